@@ -9,7 +9,8 @@ import { project } from "../tree/walk.js";
 import { type Candidate, ranked } from "./finder.js";
 import type { Node, Split } from "./node.js";
 import { MADE_UP, type Scanner } from "./scanner.js";
-import { describedChildren, midway } from "./splits.js";
+import { describedChildren } from "./splits.js";
+import { midway } from "./thresholds.js";
 
 const BINS = 255;
 const TURNS = 6;

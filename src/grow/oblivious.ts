@@ -6,7 +6,8 @@ import type { Pacer } from "../base/platform.js";
 import { beatsCanaries, type Finder } from "./finder.js";
 import type { Frontier } from "./frontier.js";
 import type { Node, Split } from "./node.js";
-import { categorySplit, describedChildren, thresholdBetween, thresholdSplit } from "./splits.js";
+import { categorySplit, describedChildren, thresholdSplit } from "./splits.js";
+import { thresholdBetween } from "./thresholds.js";
 
 interface LevelSplit {
   readonly feature: number;

@@ -67,4 +67,6 @@ export interface Seed {
   readonly minGain: number;
   /** How far down the ranking the best real split may be: a count, or a fraction below 1. Absent without canaries. */
   readonly canaryFilter?: number;
+  /** With it, a threshold lies this share of the way from its right side down to its left. */
+  readonly spread?: number;
 }

@@ -5,25 +5,7 @@ import { packRoutes } from "../tree/tree.js";
 import type { Node, Split } from "./node.js";
 import type { Ground } from "./rules.js";
 import type { Scanner } from "./scanner.js";
-
-/** A threshold that `below` is under and `above` is not. */
-export function midway(below: number, above: number): number {
-  const middle = below / 2 + above / 2;
-  return middle > below ? middle + 0 : above;
-}
-
-/** The threshold between two bins. A booster's is the upper bin's edge, as XGBoost's is. */
-export function thresholdBetween(
-  { table, binTops }: Ground,
-  feature: number,
-  lastLeft: number,
-  firstRight: number,
-): number {
-  const { edges } = table.features[feature];
-  if (lastLeft === 0) return -Infinity;
-  if (!binTops) return edges[firstRight - 1];
-  return midway((binTops[feature] ?? edges)[lastLeft - 1], edges[firstRight - 1]);
-}
+import { spreadThreshold, thresholdBetween } from "./thresholds.js";
 
 export interface Children extends Pick<Split, "sums" | "weights"> {
   readonly missingChild: number;
@@ -91,11 +73,16 @@ export function currentSplit(scanner: Scanner, node: Node, feature: number, ownG
   const described = scanner.describe(node, feature);
   if (described === -Infinity) return undefined;
   const gain = ownGain ?? described;
-  const { categorical } = ground.table.features[feature];
+  const featureBins = ground.table.features[feature];
+  const { categorical } = featureBins;
   const children = describedChildren(scanner, categorical || rules.criterion !== "secondOrder");
   if (categorical) {
     const bins = Array.from(scanner.ids());
     return categorySplit(ground, feature, [bins.slice(0, position), bins.slice(position)], gain, children);
+  }
+  if (scanner.spread !== undefined && position > 0) {
+    const place = spreadThreshold(featureBins, scanner.idAt(position - 1), scanner.idAt(position), scanner.spread);
+    return thresholdSplit(feature, ...place, gain, children);
   }
   const cut = scanner.integer("cut");
   const atCut = !ground.binTops || rules.treeType === "randomized" || position === 0;

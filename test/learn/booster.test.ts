@@ -120,6 +120,7 @@ describe("constraints", () => {
       { createMissingBranch: true, forceChildrenToBoundParent: true },
       { objective: "quantile", subsample: 0.7 },
       { treeType: "oblivious", subsample: 0.7 },
+      { spreadThresholds: true, subsample: 0.5 },
       { splitStrategy: "oblique", builder: "lookahead", maxDepth: 3 },
     ];
     const property = fc.asyncProperty(

@@ -54,6 +54,7 @@ export const KINDS_OF_MODEL = {
   ],
   "missing-branch": [trainBooster, "value", { ...few, createMissingBranch: true }],
   sentinel: [trainBooster, "value", { ...few, missing: 3, metadata: { owner: "tests" } }],
+  spread: [trainBooster, "value", { nEstimators: 3, maxDepth: 4, spreadThresholds: true, subsample: 0.5 }],
   oblivious: [trainBooster, "high", { ...few, treeType: "oblivious" }],
   oblique: [trainBooster, "other", { ...few, splitStrategy: "oblique" }],
   beam: [trainBooster, "value", { ...few, builder: "beam", canaries: true, canaryFilter: 2 }],

@@ -45,6 +45,7 @@ const booster = merged(
     { treeType: "randomized" },
     { createMissingBranch: true },
     { builder: "lookahead" },
+    { spreadThresholds: true },
     { splitStrategy: "oblique" },
   ),
   some({ subsample: 0.6 }, { sampleMethod: "goss" }),

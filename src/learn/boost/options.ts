@@ -83,6 +83,11 @@ export const boosterModelOptions = {
     "The largest leaf weight, before the learning rate. 0 is no limit, and the default but for `poisson`'s 0.7.",
   ),
   maxBins: option(maxBins, 256, "The most bins for a number column, the missing bin among them."),
+  spreadThresholds: optional(
+    boolean,
+    "Moves thresholds about the gap between a split's sides, from round to round, which helps small tables. Off by default.",
+    when("treeType", "cart"),
+  ),
   baseMargin: optional(
     either(finite, listOf(finite, "a list of them, one for each class")),
     "Where margins start. By default the best constant for the weighted target, or 0 for your own objective.",

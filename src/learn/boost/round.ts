@@ -10,6 +10,7 @@ import { Grower } from "../../grow/grower.js";
 import { type Node, toTree } from "../../grow/node.js";
 import { checkOptimalSize } from "../../grow/optimal.js";
 import type { Ground, GrowthRules, Seed } from "../../grow/rules.js";
+import { spreadOfRound } from "../../grow/thresholds.js";
 import type { Tree } from "../../tree/tree.js";
 import { Engine } from "../engine.js";
 import { averageLeafWeights, refitLeaves } from "./leaves.js";
@@ -86,7 +87,9 @@ export class Booster {
         .sort((a, b) => a - b);
     const reach = (statistics.valueTotal * statistics.valueTotal) / statistics.weightTotal;
     const minGain = Math.max(settings.gamma, LEAST_GAIN * (reach < 1 ? reach : 1), Number.MIN_VALUE);
-    return { statistics, key, features, minGain, canaryFilter: settings.canaries ? settings.canaryFilter : undefined };
+    const canaryFilter = settings.canaries ? settings.canaryFilter : undefined;
+    const spread = settings.spreadThresholds ? spreadOfRound(round) : undefined;
+    return { statistics, key, features, minGain, canaryFilter, spread };
   }
 
   private grow(seed: Seed): Promise<{ nodes: readonly Node[]; owners: Node[] }> {
