@@ -1,14 +1,17 @@
 // Held-out scores on real tables, beside XGBoost, LightGBM and scikit-learn, on the same folds.
 
 import { writeFileSync } from "node:fs";
-import { Dataset, type Holdout, trainBooster, trainForest } from "dawnwood";
+import { type BoosterOptions, Dataset, type Holdout, trainBooster, trainForest } from "dawnwood";
 import { type ReadOptions, readDataset } from "dawnwood/io";
 import { uniform } from "../src/base/random.js";
 import { crossEntropy, meanAndDeviation, rootMeanSquaredError } from "../src/metrics/losses.js";
 import { CACHE, printHeader, printMachine, printRow, runPython } from "./support/harness.js";
 import { syntheticRows } from "./support/synthetic.js";
 
-const REPEATS = 3;
+const [only, givenRepeats] = process.argv.slice(2);
+/** On a few hundred rows, one repeat of five folds moves a ratio by about as much as the libraries differ. */
+const BOOSTER_REPEATS = Number(givenRepeats ?? 20);
+const FOREST_REPEATS = Number(givenRepeats ?? 3);
 
 const vega = (file: string, options: ReadOptions): Promise<Dataset> =>
   readDataset(`node_modules/vega-datasets/data/${file}`, options);
@@ -38,14 +41,22 @@ const TABLES: Record<string, Dataset> = {
   Digits: bundled("digits"),
 };
 
+/** Tables whose classes have wide gaps between them, so that the place of a threshold in its gap matters most. */
+const GAPPED_TABLES: Record<string, Dataset> = {
+  Iris: bundled("iris"),
+  Wine: bundled("wine"),
+  "Penguins, species": await vega("penguins.json", { target: "Species" }),
+};
+
+const mean = (values: number[]): number => meanAndDeviation(values)[0];
 const classesOf = (data: Dataset): string[] =>
   typeof data.target()[0] === "string" ? ([...data.labelFrequencies().keys()] as string[]) : [];
 const targetsOf = (part: Dataset, classes: string[]): number[] =>
   part.target().map((label) => (classes.length > 0 ? classes.indexOf(label as string) : Number(label)));
 
-function foldsOf(data: Dataset): Holdout[] {
+function repeatedFolds(data: Dataset, repeats: number): Holdout[][] {
   const method = classesOf(data).length > 0 ? "stratified" : "plain";
-  return Array.from({ length: REPEATS }, (_, seed) => data.folds({ method, seed })).flat();
+  return Array.from({ length: repeats }, (_, seed) => data.folds({ method, seed }));
 }
 
 /** Each library's predictions for each fold. Categories go to them as codes. */
@@ -75,25 +86,45 @@ function peerPredictions(folds: readonly Holdout[], classes: string[], libraries
   return runPython("folds", { path, libraries });
 }
 
-async function compareBoosters(title: string, folds: readonly Holdout[], libraries: string[]): Promise<void> {
+/** The mean loss over the folds: of Dawnwood with each of `variants`, and then of each library. */
+async function boosterLosses(
+  folds: readonly Holdout[],
+  variants: readonly BoosterOptions[],
+  libraries: string[],
+): Promise<number[]> {
   const classes = classesOf(folds[0].train);
-  const ours: ArrayLike<number>[] = [];
+  const ours = variants.map((): ArrayLike<number>[] => []);
   for (const { train, test } of folds) {
-    const model = await trainBooster(train);
-    ours.push((await (classes.length > 0 ? model.predictProba(test) : model.predictMargin(test))).values);
+    for (const [index, options] of variants.entries()) {
+      const model = await trainBooster(train, options);
+      ours[index].push((await (classes.length > 0 ? model.predictProba(test) : model.predictMargin(test))).values);
+    }
   }
   const loss = classes.length > 0 ? crossEntropy : rootMeanSquaredError;
-  const [own, ...peers] = [ours, ...peerPredictions(folds, classes, libraries)].map(
-    (all) => meanAndDeviation(folds.map(({ test }, i) => loss(targetsOf(test, classes), all[i])))[0],
+  return [...ours, ...peerPredictions(folds, classes, libraries)].map((all) =>
+    mean(folds.map(({ test }, i) => loss(targetsOf(test, classes), all[i]))),
   );
-  const categories = folds[0].train.features.filter((feature) => feature.categories).length;
-  const shape =
-    libraries.length > 1 ? [classes.length > 0 ? `log loss, ${classes.length} classes` : "RMSE", categories] : [];
+}
+
+async function compareBoosters(title: string, data: Dataset): Promise<void> {
+  const repeats: number[][] = [];
+  for (const folds of repeatedFolds(data, BOOSTER_REPEATS))
+    repeats.push(await boosterLosses(folds, [{}, { spreadThresholds: true }], ["xgboost", "lightgbm"]));
+  const [own, , xgboost, lightgbm] = repeats[0].map((_, column) => mean(repeats.map((losses) => losses[column])));
+  const [better, least] = xgboost < lightgbm ? [2, xgboost] : [3, lightgbm];
+  const ratio = (column: number): string => {
+    const found = mean(repeats.map((losses) => losses[column])) / least;
+    const [, deviation] = meanAndDeviation(repeats.map((losses) => losses[column] - found * losses[better]));
+    return `${found.toFixed(3)} ± ${(deviation / least / Math.sqrt(repeats.length - 1)).toFixed(3)}`;
+  };
+  const classes = classesOf(data).length;
   printRow(
     title,
-    ...shape,
-    ...[own, ...peers].map((value) => value.toPrecision(4)),
-    (own / Math.min(...peers)).toFixed(3),
+    classes > 0 ? `log loss, ${classes} classes` : "RMSE",
+    data.features.filter((feature) => feature.categories).length,
+    ...[own, xgboost, lightgbm].map((value) => value.toPrecision(4)),
+    ratio(0),
+    ratio(1),
   );
 }
 
@@ -104,13 +135,12 @@ async function compareForests(title: string, folds: readonly Holdout[]): Promise
     ours.push(
       (await (await trainForest(train, { seed })).predict<string>(test)).map((label) => classes.indexOf(label)),
     );
-  const [own, peer] = [ours, ...peerPredictions(folds, classes, ["sklearn"])].map(
-    (all) =>
-      meanAndDeviation(
-        folds.map(
-          ({ test }, i) => targetsOf(test, classes).filter((label, row) => label === all[i][row]).length / test.rows,
-        ),
-      )[0],
+  const [own, peer] = [ours, ...peerPredictions(folds, classes, ["sklearn"])].map((all) =>
+    mean(
+      folds.map(
+        ({ test }, i) => targetsOf(test, classes).filter((label, row) => label === all[i][row]).length / test.rows,
+      ),
+    ),
   );
   printRow(title, own.toFixed(4), peer.toFixed(4), (own - peer).toFixed(4));
 }
@@ -136,19 +166,37 @@ function extremes(outlier: boolean, weighted: boolean): Holdout[] {
   });
 }
 
-const only = process.argv[2];
-printMachine("xgboost-cpu", "lightgbm", "scikit-learn");
-printHeader("Boosters", "Loss", "Categorical features", "Dawnwood", "XGBoost", "LightGBM", "Ratio to the better");
-for (const [title, data] of Object.entries(TABLES))
-  if (!only || only === "boosters") await compareBoosters(title, foldsOf(data), ["xgboost", "lightgbm"]);
-printHeader("Forests, accuracy", "Dawnwood", "scikit-learn", "Difference");
-for (const [title, data] of Object.entries(TABLES))
-  if ((!only || only === "forests") && classesOf(data).length > 0) await compareForests(title, foldsOf(data));
-printHeader("Extremes, RMSE on ordinary rows", "Dawnwood", "XGBoost", "Ratio");
-for (const [title, outlier, weighted] of [
-  ["One huge target", true, false],
-  ["Wide weights", false, true],
-  ["Both", true, true],
-] as const) {
-  if (!only || only === "extremes") await compareBoosters(title, extremes(outlier, weighted), ["xgboost"]);
+async function boosterTable(heading: string, tables: Record<string, Dataset>): Promise<void> {
+  const libraries = ["Dawnwood", "XGBoost", "LightGBM"];
+  printHeader(heading, "Loss", "Categorical features", ...libraries, "Ratio to the better", "With `spreadThresholds`");
+  for (const [title, data] of Object.entries(tables)) await compareBoosters(title, data);
 }
+
+async function forestTable(): Promise<void> {
+  printHeader("Forests, accuracy", "Dawnwood", "scikit-learn", "Difference");
+  for (const [title, data] of Object.entries(TABLES))
+    if (classesOf(data).length > 0) await compareForests(title, repeatedFolds(data, FOREST_REPEATS).flat());
+}
+
+async function extremesTable(): Promise<void> {
+  printHeader("Extremes, RMSE on ordinary rows", "Dawnwood", "XGBoost", "Ratio");
+  for (const [title, outlier, weighted] of [
+    ["One huge target", true, false],
+    ["Wide weights", false, true],
+    ["Both", true, true],
+  ] as const) {
+    const [own, peer] = await boosterLosses(extremes(outlier, weighted), [{}], ["xgboost"]);
+    printRow(title, own.toPrecision(4), peer.toPrecision(4), (own / peer).toFixed(3));
+  }
+}
+
+const PARTS: Record<string, () => Promise<void>> = {
+  boosters: () => boosterTable("Boosters", TABLES),
+  gaps: () => boosterTable("Wide gaps", GAPPED_TABLES),
+  forests: forestTable,
+  extremes: extremesTable,
+};
+if ((only && !Object.hasOwn(PARTS, only)) || !Number.isInteger(BOOSTER_REPEATS) || BOOSTER_REPEATS < 2)
+  throw new Error(`Usage: npm run bench:accuracy -- [${Object.keys(PARTS).join("|")} [repeats, at least 2]]`);
+printMachine("xgboost-cpu", "lightgbm", "scikit-learn");
+for (const part of only ? [only] : Object.keys(PARTS)) await PARTS[part]();
