@@ -123,7 +123,7 @@ export class Finder {
     const { scanner, absolute } = this;
     scanner.load(node, feature);
     const score = absolute ? absolute.scan(node, feature) : scanner.scan(node, feature);
-    return score > -Infinity ? currentSplit(scanner, node, feature, absolute && score) : undefined;
+    return score > -Infinity ? currentSplit(this, node, feature, absolute && score) : undefined;
   }
 
   /** The split of the first best candidate. */

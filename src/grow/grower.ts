@@ -52,7 +52,7 @@ export class Grower {
   async grow(seed: Seed): Promise<Grown> {
     const { finder, levels, pacer } = this;
     finder.seed = seed;
-    finder.scanner.begin(seed);
+    finder.scanner.begin(seed.statistics);
     this.rows.begin(seed.statistics);
     const frontier = new Frontier(finder, this.device);
     const root = await frontier.root();

@@ -40,7 +40,8 @@ interface Solution {
 const LEAF: Solution = { gain: 0 };
 
 /** Every split of the node on one feature. Other nodes use the scanner between them, so they are listed at once. */
-function splitsOf({ scanner }: Finder, node: Node, feature: number): Split[] {
+function splitsOf(finder: Finder, node: Node, feature: number): Split[] {
+  const { scanner } = finder;
   const { rules, ground } = scanner;
   scanner.load(node, feature);
   const ids = Array.from(scanner.ids());
@@ -52,7 +53,7 @@ function splitsOf({ scanner }: Finder, node: Node, feature: number): Split[] {
     const position = categorical ? scanner.moveToFront((bin) => ((way >> ids.indexOf(bin)) & 1) === 1) : way;
     for (const side of way > 0 || rules.allowMissingSplits ? sides : []) {
       scanner.choose(position, side, way === 0 || categorical ? 1 : ids[position]);
-      const split = currentSplit(scanner, node, feature);
+      const split = currentSplit(finder, node, feature);
       if (split) splits.push(split);
     }
   }

@@ -18,7 +18,7 @@ import {
 } from "../generated/kernels.js";
 import type { HostRows } from "./host-rows.js";
 import type { Node } from "./node.js";
-import type { Ground, GrowthRules, Seed } from "./rules.js";
+import type { Ground, GrowthRules } from "./rules.js";
 
 const CRITERIA = {
   secondOrder: CRITERION_SECOND_ORDER,
@@ -101,7 +101,6 @@ export class Scanner {
   readonly rulesAddress: number;
   readonly work: number;
   statistics!: RowStatistics;
-  spread: Seed["spread"];
   private readonly heap: Heap;
   private readonly statisticsAddress: number;
   private readonly nodeAddress: number;
@@ -121,8 +120,7 @@ export class Scanner {
     this.nodeAddress = this.heap.allocate(searchNodeBytes(ground));
   }
 
-  begin({ statistics, spread }: Seed): void {
-    this.spread = spread;
+  begin(statistics: RowStatistics): void {
     this.statistics = statistics;
     writeStatistics(this.heap, this.statisticsAddress, statistics);
     const { minCategoryRows, minCategorySideRows } = this.rules;

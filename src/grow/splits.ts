@@ -2,6 +2,7 @@
 
 import { argmax } from "../base/math.js";
 import { packRoutes } from "../tree/tree.js";
+import type { Finder } from "./finder.js";
 import type { Node, Split } from "./node.js";
 import type { Ground } from "./rules.js";
 import type { Scanner } from "./scanner.js";
@@ -66,7 +67,12 @@ function multiwaySplit(scanner: Scanner, feature: number): Split {
 }
 
 /** The split at the scanner's current position, unless it breaks a rule. `ownGain` stands in for the kernels' gain. */
-export function currentSplit(scanner: Scanner, node: Node, feature: number, ownGain?: number): Split | undefined {
+export function currentSplit(
+  { scanner, seed }: Finder,
+  node: Node,
+  feature: number,
+  ownGain?: number,
+): Split | undefined {
   const { ground, rules } = scanner;
   const position = scanner.integer("position");
   if (position < 0) return multiwaySplit(scanner, feature);
@@ -80,8 +86,8 @@ export function currentSplit(scanner: Scanner, node: Node, feature: number, ownG
     const bins = Array.from(scanner.ids());
     return categorySplit(ground, feature, [bins.slice(0, position), bins.slice(position)], gain, children);
   }
-  if (scanner.spread !== undefined && position > 0) {
-    const place = spreadThreshold(featureBins, scanner.idAt(position - 1), scanner.idAt(position), scanner.spread);
+  if (seed.spread !== undefined && position > 0) {
+    const place = spreadThreshold(featureBins, scanner.idAt(position - 1), scanner.idAt(position), seed.spread);
     return thresholdSplit(feature, ...place, gain, children);
   }
   const cut = scanner.integer("cut");
