@@ -110,21 +110,22 @@ async function compareBoosters(title: string, data: Dataset): Promise<void> {
   const repeats: number[][] = [];
   for (const folds of repeatedFolds(data, BOOSTER_REPEATS))
     repeats.push(await boosterLosses(folds, [{}, { spreadThresholds: true }], ["xgboost", "lightgbm"]));
-  const [own, , xgboost, lightgbm] = repeats[0].map((_, column) => mean(repeats.map((losses) => losses[column])));
-  const [better, least] = xgboost < lightgbm ? [2, xgboost] : [3, lightgbm];
-  const ratio = (column: number): string => {
-    const found = mean(repeats.map((losses) => losses[column])) / least;
-    const [, deviation] = meanAndDeviation(repeats.map((losses) => losses[column] - found * losses[better]));
-    return `${found.toFixed(3)} ± ${(deviation / least / Math.sqrt(repeats.length - 1)).toFixed(3)}`;
+  const [own, spread, xgboost, lightgbm] = repeats[0].map((_, column) => repeats.map((losses) => losses[column]));
+  const better = mean(xgboost) < mean(lightgbm) ? xgboost : lightgbm;
+  const least = mean(better);
+  const ratio = (losses: number[]): string => {
+    const found = mean(losses) / least;
+    const [, deviation] = meanAndDeviation(losses.map((loss, repeat) => loss - found * better[repeat]));
+    return `${found.toFixed(3)} ± ${(deviation / least / Math.sqrt(losses.length - 1)).toFixed(3)}`;
   };
   const classes = classesOf(data).length;
   printRow(
     title,
     classes > 0 ? `log loss, ${classes} classes` : "RMSE",
     data.features.filter((feature) => feature.categories).length,
-    ...[own, xgboost, lightgbm].map((value) => value.toPrecision(4)),
-    ratio(0),
-    ratio(1),
+    ...[own, xgboost, lightgbm].map((losses) => mean(losses).toPrecision(4)),
+    ratio(own),
+    ratio(spread),
   );
 }
 
