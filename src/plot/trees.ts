@@ -70,9 +70,9 @@ function draw(model: Model, tree: number, { maxDepth, row }: Resolved<typeof vie
     .separation(() => 1)(root)
     .descendants();
   const format = rounding(4);
-  const { trees, classes } = model.definition;
-  const own = model.learner === "booster" && model.definition.baseMargin.length > 1 && classes?.[trees[tree].output];
-  const rootText = own === false || own === undefined ? "all rows" : `class ${own}`;
+  const { trees, classes, baseMargin } = model.definition;
+  const isOfOneClass = model.learner === "booster" && baseMargin.length > 1;
+  const rootText = classes && isOfOneClass ? `class ${classes[trees[tree].output]}` : "all rows";
   const lines = placed.map(({ data: node, children }): Caption[] => {
     const branch =
       node.parent === undefined

@@ -75,6 +75,11 @@ test("a bar's length is in proportion to its importance, and a row's path is mar
   expect(tree.svg.match(/<rect[^>]*stroke-width="2.5"/g)).toHaveLength(4);
 });
 
+test("a softmax tree names its class, even the class false", async () => {
+  const model = await trainBooster(mixedTable(100, "high"), { objective: "softmax", nEstimators: 1 });
+  expect(plotTree(model, { tree: 0 }).svg).toContain("class false");
+});
+
 test("the wrong thing to plot gets a message", async () => {
   const model = await trainKind("squared");
   expect(() => plotLearningCurve(model)).toThrow(failure("INVALID_DATA", /validation/));
