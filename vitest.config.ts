@@ -6,7 +6,10 @@ Object.assign(process.env, softwareGpuEnvironment());
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
+    projects: [
+      { extends: true, test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/runtimes/**"] } },
+      { extends: true, test: { name: "runtimes", include: ["test/runtimes/*.test.ts"] } },
+    ],
     pool: "forks",
     server: { deps: { external: [/\/dist\//] } },
     testTimeout: 120_000,

@@ -1,13 +1,15 @@
 // Times Dawnwood beside other libraries, on the same data and threads, in interleaved runs.
-// Usage: npm run bench -- [workload ...] [--runs 3] [--others]
+// Usage: npm run bench -- [workload ...] [--runs 3] [--others] [--against COMMIT]
+// With --against, the one peer is that commit of Dawnwood.
 
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { parseArgs } from "node:util";
-import { leaseDevice } from "../src/backend/gpu/device.js";
+import { withAdapter } from "../src/backend/adapter.js";
 import { errorRate, rSquared } from "../src/metrics/losses.js";
 import { traceRoc } from "../src/metrics/roc.js";
 import {
+  buildCommit,
   CACHE,
   mebibytes,
   median,
@@ -95,10 +97,17 @@ function score({ data, output }: Job): number {
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runs: { type: "string", default: "3" }, others: { type: "boolean" }, alone: { type: "boolean" } },
+  options: {
+    runs: { type: "string", default: "3" },
+    others: { type: "boolean" },
+    alone: { type: "boolean" },
+    against: { type: "string" },
+  },
 });
-const gpu = await leaseDevice(true);
-if (typeof gpu !== "string") gpu.release();
+const gpu = await withAdapter((found) =>
+  typeof found !== "string" && found.software ? "the adapter is software" : found,
+);
+const earlier = flags.against && buildCommit(flags.against);
 const ours = typeof gpu === "string" ? ["dawnwood"] : ["dawnwood", "dawnwood-gpu"];
 
 async function compare({ title, goal, peers = ["xgboost", "lightgbm"], ...workload }: Workload): Promise<void> {
@@ -121,10 +130,11 @@ async function compare({ title, goal, peers = ["xgboost", "lightgbm"], ...worklo
   const results = new Map<string, (Report & { score: number })[]>();
   for (let run = 0; run < Number(flags.runs); run++) {
     for (const library of [...ours, ...(flags.alone ? [] : peers), ...(run === 0 ? others : [])]) {
-      const own = { ...job, library };
-      const report = ours.includes(library)
-        ? runNode<Report>("dawnwood", own)
-        : runPython<Report | null>("peers", own, job.threads);
+      const own = { ...job, library, entry: library === flags.against ? earlier : undefined };
+      const report =
+        ours.includes(library) || own.entry
+          ? runNode<Report>("dawnwood", own)
+          : runPython<Report | null>("peers", own, job.threads);
       if (report) results.set(library, [...(results.get(library) ?? []), { ...report, score: score(own) }]);
     }
   }
@@ -149,7 +159,8 @@ async function compare({ title, goal, peers = ["xgboost", "lightgbm"], ...worklo
 
 const unknown = positionals.find((name) => !Object.hasOwn(WORKLOADS, name));
 if (unknown) throw new Error(`There is no workload "${unknown}". Choose from ${Object.keys(WORKLOADS).join(", ")}.`);
-printMachine("xgboost-cpu", "lightgbm", "catboost", "forust", "scikit-learn");
+printMachine(...(earlier ? [] : ["xgboost-cpu", "lightgbm", "catboost", "forust", "scikit-learn"]));
 if (typeof gpu === "string") console.log(`The GPU backend is not timed: ${gpu}.`);
 printHeader("Workload", "Library", "Seconds", "Ratio", "Goal", "Test score", "Peak memory");
-for (const name of positionals.length > 0 ? positionals : Object.keys(WORKLOADS)) await compare(WORKLOADS[name]);
+for (const name of positionals.length > 0 ? positionals : Object.keys(WORKLOADS))
+  await compare({ ...WORKLOADS[name], ...(flags.against && { peers: [flags.against], goal: 1.05 }) });

@@ -1,20 +1,52 @@
 // Compiles the AssemblyScript kernels, and derives from their source what the host needs to call them.
+//
+// A kernel allocates nothing: the host lays out every `@unmanaged` class, with the writers made here. One of the form
+// (job, task, thread) runs on the thread pool. An "@inline" comment becomes the decorator, which TypeScript tools
+// cannot parse on a function.
 
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { deflateSync } from "node:zlib";
 import asc from "assemblyscript/asc";
+import { FAMILIES } from "../src/objective/families.js";
+import { EXPONENTIAL, inputsOf } from "../src/objective/formula.js";
 
-const FOLDER = "src/backend/cpu/kernels";
+/** These make one module. Each says in its index.ts what the host may call. */
+const FOLDERS = ["wasm", "objective", "backend/cpu", "split"].map((folder) => `src/${folder}/kernels`);
 
-async function compile(folder: string, memory: string): Promise<Uint8Array> {
+const FORMULA_LOADS = {
+  margin: "loadNarrow(margins)",
+  truth: "loadNarrow(targets)",
+  error: "loadDifference(margins, targets)",
+  parameter: "given",
+  share: "shares",
+  output: "f32x4.splat(index as f32)",
+};
+
+/** The objectives' formulas as AssemblyScript. */
+function formulaModule(): string {
+  const words = readFileSync("src/objective/kernels/lanes.ts", "utf8").match(/(?<=export function )\w+/g);
+  const cases = FAMILIES.map(({ gradient }, family) => {
+    const inputs = inputsOf(gradient).map((name) => `let ${name} = ${FORMULA_LOADS[name]};`);
+    return `if (family === ${family}) { ${inputs.join(" ")} ${gradient} storeRecords(to, gradient, hessian, weight); }`;
+  });
+  return `import { ${words} } from "./lanes";
+    import { loadDifference, loadNarrow, storeRecords } from "./gradients";
+    @inline export function exponential(value: v128, limit: v128): v128 { ${EXPONENTIAL} }
+    @inline export function applyFormula(
+      family: i32, margins: usize, targets: usize, given: v128, shares: v128, index: i32, weight: v128, to: usize,
+    ): void { ${cases.join(" else ")} }`;
+}
+
+async function compile(folders: readonly string[], memory: string): Promise<Uint8Array> {
   let binary: Uint8Array = new Uint8Array();
   const flags =
     "-O3 --disableWarning 201,112 --noAssert --runtime stub --use abort= --enable simd,threads --importMemory --noExportMemory";
   const { error, stderr } = await asc.main(
-    [join(folder, "index.ts"), "-o", "out", ...`${flags} ${memory}`.split(" ")],
+    [...folders.map((folder) => join(folder, "index.ts")), "-o", "out", ...`${flags} ${memory}`.split(" ")],
     {
       readFile(name, base): string | null {
+        if (name.endsWith("formulas.ts")) return formulaModule();
         try {
           return readFileSync(join(base, name), "utf8").replaceAll("// @inline", "@inline");
         } catch {
@@ -49,8 +81,10 @@ ${fields.map(({ field, offset, setter }) => `    view.${setter}(at + ${offset}, 
 }
 
 export async function kernelModule(): Promise<{ binary: string; bindings: string }> {
-  const files = readdirSync(FOLDER).filter((name) => name.endsWith(".ts"));
-  const source = files.map((name) => readFileSync(join(FOLDER, name), "utf8")).join("\n");
+  const source = FOLDERS.flatMap((folder) => readdirSync(folder).map((name) => join(folder, name)))
+    .filter((path) => path.endsWith(".ts"))
+    .map((path) => readFileSync(path, "utf8"))
+    .join("\n");
   const exported = [...source.matchAll(/^export \{([^}]+)\} from/gm)].flatMap(([, names]) => names.match(/\w+/g) ?? []);
   const signatures = [...source.matchAll(/^export function (\w+)\(([^)]*)\): (\w+)/gm)]
     .filter(([, name]) => exported.includes(name))
@@ -68,7 +102,7 @@ export async function kernelModule(): Promise<{ binary: string; bindings: string
     `export interface Kernels {\n${signatures.map(({ name, text }) => `  ${name}${text};`).join("\n")}\n}`,
     `export const PARALLEL_KERNELS = ${JSON.stringify(signatures.filter((s) => s.parallel).map((s) => s.name))} as const;`,
   ];
-  const base64 = deflateSync(await compile(FOLDER, "--sharedMemory --initialMemory 1 --maximumMemory 65536"), {
+  const base64 = deflateSync(await compile(FOLDERS, "--sharedMemory --initialMemory 1 --maximumMemory 65536"), {
     level: 9,
   }).toString("base64");
   return { binary: `export const binary: string = "${base64}";`, bindings: bindings.join("\n") };
@@ -76,10 +110,10 @@ export async function kernelModule(): Promise<{ binary: string; bindings: string
 
 /** The CSV reader's kernel, which has a memory of its own. */
 export async function scannerModule(): Promise<string> {
-  const folder = "src/io/kernels";
+  const folder = "src/io/csv/kernels";
   const [, name, body] = /^export class (\w+) \{([\s\S]*?)^\}/m.exec(
     readFileSync(join(folder, "index.ts"), "utf8"),
   ) as string[];
-  const base64 = Buffer.from(await compile(folder, "--initialMemory 1")).toString("base64");
+  const base64 = Buffer.from(await compile([folder], "--initialMemory 1")).toString("base64");
   return `export const scannerBinary: string = "${base64}";\n${struct(name, body)}`;
 }

@@ -1,145 +1,106 @@
 // Builds exact histograms for many nodes at once. One workgroup sums one slice of one node's rows, for one group of
 // features that fits workgroup memory, and flushes once.
 //
-// In: jobs [first workgroup, list, start, row count, slices, histogram, child count, counters, ordinal, skipped], the
-// rows' float32 records, and the groups. A job with children is for the `ordinal`th child that is not skipped, whose
-// rows it finds from the sizes that the partition just counted.
-// Out: added to `histograms`, each sum as a signed low word and a high word: high * 2^32 + low. Workgroup memory holds
-// low words only. When one overflows, which the value that atomicAdd returns shows, the carry goes to global memory.
+// In: the tasks that `settle` listed, the rows' fixed-point records, and the groups.
+// Out: added to `histograms`. Workgroup memory holds low words only. When one overflows, which the value that atomicAdd
+// returns shows, the carry goes to global memory.
 
-#include "common.inc"
+#include "nodes.inc"
+#include "sums.inc"
 
-@group(0) @binding(3) var<storage, read> rows: array<u32>;
-@group(0) @binding(4) var<storage, read> counters: array<u32>;
-@group(0) @binding(5) var<storage, read> records: array<u32>;
-// The word at which each group's windows start, and at which the last ends. Then the windows.
-// A window is a run of one feature's bins: [cell, first bin, bin count, copies, local offset, histogram offset].
+// One word of a row's bins, and for each of its cells a window: a run of that feature's bins, which may be empty.
 // A feature with few bins has several copies, so that neighbouring threads do not queue on one atomic.
-@group(0) @binding(6) var<storage, read> groups: array<u32>;
-@group(0) @binding(7) var<storage, read_write> histograms: array<atomic<i32>>;
+struct Strip {
+  // first bin | bin count << 16
+  ranges: vec4<u32>,
+  // offset in workgroup memory | copies << 16
+  locals: vec4<u32>,
+  // offset in the histogram
+  globals: vec4<u32>,
+  // the word's address in row 0
+  word: u32,
+}
 
-const GROUPS = ${groupCount}u;
-const WINDOW_WORDS = 6u;
+@group(0) @binding(1) var<storage, read> nodes: array<Node>;
+@group(0) @binding(2) var<storage, read> control: array<u32>;
+// STRIPS for each group.
+@group(0) @binding(3) var<storage, read> strips: array<Strip>;
+@group(0) @binding(4) var<storage, read> bins: array<u32>;
+@group(0) @binding(5) var<storage, read> evenList: array<u32>;
+@group(0) @binding(6) var<storage, read> oddList: array<u32>;
+@group(0) @binding(7) var<storage, read> fixed: array<Sum>;
+@group(0) @binding(8) var<storage, read_write> histograms: array<atomic<i32>>;
+
+const THREADS = 256u;
+const STRIPS = ${strips}u;
+const CELL_BITS = ${cellBits}u;
+const CELLS = 32u / CELL_BITS;
 const CHANNELS = ${channels}u;
 const VALUES = ${values}u;
 const RECORD_WORDS = ${recordWords}u;
-const SKIP_LARGEST = 0xfffffffeu;
 
 var<workgroup> sums: array<atomic<i32>, ${localSums}>;
 
-// The integer nearest to a float32 times 2^shift, ties to even, as (low, high). It works on the bits, since a device
-// may round its own way and flush small floats to zero.
-fn toFixed(bits: u32, shift: i32) -> vec2<i32> {
-  let exponent = (bits >> 23u) & 255u;
-  let mantissa = (bits & 0x7fffffu) | select(0u, 0x800000u, exponent != 0u);
-  let up = i32(max(exponent, 1u)) - 150 + shift;
-  var low = 0u;
-  var high = 0u;
-  if (up >= 32) {
-    high = mantissa << u32(up - 32);
-  } else if (up >= 0) {
-    low = mantissa << u32(up);
-    high = (mantissa >> 1u) >> u32(31 - up);
-  } else if (up > -26) {
-    let down = u32(-up);
-    low = (mantissa + (1u << (down - 1u)) - 1u + ((mantissa >> down) & 1u)) >> down;
-  }
-  if ((bits >> 31u) != 0u) {
-    high = ~high + u32(low == 0u);
-    low = 0u - low;
-  }
-  return vec2(bitcast<i32>(low), bitcast<i32>(high + (low >> 31u)));
-}
-
-// What adding `added` to `old` carried out of a signed word.
-fn carry(old: i32, added: i32) -> i32 {
-  let sum = old + added;
-  return select(0, select(1, -1, added < 0), ((old ^ sum) & (added ^ sum)) < 0);
-}
-
-fn add(local: u32, global: u32, value: vec2<i32>) {
+fn addTo(local: u32, global: u32, value: Sum) {
   let high = value.y + carry(atomicAdd(&sums[local], value.x), value.x);
   if (high != 0) { atomicAdd(&histograms[2u * global + 1u], high); }
 }
 
-// The start and count of a job's rows.
-fn rowsOf(job: u32) -> vec2<u32> {
-  let children = plan[job + 6u];
-  if (children == 0u) { return vec2(plan[job + 2u], plan[job + 3u]); }
-  let sizes = plan[job + 7u];
-  var skipped = plan[job + 9u];
-  if (skipped == SKIP_LARGEST) {
-    skipped = 0u;
-    for (var other = 1u; other < children; other++) {
-      if (counters[sizes + other] > counters[sizes + skipped]) { skipped = other; }
-    }
-  }
-  let child = plan[job + 8u] + u32(plan[job + 8u] >= skipped);
-  var start = plan[job + 2u];
-  for (var earlier = 0u; earlier < child; earlier++) { start += counters[sizes + earlier]; }
-  return vec2(start, counters[sizes + child]);
-}
-
-fn addRow(row: u32, thread: u32, group: u32, histogram: u32) {
-  let record = row * RECORD_WORDS;
-  var present = records[record + RECORD_WORDS - 1u];
-  let weight = toFixed(present, launch.weightShift);
-#if ${classes}
-  let channel = u32(bitcast<f32>(records[record]));
-  let value = weight;
-#else
-  let channel = 0u;
-  let value = toFixed(records[record], launch.valueShift);
-  for (var i = 0u; i < VALUES; i++) { present |= records[record + i]; }
-#endif
-  if ((present << 1u) == 0u) { return; }
-  for (var window = groups[group]; window < groups[group + 1u]; window += WINDOW_WORDS) {
-    let bin = binAt(groups[window], row) - groups[window + 1u];
-    if (bin >= groups[window + 2u]) { continue; }
-    let copies = groups[window + 3u];
-    let local = groups[window + 4u] + bin * CHANNELS * copies + (thread & (copies - 1u));
-    let global = histogram + groups[window + 5u] + bin * CHANNELS;
-    add(local + channel * copies, global + channel, value);
-    add(local + VALUES * copies, global + VALUES, weight);
-    if (CHANNELS > 2u) { atomicAdd(&sums[local + (VALUES + 1u) * copies], 1); }
-    for (var i = 1u; i < RECORD_WORDS - 1u; i++) {
-      add(local + i * copies, global + i, toFixed(records[record + i], launch.valueShift));
-    }
-  }
-}
-
-fn flush(thread: u32, group: u32, histogram: u32) {
-  for (var window = groups[group]; window < groups[group + 1u]; window += WINDOW_WORDS) {
-    let copies = groups[window + 3u];
-    for (var sum = thread; sum < groups[window + 2u] * CHANNELS; sum += THREADS) {
-      var low = 0;
-      var high = 0;
+fn flush(strip: Strip, thread: u32, histogram: u32) {
+  for (var cell = 0u; cell < CELLS; cell++) {
+    let copies = strip.locals[cell] >> 16u;
+    for (var index = thread; index < (strip.ranges[cell] >> 16u) * CHANNELS; index += THREADS) {
+      var total = Sum();
       for (var copy = 0u; copy < copies; copy++) {
-        let part = atomicLoad(&sums[groups[window + 4u] + sum * copies + copy]);
-        high += carry(low, part);
-        low += part;
+        total = plus(total, Sum(atomicLoad(&sums[(strip.locals[cell] & 0xffffu) + index * copies + copy]), 0));
       }
-      let at = 2u * (histogram + groups[window + 5u] + sum);
-      if (low != 0) { high += carry(atomicAdd(&histograms[at], low), low); }
-      if (high != 0) { atomicAdd(&histograms[at + 1u], high); }
+      let at = 2u * (histogram + strip.globals[cell] + index);
+      if (total.x != 0) { total.y += carry(atomicAdd(&histograms[at], total.x), total.x); }
+      if (total.y != 0) { atomicAdd(&histograms[at + 1u], total.y); }
     }
   }
 }
 
 @compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) grid: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-  if (workgroupOf(id, grid) >= launch.count) { return; }
-  let workgroup = launch.first + workgroupOf(id, grid);
-  let job = findJob(workgroup);
-  let group = (workgroup - plan[job]) % GROUPS;
-  let span = rowsOf(job);
-  // The host sized the slices before the rows were counted. Those that turn out not to be needed stop here.
-  let sliceRows = max(THREADS, (span.y + plan[job + 4u] - 1u) / plan[job + 4u]);
-  let first = (workgroup - plan[job]) / GROUPS * sliceRows;
-  if (first >= span.y) { return; }
-  for (var place = first + thread; place < min(span.y, first + sliceRows); place += THREADS) {
-    addRow(rowAt(plan[job + 1u], span.x + place), thread, group, plan[job + 5u]);
+fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
+  let workgroup = workgroupAt(place);
+  let task = workgroup / launch.groups;
+  if (workgroup == NONE || task >= control[SLICES + launch.step]) { return; }
+  let node = nodes[control[TASKS + 2u * task]];
+  let first = control[TASKS + 2u * task + 1u];
+  let histogram = node.slot * launch.histogramSums;
+  // Read once. The loops over them have fixed lengths, so a compiler can unroll those and keep these in registers.
+  var group: array<Strip, STRIPS>;
+  for (var i = 0u; i < STRIPS; i++) { group[i] = strips[workgroup % launch.groups * STRIPS + i]; }
+
+  for (var at = node.start + first + thread; at < node.start + min(node.size, first + launch.sliceRows); at += THREADS) {
+    var row = 0u;
+    if (node.list == 0u) { row = evenList[at]; } else { row = oddList[at]; }
+    let record = (node.tree * launch.room + row) * RECORD_WORDS;
+    let weight = fixed[record + RECORD_WORDS - 1u];
+#if ${classes}
+    let channel = u32(fixed[record].x);
+    let value = weight;
+#else
+    let channel = 0u;
+    let value = fixed[record];
+#endif
+    for (var i = 0u; i < STRIPS; i++) {
+      let strip = group[i];
+      let word = bins[strip.word + row * (launch.panelWidth >> 2u)];
+      for (var cell = 0u; cell < CELLS; cell++) {
+        let bin = ((word >> (cell * CELL_BITS)) & ((1u << CELL_BITS) - 1u)) - (strip.ranges[cell] & 0xffffu);
+        if (bin >= strip.ranges[cell] >> 16u) { continue; }
+        let copies = strip.locals[cell] >> 16u;
+        let local = (strip.locals[cell] & 0xffffu) + bin * CHANNELS * copies + (thread & (copies - 1u));
+        let global = histogram + strip.globals[cell] + bin * CHANNELS;
+        addTo(local + channel * copies, global + channel, value);
+        addTo(local + VALUES * copies, global + VALUES, weight);
+        if (CHANNELS > 2u) { atomicAdd(&sums[local + (VALUES + 1u) * copies], 1); }
+        for (var other = 1u; other < RECORD_WORDS - 1u; other++) { addTo(local + other * copies, global + other, fixed[record + other]); }
+      }
+    }
   }
   workgroupBarrier();
-  flush(thread, group, plan[job + 5u]);
+  for (var i = 0u; i < STRIPS; i++) { flush(strips[workgroup % launch.groups * STRIPS + i], thread, histogram); }
 }

@@ -1,68 +1,68 @@
-// Sends nodes' rows to their children. One workgroup takes one tile of one node's rows.
+// Sends nodes' rows to their children, in the other list. One workgroup takes one tile of one node's rows.
 //
-// In: jobs [first workgroup, list, start, row count, cell, cut, missing child, child count, table, counters, id].
-// With `counting`, out: each child's size, in `counters`.
-// With `marking`, out: each row's node, id plus child, in `counters`; two to a word when `launch.narrow` is set.
-// Otherwise, in: those sizes; out: the rows in the other list, child after child. The order within a child is up to
-// the device, which no sum depends on.
+// Two children fill the node's range from its two ends, in one pass. More need their sizes first, from `count`.
+// Out: each child's size, in `cursors`. The order within a child is up to the device, which no sum depends on.
 
-#include "common.inc"
+#include "nodes.inc"
 
-@group(0) @binding(3) var<storage, read_write> rows: array<u32>;
-// For each job, a size for each child and then a cursor for each.
-@group(0) @binding(4) var<storage, read_write> counters: array<atomic<u32>>;
+@group(0) @binding(1) var<storage, read> nodes: array<Node>;
+@group(0) @binding(2) var<storage, read> control: array<u32>;
+@group(0) @binding(3) var<storage, read> orders: array<u32>;
+// Panels of binned rows, as on the host.
+@group(0) @binding(4) var<storage, read> bins: array<u32>;
+@group(0) @binding(5) var<storage, read_write> evenList: array<u32>;
+@group(0) @binding(6) var<storage, read_write> oddList: array<u32>;
+// For each node, how many rows were counted and how many placed.
+@group(0) @binding(7) var<storage, read_write> cursors: array<atomic<u32>>;
 
+const THREADS = 256u;
 const ROWS_PER_THREAD = ${rowsPerThread}u;
 
 var<workgroup> tallies: array<atomic<u32>, THREADS>;
 var<workgroup> starts: array<u32, THREADS>;
 
-fn childOf(job: u32, row: u32) -> u32 {
-  if (plan[job + 7u] == 0u) { return 0u; }
-  let bin = binAt(plan[job + 4u], row);
-  let table = plan[job + 8u];
-  if (table != 0u) { return (plan[table + (bin >> 2u)] >> ((bin & 3u) * 8u)) & 255u; }
-  return select(u32(bin >= plan[job + 5u]), plan[job + 6u], bin == 0u);
+// The row at a place in the node, and its child over its rank among this tile's rows of that child.
+fn take(node: Node, place: u32) -> vec2<u32> {
+  var row = 0u;
+  if (node.list == 0u) { row = evenList[node.start + place]; } else { row = oddList[node.start + place]; }
+  let at = node.cell + row * launch.panelWidth;
+  let bin = (bins[at >> 2u] >> ((at & 3u) * 8u)) & ${cellMask}u;
+  var child = select(u32(bin >= node.cut), node.missingChild, bin == 0u);
+  if (node.table != 0u) { child = (orders[node.table + (bin >> 2u)] >> ((bin & 3u) * 8u)) & 255u; }
+  return vec2(row, (child << 16u) | atomicAdd(&tallies[child], 1u));
 }
 
 @compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) id: vec3<u32>, @builtin(num_workgroups) grid: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-  if (workgroupOf(id, grid) >= launch.count) { return; }
-  let workgroup = launch.first + workgroupOf(id, grid);
-  let job = findJob(workgroup);
-  let list = plan[job + 1u];
-  let start = plan[job + 2u];
-  let firstPlace = (workgroup - plan[job]) * THREADS * ROWS_PER_THREAD + thread;
+fn count(place: Place, @builtin(local_invocation_index) thread: u32) {
+  let task = workgroupAt(place);
+  if (task >= control[TILES + launch.step]) { return; }
+  let node = nodes[control[TASKS + 2u * task]];
+  if (node.childCount == 2u) { return; }
+  let first = control[TASKS + 2u * task + 1u];
+  for (var at = first + thread; at < min(node.size, first + THREADS * ROWS_PER_THREAD); at += THREADS) { _ = take(node, at); }
+  workgroupBarrier();
+  if (thread < node.childCount) { atomicAdd(&cursors[2u * (node.firstChild + thread)], atomicLoad(&tallies[thread])); }
+}
 
-  // Each row, and its child over its rank among this tile's rows of that child.
+@compute @workgroup_size(THREADS)
+fn divide(place: Place, @builtin(local_invocation_index) thread: u32) {
+  let task = workgroupAt(place);
+  if (task >= control[TILES + launch.step]) { return; }
+  let node = nodes[control[TASKS + 2u * task]];
+  let first = control[TASKS + 2u * task + 1u] + thread;
   var taken: array<vec2<u32>, ROWS_PER_THREAD>;
-  var count = 0u;
-  for (; count < ROWS_PER_THREAD && firstPlace + count * THREADS < plan[job + 3u]; count++) {
-    let row = rowAt(list, start + firstPlace + count * THREADS);
-    let child = childOf(job, row);
-#if ${marking}
-    atomicOr(&counters[row >> launch.narrow], (plan[job + 10u] + child) << ((row & launch.narrow) * 16u));
-#else
-    taken[count] = vec2(row, (child << 16u) | atomicAdd(&tallies[child], 1u));
-#endif
-  }
-
-#if ${marking}
-#else
+  var rows = 0u;
+  for (; rows < ROWS_PER_THREAD && first + rows * THREADS < node.size; rows++) { taken[rows] = take(node, first + rows * THREADS); }
   workgroupBarrier();
-  let children = plan[job + 7u];
-  let sizes = plan[job + 9u];
-#if ${counting}
-  if (thread < children) { atomicAdd(&counters[sizes + thread], atomicLoad(&tallies[thread])); }
-#else
-  if (thread < children) {
-    var place = start + atomicAdd(&counters[sizes + children + thread], atomicLoad(&tallies[thread]));
-    for (var earlier = 0u; earlier < thread; earlier++) { place += atomicLoad(&counters[sizes + earlier]); }
-    starts[thread] = place;
+  if (thread < node.childCount) {
+    let tally = atomicLoad(&tallies[thread]);
+    var start = atomicAdd(&cursors[2u * (node.firstChild + thread) + 1u], tally);
+    for (var earlier = 0u; earlier < thread; earlier++) { start += atomicLoad(&cursors[2u * (node.firstChild + earlier)]); }
+    starts[thread] = node.start + select(start, node.size - start - tally, node.childCount == 2u && thread == 1u);
   }
   workgroupBarrier();
-  let other = select(0u, launch.listRows, list != 1u);
-  for (var i = 0u; i < count; i++) { rows[other + starts[taken[i].y >> 16u] + (taken[i].y & 0xffffu)] = taken[i].x; }
-#endif
-#endif
+  for (var i = 0u; i < rows; i++) {
+    let at = starts[taken[i].y >> 16u] + (taken[i].y & 0xffffu);
+    if (node.list == 0u) { oddList[at] = taken[i].x; } else { evenList[at] = taken[i].x; }
+  }
 }

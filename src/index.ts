@@ -21,10 +21,10 @@ export {
   treeHierarchy,
   treeRules,
 } from "./explain/views.js";
-export type { ForestOptions, TreeOptions } from "./learn/bag/options.js";
-export { trainForest, trainTree } from "./learn/bag/train.js";
 export type { BoosterOptions, MetricFunction, ObjectiveFunction } from "./learn/boost/options.js";
 export { trainBooster } from "./learn/boost/train.js";
+export type { ForestOptions, TreeOptions } from "./learn/forest/options.js";
+export { trainForest, trainTree } from "./learn/forest/train.js";
 export { TrainingError } from "./learn/interrupted.js";
 export type { Progress } from "./learn/options.js";
 export { type CrossValidation, crossValidate, type Trial, tune } from "./learn/selection.js";

@@ -1,11 +1,12 @@
 // Runs one benchmark job with Dawnwood.
 
 import { closeSync, openSync, readSync, statSync, writeFileSync } from "node:fs";
-import * as dawnwood from "dawnwood";
+import type { Matrix, Model } from "dawnwood";
 import type { Job, Report } from "./job.js";
 import { peakBytes } from "./memory.js";
 
 const job: Job = JSON.parse(process.argv[2]);
+const dawnwood: typeof import("dawnwood") = await import(job.entry ?? "dawnwood");
 const { data, options, threads } = job;
 const where = { backend: job.library === "dawnwood-gpu" ? "gpu" : "cpu", threads } as const;
 
@@ -18,7 +19,7 @@ function floats(name: string): Float32Array {
   return values;
 }
 
-function matrix(name: string): dawnwood.Matrix<Float32Array> {
+function matrix(name: string): Matrix<Float32Array> {
   const values = floats(name);
   return { values, rows: values.length / data.columns, columns: data.columns };
 }
@@ -36,7 +37,7 @@ async function timed<T>(work: () => T | Promise<T>): Promise<[number, T]> {
 
 const [x, target, test] = [matrix("train.x"), floats("train.y"), matrix("test.x")];
 
-function train(): Promise<dawnwood.Model> {
+function train(): Promise<Model> {
   const dataset = dawnwood.Dataset.fromMatrix(x, { target, categorical: data.categorical });
   const common = {
     maxDepth: Infinity,
@@ -48,11 +49,11 @@ function train(): Promise<dawnwood.Model> {
   return dawnwood.trainBooster(dataset, { ...common, growPolicy: options.maxLeaves ? "lossguide" : "depthwise" });
 }
 
-function predict(model: dawnwood.Model): Promise<dawnwood.Matrix<Float64Array>> {
+function predict(model: Model): Promise<Matrix<Float64Array>> {
   return data.classes ? model.predictProba(test, where) : model.predictMargin(test, where);
 }
 
-async function measure(): Promise<[number, dawnwood.Model]> {
+async function measure(): Promise<[number, Model]> {
   if (job.measure === "train") return timed(train);
   const model = await train();
   const row = (i: number): Float32Array => test.values.subarray(i * data.columns, (i + 1) * data.columns);

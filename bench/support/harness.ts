@@ -1,9 +1,10 @@
 // What the benchmarks share: a cache folder, Python with the peers, child processes and tables.
 
 import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
 import { buildSync } from "esbuild";
 
 export const CACHE = resolve("bench/.cache");
@@ -46,6 +47,22 @@ export function runNode<T>(name: string, input: unknown): T {
   const outfile = `${CACHE}/${name}.mjs`;
   buildSync({ entryPoints: [`bench/support/${name}.ts`], outfile, bundle: true, format: "esm", packages: "external" });
   return lastLine(process.execPath, [outfile], input);
+}
+
+/** Builds a commit of this repository with today's packages, and returns the URL of its entry point. */
+export function buildCommit(revision: string): string {
+  const commit = execFileSync("git", ["rev-parse", "--verify", `${revision}^{commit}`], { encoding: "utf8" }).trim();
+  const folder = `${CACHE}/${commit}`;
+  if (!existsSync(`${folder}/dist/types/index.d.ts`)) {
+    rmSync(folder, { recursive: true, force: true });
+    mkdirSync(folder);
+    execFileSync("tar", ["-x", "-C", folder], {
+      input: execFileSync("git", ["archive", commit], { maxBuffer: 2 ** 28 }),
+    });
+    symlinkSync(resolve("node_modules"), `${folder}/node_modules`, "junction");
+    execFileSync(process.execPath, ["--import", "tsx", "scripts/build.ts"], { cwd: folder, stdio: "inherit" });
+  }
+  return pathToFileURL(`${folder}/dist/index.js`).href;
 }
 
 export function median(values: readonly number[]): number {

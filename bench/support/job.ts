@@ -12,6 +12,8 @@ export interface DataFiles {
 
 export interface Job {
   readonly library: string;
+  /** The URL of another build of Dawnwood, to run in place of this one. */
+  readonly entry?: string;
   readonly data: DataFiles;
   readonly learner: "booster" | "forest";
   /** With `maxLeaves` growth is lossguide. An absent `maxDepth` is no limit. */

@@ -1,116 +1,127 @@
-// What a backend does: the work that grows with rows. Addresses are in the host's heap.
+// What a backend does: all the work that grows with rows. It owns its rows' margins, gradients, samples and lists, and
+// the host sees only nodes. Calls take and give plain values. An array as long as the rows or the bins is a view of
+// the job's shared memory, so that the CPU backend copies nothing.
 
-import type { FeatureBins } from "../data/binning.js";
+import type { Route } from "../tree/route.js";
+import type { Tree } from "../tree/tree.js";
+import type { Magnitudes, Scale } from "../wasm/records.js";
 
-/** Binned rows, laid out as `Bins` in the kernels describes. */
-export interface BinnedTable {
-  /** Of its `Bins`. */
-  readonly address: number;
-  readonly rows: number;
-  readonly features: readonly FeatureBins[];
-  /** Where each feature's bins start in a histogram, and then how many bins there are. */
-  readonly firstBins: Int32Array;
-  readonly cellShift: number;
-  readonly perPanel: number;
-  readonly panelCount: number;
-  readonly panelWidth: number;
-  readonly panelBytes: number;
-  readonly panels: number;
-  readonly columnBytes: number;
-  readonly columns: number;
+/** What the host wants to know of a node. */
+export interface SumsRequest {
+  /** The columns whose histograms it needs in full. */
+  readonly whole: readonly number[];
+  /** The columns that it needs only where they may hold the best split. Empty unless the workload has `gain`. */
+  readonly bounded: readonly number[];
+  /** The limits on leaf weights below the node. */
+  readonly lower: number;
+  readonly upper: number;
 }
 
-/** What a row's record and a histogram's bin hold, as `Statistics` in the kernels describes. */
-export interface Channels {
-  readonly recordBytes: number;
-  readonly values: number;
-  readonly channels: number;
-  readonly classes: boolean;
+/** A column's histogram around its best cuts. The bins before those are merged into one, as are the bins after. */
+export interface Lead {
+  readonly column: number;
+  /** Ascending, and the first is the missing bin. */
+  readonly bins: readonly number[];
+  readonly sums: readonly number[];
 }
 
-/** One tree's per-row records. A number enters a histogram as the integer nearest to it times 2 ** its shift. */
-export interface RowStatistics extends Channels {
-  readonly records: number;
-  readonly sampled: boolean;
-  /** The mean weight of the rows that have any. */
-  readonly rowWeight: number;
-  readonly valueShift: number;
-  readonly weightShift: number;
+/** A bin's sums are `channels` doubles that hold exact integers. */
+export interface NodeSums {
+  /** Every bin of every column in turn. It lasts until the node is split or released. */
+  readonly histogram?: Float64Array;
+  /** The columns that `histogram` is good for, if not all of the tree's. */
+  readonly columns?: readonly number[];
+  /** Given if the `bounded` columns are not in `histogram`. */
+  readonly leads?: readonly Lead[];
+  /** Then no cut of those columns that is not in `leads` gives children whose scores add up to more than this. */
+  readonly rest?: number;
 }
 
-/** Which child each bin of a feature goes to: by `table` if there is one, or else by `cut`. */
-export interface Route {
-  readonly feature: number;
-  readonly childCount: number;
-  /** The first bin that goes to child 1. */
-  readonly cut: number;
-  readonly missingChild: number;
-  readonly table?: Uint8Array;
+export interface NodeAnswer {
+  /** How many rows the node lists. Some backends list rows that take no part in the tree. */
+  readonly size: number;
+  /** Given if requested. */
+  readonly sums?: NodeSums;
 }
 
-/** The root is node 0. Children are numbered on from `firstChild`. */
-export interface NodeSplit {
+export interface TreeStart {
+  /** Which of the `treesAtOnce` it is. */
+  readonly tree: number;
+  /** Gradients are taken once in a round, and sampled once for an output, however often its tree is started. */
+  readonly round: number;
+  readonly output: number;
+  readonly sampleKey: number;
+  /** The records, where the workload has no `loss`. Sampling may change them. */
+  readonly records?: Float32Array;
+  /** The columns that the tree may use. */
+  readonly columns: readonly number[];
+  readonly request: SumsRequest;
+  /** What was found over the whole table, if the backend is not to find them from its own rows. */
+  readonly topRank?: number;
+  readonly scale?: Scale;
+}
+
+export interface RootAnswer extends NodeAnswer {
+  readonly scale: Scale;
+}
+
+/** Asks about a node's children, or without `split` about the node itself again. The root is node 0. */
+export interface Query {
+  readonly tree: number;
   readonly node: number;
-  readonly firstChild: number;
-  readonly route: Route;
+  readonly split?: {
+    readonly route: Route;
+    /** The children are numbered on from this. */
+    readonly firstChild: number;
+    /** For a backend that cannot count a child's rows before it chooses which histogram to get by subtraction. */
+    readonly likelyLargest: number;
+  };
+  /** One for each answer. */
+  readonly requests: readonly (SumsRequest | undefined)[];
 }
 
-export interface Expansion extends NodeSplit {
-  /** Where to build the children's histograms, in order: one for each child, or all but one, or none. */
-  readonly histograms: readonly number[];
-  /** The child to leave out when one is. A backend that sees every row leaves out the largest instead. */
-  readonly likelyLargest: number;
-}
-
-export interface Expanded {
-  /** How many rows each child has. */
-  readonly sizes: number[];
-  /** The child that got no histogram, or -1. */
-  readonly skipped: number;
-}
-
-/** The shape of the work, fixed when a backend is made. */
-export interface Workload {
-  /** The largest table it will be given. */
-  readonly table: BinnedTable;
-  readonly channels: Channels;
-  /** The most histograms that one call could usefully build. */
-  readonly batchSize: number;
-  /** Whether it sees only some of the rows. It then adds to histograms, and does not choose which child to leave out. */
-  readonly shard: boolean;
-}
-
-export interface TreeInput {
-  readonly table: BinnedTable;
-  readonly statistics: RowStatistics;
-  /** u8 for each feature, 0 where the histogram will not be read. */
-  readonly wanted: number;
-}
-
-/** A histogram is, for each bin, `channels` doubles that hold exact integer sums. */
 export interface Backend {
-  /** The most histograms that one call builds. */
+  /** How many trees can grow side by side. */
+  readonly treesAtOnce: number;
+  /** The most children of a split, and the most splits that are worth asking about together. */
   readonly batchSize: number;
-  /** How many leaves are worth expanding together before it is known that all are needed. */
+  /** How many leaves are worth splitting together before it is known that all are needed. */
   readonly speculation: number;
-  /** Starts a tree with every row in the root, and builds the root's histogram unless `histogram` is 0. */
-  start(input: TreeInput, histogram: number): Promise<void>;
-  /** Splits nodes and builds their children's histograms. */
-  expand(expansions: readonly Expansion[]): Promise<Expanded[]>;
-  /** Writes each row's node to u32 `rowNodes`. Each row is in one of `leaves`, or in a node that `splits` divides. */
-  finish(leaves: readonly number[], splits: readonly NodeSplit[], rowNodes: number): Promise<void>;
+  /** Whether it holds so many histograms that the host should release those that can wait. */
+  readonly crowded: boolean;
+
+  /** Takes gradients, samples them, and sums them for each tree's root. */
+  startTrees(starts: readonly TreeStart[]): Promise<RootAnswer[]>;
+  /** Whether the backend foresaw this split, so that asking about it costs no wait. */
+  foresaw(tree: number, node: number, route: Route): boolean;
+  answer(queries: readonly Query[]): Promise<NodeAnswer[][]>;
+  /** Drops a node's histogram. The node can still be split, at more cost. */
+  release(tree: number, node: number): void;
+
+  /** For each leaf of the tree last grown, in order, the quantile of its residuals that `refit` asks for, or NaN. */
+  residualQuantiles(tree: Tree): Promise<Float64Array>;
+  /** Adds trees to the margins of all rows. With `grown` they are the trees last started, in that order. */
+  addTrees(trees: readonly Tree[], grown: boolean): Promise<void>;
+  /**
+   * For each validation set, the limbs of its summed losses, or its margins if the workload has no `metric`.
+   * `next` will be started unless training stops, so a device can begin them in the same trip.
+   */
+  validate(next?: readonly TreeStart[]): Promise<Float64Array[]>;
+
+  /** For a caller's own objective: each output's margins. */
+  readMargins(): Promise<readonly Float64Array[]>;
+  /** For the builders that search rows on the host: the sampled records of a tree that has been started. */
+  readRecords(start: TreeStart): Promise<Float32Array>;
 }
 
-export function binCount(table: BinnedTable): number {
-  return table.firstBins[table.features.length];
-}
-
-export function histogramBytes(table: BinnedTable, { channels }: Channels): number {
-  return binCount(table) * channels * 8;
-}
-
-/** The child that an expansion leaves out, given the children's sizes, or -1. */
-export function skippedChild({ route, histograms, likelyLargest }: Expansion, sizes: number[], shard: boolean): number {
-  if (histograms.length !== route.childCount - 1) return -1;
-  return shard ? likelyLargest : sizes.indexOf(Math.max(...sizes));
+/** A backend with some of the rows. What it finds is free of order, so it merges exactly with what the others find. */
+export interface Shard extends Backend {
+  /** The ranks of its share of the rows among which GOSS finds its cut-off. */
+  rankRows(starts: readonly TreeStart[]): Promise<Float64Array[]>;
+  /** Samples, and measures what is left. */
+  measure(starts: readonly TreeStart[]): Promise<Magnitudes[]>;
+  /** Notes each row's leaf in the tree last grown, for `weighResiduals`. */
+  findLeaves(tree: Tree): Promise<void>;
+  /** One step of the radix selection in residuals.ts. */
+  weighResiduals(firstLeaf: number, prefixes: Uint32Array, digit: number): Promise<Float64Array>;
 }

@@ -1,19 +1,21 @@
 // Batch prediction: the plain walk for a few rows, and otherwise a backend.
 
 import { throwIfAborted } from "../base/errors.js";
-import { type Cells, forEachRow } from "../data/cells.js";
+import { type Cells, forEachRow, sliceRows } from "../data/cells.js";
 import type { Tree } from "../tree/tree.js";
 import { addLeaves } from "../tree/walk.js";
 import { evaluateOnCpu } from "./cpu/evaluate.js";
 import { nodeCount } from "./ensemble.js";
-import { evaluateOnGpu } from "./gpu/evaluate.js";
+import { GpuEvaluator } from "./gpu/evaluate.js";
 import type { RunSettings } from "./run.js";
-import { Scheduler, TOO_SMALL } from "./scheduler.js";
+import { Scheduler } from "./scheduler.js";
+
+export { evaluateOnCpu };
 
 const WALK_NANOSECONDS = 6;
-/** A GPU must be given this many walks to pay for its start, and this many for each cell that is sent to it. */
-const GPU_WALKS = 1e8;
-const GPU_WALKS_PER_CELL = 2;
+/** While backends are being timed, a step takes this share of the rows, but no fewer than so many. */
+const STEP_SHARE = 1 / 32;
+const LEAST_STEP_ROWS = 4096;
 
 /** `base` for each of `rows` rows. */
 export function repeatRow(base: readonly number[], rows: number): Float64Array {
@@ -39,17 +41,30 @@ export async function evaluateTrees(
     forEachRow(cells, (values, row) => addLeaves(trees, values, sums, row * outputs));
     return sums;
   }
-  const gains = walks >= GPU_WALKS && trees.length >= GPU_WALKS_PER_CELL * cells.columns;
-  const estimate = { cost: walks * WALK_NANOSECONDS, noGain: gains ? undefined : TOO_SMALL };
-  return Scheduler.run(settings, estimate, (scheduler) =>
-    scheduler.attempt(async () => {
-      const { pool, onGpu } = scheduler;
-      const evaluation = { trees, cells, outputs, sums: repeatRow(base, cells.rows) };
-      if (cells.rows === 0) return evaluation.sums;
-      if (onGpu)
-        await evaluateOnGpu(scheduler.gpuContext(), evaluation, pool.pacer, settings.gpuMemoryLimit ?? Infinity);
-      else await evaluateOnCpu(pool, evaluation);
-      return evaluation.sums;
-    }),
-  );
+  return Scheduler.run(settings, walks * WALK_NANOSECONDS, async (scheduler) => {
+    const { pool } = scheduler;
+    const all = repeatRow(base, cells.rows);
+    let gpu: GpuEvaluator;
+    scheduler.prepareGpu = async (access): Promise<void> => {
+      gpu = await GpuEvaluator.open(access, trees, base, cells);
+    };
+    for (let done = 0; done < cells.rows; ) {
+      const most = scheduler.racing ? Math.max(LEAST_STEP_ROWS, Math.ceil(STEP_SHARE * cells.rows)) : cells.rows;
+      const rows = Math.min(most, cells.rows - done);
+      const part = rows === cells.rows ? cells : sliceRows(cells, done, rows);
+      const sums = all.subarray(done * outputs, (done + rows) * outputs);
+      let begun = false;
+      await scheduler.step(cells.rows - done, async (onGpu) => {
+        // A GPU that failed may have written some.
+        if (begun) sums.set(repeatRow(base, rows));
+        begun = true;
+        await (onGpu
+          ? gpu.evaluate(part, sums, pool.pacer)
+          : evaluateOnCpu(pool, { trees, cells: part, outputs, sums }));
+        return rows;
+      });
+      done += rows;
+    }
+    return all;
+  });
 }

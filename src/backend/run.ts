@@ -11,7 +11,6 @@ import {
   type Resolved,
   when,
 } from "../base/options.js";
-import { noTransfers, type Transfers } from "./gpu/context.js";
 
 export const threadOptions = {
   threads: optional(integer(1, 256), "How many threads work. By default all cores, or one for a small job."),
@@ -25,11 +24,11 @@ export const runOptions = {
   backend: option(
     oneOf("auto", "gpu", "cpu"),
     "auto",
-    "`auto` takes a hardware GPU when the job is large enough to gain. `gpu` takes any adapter, or fails.",
+    "`auto` times a hardware GPU against the CPU on a job that is large enough, and keeps the faster. `gpu` takes any adapter, or fails.",
   ),
   device: optional(
     domain<GPUDevice>("a GPUDevice", (value) => isRecord(value) && typeof value.createBuffer === "function"),
-    "Your own WebGPU device, which is used whatever the job's size and is never destroyed.",
+    "Your own WebGPU device, which is never destroyed. `auto` takes it whatever the job's size, but leaves it if it is slower.",
     when("backend", "auto", "gpu"),
   ),
   gpuMemoryLimit: optional(
@@ -44,6 +43,23 @@ export const runOptions = {
 export type RunOptions = Given<typeof runOptions>;
 export type RunSettings = Resolved<typeof runOptions>;
 
+/** What a job asked of the GPU. All zero on the CPU. */
+export interface Transfers {
+  /** Times the host waited for the device. */
+  roundTrips: number;
+  bytesUploaded: number;
+  /** Bytes read back, `histogramBytes` among them. */
+  bytesDownloaded: number;
+  histogramBytes: number;
+  submissions: number;
+  dispatches: number;
+  workgroups: number;
+  buffers: number;
+  pipelines: number;
+  /** Splits that the device made ahead of the host, and had to undo. They cost time, and never change a tree. */
+  wrongGuesses: number;
+}
+
 /** What ran, and why. */
 export interface Run {
   backend: "gpu" | "cpu";
@@ -51,20 +67,42 @@ export interface Run {
   adapter?: string;
   /** Why `auto` chose the CPU, or changed to it. */
   fallbackReason?: string;
+  /** What `auto` measured: the milliseconds for a round, or a forest's tree, on each backend that it timed. */
+  stepTimes?: { cpu: number; gpu?: number };
   threads: number;
-  /** Milliseconds by stage. Names that start with `gpu.` are kernel times, where the device can measure them. */
+  /** Milliseconds by stage. Names that start with `gpu.` are kernel times, from a sample of the trips, where the device can measure them. */
   timings: Record<string, number>;
   transfers: Transfers;
 }
 
 export function emptyRun(): Run {
-  return { backend: "cpu", threads: 1, timings: {}, transfers: noTransfers() };
+  const bytes = { bytesUploaded: 0, bytesDownloaded: 0, histogramBytes: 0 };
+  const work = { submissions: 0, dispatches: 0, workgroups: 0, buffers: 0, pipelines: 0, wrongGuesses: 0 };
+  return { backend: "cpu", threads: 1, timings: {}, transfers: { roundTrips: 0, ...bytes, ...work } };
 }
 
-/** Adds the time that `work` takes to a stage of the run. */
-export async function timed<T>(run: Run, stage: string, work: () => Promise<T>): Promise<T> {
-  const start = performance.now();
-  const result = await work();
-  run.timings[stage] = (run.timings[stage] ?? 0) + performance.now() - start;
-  return result;
+/** Adds time to the stages of a run. A stage within another takes its time from that one. */
+export class StageClock {
+  private stage?: string;
+  private since = 0;
+
+  constructor(private readonly run: Run) {}
+
+  private enter(stage: string | undefined): void {
+    const { timings } = this.run;
+    const now = performance.now();
+    if (this.stage) timings[this.stage] = (timings[this.stage] ?? 0) + now - this.since;
+    this.stage = stage;
+    this.since = now;
+  }
+
+  async time<T>(stage: string, work: () => Promise<T>): Promise<T> {
+    const outer = this.stage;
+    this.enter(stage);
+    try {
+      return await work();
+    } finally {
+      this.enter(outer);
+    }
+  }
 }

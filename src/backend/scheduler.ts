@@ -1,89 +1,188 @@
-// Picks the backend for a job, and falls back to the CPU when the GPU fails.
+// Runs a job's steps on the CPU or a GPU. Every backend gives the same results, so `auto` can time both on the job
+// itself and change between steps, and falls back to the CPU if the GPU fails.
 
 import { DawnwoodError } from "../base/errors.js";
-import { Pool } from "./cpu/pool.js";
-import { GpuContext } from "./gpu/context.js";
-import { type DeviceLease, describeAdapter, isSoftware, leaseDevice } from "./gpu/device.js";
-import { emptyRun, type Run, type RunSettings } from "./run.js";
+import { Pool } from "../wasm/pool.js";
+import { type GpuAccess, GpuContext } from "./gpu/context.js";
+import { type DeviceLease, describeAdapter, isSoftware, leaseDevice, whyNoGraphics } from "./gpu/device.js";
+import { Deadline, SLOWER } from "./gpu/failure.js";
+import { Race } from "./race.js";
+import { emptyRun, type Run, type RunSettings, StageClock } from "./run.js";
 
-/** A job's work on one CPU thread, in rough nanoseconds, and why a GPU would not gain on it, if it would not. */
-export interface Estimate {
-  readonly cost: number;
-  readonly noGain: string | undefined;
-}
+const TOO_SMALL = "the job is too small to gain from a GPU";
+const UNTRIED = "the job ended before a GPU was tried";
+/** Work, in rough nanoseconds, that is not worth timing. */
+const SMALL_JOB = 2e8;
+/** How long the CPU stands idle for a device to open. After that it carries on meanwhile. */
+const OPENING_MILLISECONDS = 400;
 
-export const TOO_SMALL = "the job is too small to gain from a GPU";
+/** `cpu` is final. `opening` and `timing` run on the CPU too. */
+type State = "cpu" | "timing" | "opening" | "gpu";
 
-async function findDevice({ backend, device }: RunSettings, { noGain }: Estimate): Promise<DeviceLease | string> {
-  if (!device) return (backend === "auto" && noGain) || leaseDevice(backend === "auto");
-  if (backend === "auto" && isSoftware(device.adapterInfo)) return "the given device is a software one";
-  return { device, info: device.adapterInfo, release: (): void => {} };
+function isGpuFailure(error: unknown): error is DawnwoodError {
+  return error instanceof DawnwoodError && error.code === "GPU_FAILED";
 }
 
 export class Scheduler {
   readonly run: Run = emptyRun();
+  readonly stages = new StageClock(this.run);
+  /** Makes what the job needs on a device. The job sets it before its first step. */
+  prepareGpu?: (access: GpuAccess) => Promise<void>;
+  private state: State = "cpu";
+  private readonly race?: Race;
+  private readonly deadline = new Deadline();
   private lease?: DeviceLease;
+  private opening?: Promise<void>;
+  private opened = false;
   private readonly contexts: GpuContext[] = [];
 
   private constructor(
     readonly pool: Pool,
-    readonly settings: RunSettings,
-  ) {}
+    private readonly settings: RunSettings,
+    cost: number,
+  ) {
+    const { backend, device } = settings;
+    if (backend !== "auto") return;
+    const small = cost < SMALL_JOB;
+    const software = device && isSoftware(device.adapterInfo) ? "the given device is a software one" : undefined;
+    const obstacle = device ? software : small ? TOO_SMALL : whyNoGraphics();
+    this.run.fallbackReason = obstacle ?? UNTRIED;
+    if (obstacle) return;
+    this.race = new Race(device !== undefined);
+    this.state = small ? "opening" : "timing";
+  }
 
-  /** Runs a job with a pool, and with a GPU if the settings and the estimate call for one. */
-  static run<T>(settings: RunSettings, estimate: Estimate, job: (scheduler: Scheduler) => Promise<T>): Promise<T> {
+  /** Runs a job with a pool. `cost` is its work on one CPU thread, in rough nanoseconds. */
+  static run<T>(settings: RunSettings, cost: number, job: (scheduler: Scheduler) => Promise<T>): Promise<T> {
     const start = performance.now();
-    return Pool.borrow({ ...settings, cost: estimate.cost }, async (pool) => {
-      const scheduler = new Scheduler(pool, settings);
-      if (settings.backend !== "cpu") scheduler.accept(await findDevice(settings, estimate));
+    return Pool.borrow({ ...settings, cost }, async (pool) => {
+      const scheduler = new Scheduler(pool, settings, cost);
       try {
+        if (settings.backend === "gpu") await scheduler.requireGpu();
         return await job(scheduler);
       } finally {
-        scheduler.leaveGpu();
+        scheduler.closeGpu();
         scheduler.run.threads = pool.liveThreads;
         scheduler.run.timings.total = performance.now() - start;
       }
     });
   }
 
-  private accept(found: DeviceLease | string): void {
-    if (typeof found !== "string") {
-      this.lease = found;
-      this.run.backend = "gpu";
-      this.run.adapter = describeAdapter(found.info);
-    } else if (this.settings.backend === "gpu") {
-      throw new DawnwoodError("GPU_UNAVAILABLE", `There is no GPU to use: ${found}. Use the backend "auto" or "cpu".`);
-    } else this.run.fallbackReason = found;
+  /** Whether the backend may yet change for being slow, so that steps should be short. */
+  get racing(): boolean {
+    return this.race !== undefined && this.state !== "cpu";
   }
 
-  private leaveGpu(): void {
+  /**
+   * Does one step of a job that has `remaining` units to go. `work` says how many it did. If the GPU fails under it
+   * and the backend is `auto`, it is done again on the CPU.
+   */
+  async step(remaining: number, work: (onGpu: boolean) => Promise<number>): Promise<void> {
+    const { race } = this;
+    if (!race) {
+      if (this.state === "gpu" && !this.opened) await this.prepare();
+      await work(this.state === "gpu");
+      return;
+    }
+    // A job of one step cannot be timed on both, so it starts on a device that it was given.
+    if (this.state === "timing" && this.settings.device && race.cpu === undefined && remaining === 1)
+      this.state = "opening";
+    if (this.state === "opening") await this.tryGpu(race, remaining);
+    if (this.state === "gpu" && (await this.stepOnGpu(race, work))) return;
+    const start = performance.now();
+    const units = await work(false);
+    if (this.state === "cpu") return;
+    const next = race.afterCpu(performance.now() - start, units, remaining - units);
+    this.run.stepTimes = { cpu: race.cpu as number };
+    if (next === "stay") this.leaveGpu(this.opening || this.settings.device ? UNTRIED : TOO_SMALL);
+    else if (next === "try") this.state = "opening";
+  }
+
+  /** Says whether the step was done. */
+  private async stepOnGpu(race: Race, work: (onGpu: boolean) => Promise<number>): Promise<boolean> {
+    const start = performance.now();
+    this.deadline.at = start + race.allowance;
+    try {
+      const units = await work(true);
+      const stays = race.afterGpu(performance.now() - start, units);
+      if (race.cpu !== undefined) this.run.stepTimes = { cpu: race.cpu, gpu: race.gpu };
+      if (!stays) this.leaveGpu(SLOWER);
+      return true;
+    } catch (error) {
+      if (!isGpuFailure(error)) throw error;
+      this.leaveGpu(error.message);
+      return false;
+    }
+  }
+
+  private findDevice(): Promise<DeviceLease | string> {
+    const { backend, device } = this.settings;
+    return device
+      ? Promise.resolve({ device, info: device.adapterInfo, release() {} })
+      : leaseDevice(backend === "auto");
+  }
+
+  private async requireGpu(): Promise<void> {
+    const found = await this.findDevice();
+    if (typeof found === "string")
+      throw new DawnwoodError("GPU_UNAVAILABLE", `There is no GPU to use: ${found}. Use the backend "auto" or "cpu".`);
+    this.lease = found;
+    this.enterGpu();
+  }
+
+  private async prepare(): Promise<void> {
+    const { run, deadline, settings, contexts, race } = this;
+    const access: GpuAccess = {
+      device: (this.lease as DeviceLease).device,
+      memoryLimit: settings.gpuMemoryLimit ?? Infinity,
+      deadline,
+      run,
+      context: () => contexts[contexts.push(new GpuContext(access, race !== undefined)) - 1],
+    };
+    await this.prepareGpu?.(access);
+    this.opened = true;
+  }
+
+  /** The job may have ended by the time that either wait is over. */
+  private async open(): Promise<void> {
+    const found = await this.findDevice();
+    if (typeof found === "string") return this.leaveGpu(found);
+    if (this.state !== "opening") return found.release();
+    this.lease = found;
+    await this.prepare().catch((error: unknown) => this.leaveGpu((error as Error).message));
+  }
+
+  /** Opens the device, or sees whether it has opened since. A job too small to be timed waits for its given device. */
+  private async tryGpu(race: Race, remaining: number): Promise<void> {
+    if (!this.opening) {
+      const start = performance.now();
+      race.begin(remaining);
+      this.opening = this.open();
+      this.deadline.at = race.cpu === undefined ? Infinity : start + OPENING_MILLISECONDS;
+      await this.deadline.watch(this.opening).catch(() => {});
+      race.allowance -= Math.min(performance.now() - start, OPENING_MILLISECONDS);
+    }
+    if (this.opened && this.state === "opening") this.enterGpu();
+  }
+
+  private enterGpu(): void {
+    this.state = "gpu";
+    this.run.backend = "gpu";
+    this.run.adapter = describeAdapter(this.lease?.info);
+    delete this.run.fallbackReason;
+  }
+
+  private leaveGpu(reason: string): void {
+    if (this.state === "cpu") return;
+    this.closeGpu();
+    this.run.backend = "cpu";
+    this.run.fallbackReason = reason;
+  }
+
+  private closeGpu(): void {
+    this.state = "cpu";
     for (const context of this.contexts.splice(0)) context.dispose();
     this.lease?.release();
     this.lease = undefined;
-  }
-
-  get onGpu(): boolean {
-    return this.lease !== undefined;
-  }
-
-  /** A context on the job's device. It is disposed when the job ends or leaves the GPU. */
-  gpuContext(): GpuContext {
-    const context = new GpuContext((this.lease as DeviceLease).device, this.run.transfers, this.run.timings);
-    this.contexts.push(context);
-    return context;
-  }
-
-  /** Does `work`. If the GPU fails under it and the backend is `auto`, leaves the GPU and does it again. */
-  async attempt<T>(work: () => Promise<T>): Promise<T> {
-    try {
-      return await work();
-    } catch (error) {
-      const recoverable = error instanceof DawnwoodError && error.code === "GPU_FAILED";
-      if (!recoverable || this.settings.backend !== "auto") throw error;
-      this.leaveGpu();
-      this.run.backend = "cpu";
-      this.run.fallbackReason = error.message;
-      return work();
-    }
   }
 }

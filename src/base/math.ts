@@ -1,8 +1,8 @@
 // Math.exp and Math.log differ between JavaScript engines. These use only the operations that IEEE 754 fixes to the
 // bit, so whatever they feed into a model or a prediction is the same everywhere.
 
-const LN2_HIGH = 0.6931471803691238;
-const LN2_LOW = 1.9082149292705877e-10;
+export const LN2_HIGH = 0.6931471803691238;
+export const LN2_LOW = 1.9082149292705877e-10;
 const bits = new DataView(new ArrayBuffer(8));
 
 /** 2 to an integer power from -1022 to 1023, exactly. */
@@ -28,7 +28,8 @@ export function exp(x: number): number {
   return series * powerOfTwo(twos);
 }
 
-const RECIPROCALS = Float64Array.from({ length: 13 }, (_, i) => 1 / (13 - i));
+/** The factors of the exponential's series, innermost first. */
+export const RECIPROCALS: Float64Array = Float64Array.from({ length: 13 }, (_, i) => 1 / (13 - i));
 
 export function log(x: number): number {
   if (!(x > 0 && x < Infinity)) return x === 0 ? -Infinity : x > 0 ? x : NaN;
@@ -57,6 +58,17 @@ export function sum(values: ArrayLike<number>): number {
   let total = 0;
   for (let i = 0; i < values.length; i++) total += values[i];
   return total;
+}
+
+/** Adds `terms` to `totals`, item by item. */
+export function addInto(totals: Float64Array, terms: ArrayLike<number>): Float64Array {
+  for (let i = 0; i < terms.length; i++) totals[i] += terms[i];
+  return totals;
+}
+
+/** The integer nearest to `x`, which is from 0 to 2 ** 52, with ties to even as the kernels round. */
+export function nearest(x: number): number {
+  return x + 2 ** 52 - 2 ** 52;
 }
 
 /** The position of the first largest among `count` values from `start`, counted from `start`. */

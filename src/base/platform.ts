@@ -7,8 +7,25 @@ import { throwIfAborted } from "./errors.js";
 export const node: NodeJS.Process | undefined =
   typeof process === "object" && typeof process.getBuiltinModule === "function" ? process : undefined;
 
+/** What the operating system says, unless the runtime withholds it, as Deno does without `--allow-sys`. */
+function askSystem(question: "availableParallelism" | "totalmem"): number | undefined {
+  const { Deno } = globalThis as { Deno?: { permissions: { querySync(wanted: object): { state: string } } } };
+  if (Deno && Deno.permissions.querySync({ name: "sys", kind: "systemMemoryInfo" }).state !== "granted")
+    return undefined;
+  try {
+    return node?.getBuiltinModule("node:os")[question]();
+  } catch {
+    return undefined;
+  }
+}
+
 export function coreCount(): number {
-  return node?.getBuiltinModule("node:os").availableParallelism() ?? globalThis.navigator?.hardwareConcurrency ?? 1;
+  return askSystem("availableParallelism") ?? globalThis.navigator?.hardwareConcurrency ?? 1;
+}
+
+/** The machine's memory in bytes, or Infinity where that is not known. */
+export function machineMemory(): number {
+  return askSystem("totalmem") ?? Infinity;
 }
 
 /** Lets timers, messages and input run. A timer would do, but browsers delay those by 4 ms or more. */

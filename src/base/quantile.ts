@@ -1,7 +1,26 @@
+// Weighted quantiles. With whole weights every sum here is exact, so the order of the rows does not matter.
+
+import { totalWeight } from "./exact-sum.js";
+import { exponentOf, sum } from "./math.js";
+
 /**
- * The least value with at least the share `level` of the weight at or below it; when that share is met exactly, the
- * mean of it and the next. Weights must be positive. It reorders both arrays, and takes linear time.
+ * A quantile lies midway between two values: for each of these shares, the least with more than that share of the
+ * weight at or below it. The two differ only where `level` is met exactly.
  */
+export function quantileShares(level: number): [number, number] {
+  return [Math.max(level - 1e-13, 0), Math.min(level + 1e-13, 1 - 1e-15)];
+}
+
+export function midQuantile(lower: number, upper: number): number {
+  return lower === upper ? lower : lower / 2 + upper / 2;
+}
+
+/** The power of two that brings the total weight just under 2 ** 52, where weights lose least by being made whole. */
+export function wholeWeightShift(rows: number, weights: ArrayLike<number> | undefined): number {
+  return 51 - exponentOf(totalWeight(rows, weights));
+}
+
+/** Weights must be positive. It reorders both arrays, and takes linear time. */
 export function weightedQuantile(values: Float64Array, weights: Float64Array, level: number): number {
   const swap = (i: number, j: number): void => {
     const value = values[i];
@@ -11,34 +30,35 @@ export function weightedQuantile(values: Float64Array, weights: Float64Array, le
     values[j] = value;
     weights[j] = weight;
   };
-  let total = 0;
-  for (let i = 0; i < weights.length; i++) total += weights[i];
-  const slack = total * 1e-13;
-  let wanted = total * level;
+  // The values before `start` are the least, and weigh `below`.
   let start = 0;
-  let end = values.length;
-  for (let turn = 1; ; turn++) {
-    const pivot = values[start + ((Math.imul(turn, 0x9e3779b1) >>> 0) % (end - start))];
-    let less = start;
-    let greater = end;
-    let lessWeight = 0;
-    let equalWeight = 0;
-    for (let i = start; i < greater; ) {
-      if (values[i] > pivot) swap(i, --greater);
-      else if (values[i] < pivot) {
-        lessWeight += weights[i];
-        swap(i++, less++);
-      } else equalWeight += weights[i++];
-    }
-    if (lessWeight >= wanted - slack && less > start) end = less;
-    else if (lessWeight + equalWeight < wanted - slack && greater < end) {
-      wanted -= lessWeight + equalWeight;
-      start = greater;
-    } else {
-      if (lessWeight + equalWeight > wanted + slack || greater === values.length) return pivot;
-      return pivot / 2 + values.subarray(greater).reduce((a, b) => Math.min(a, b)) / 2;
+  let below = 0;
+  function select(wanted: number): number {
+    for (let turn = 1, end = values.length; ; turn++) {
+      const pivot = values[start + ((Math.imul(turn, 0x9e3779b1) >>> 0) % (end - start))];
+      let less = start;
+      let greater = end;
+      let lessWeight = 0;
+      let equalWeight = 0;
+      for (let i = start; i < greater; ) {
+        if (values[i] > pivot) swap(i, --greater);
+        else if (values[i] < pivot) {
+          lessWeight += weights[i];
+          swap(i++, less++);
+        } else equalWeight += weights[i++];
+      }
+      if (below + lessWeight > wanted && less > start) end = less;
+      else {
+        below += lessWeight + equalWeight;
+        start = greater;
+        if (below > wanted || start === end) return pivot;
+      }
     }
   }
+  const total = sum(weights);
+  const [lowShare, highShare] = quantileShares(level);
+  const lower = select(total * lowShare);
+  return below > total * highShare || start === values.length ? lower : midQuantile(lower, select(total * highShare));
 }
 
 /** The quantile of `valueAt(row)` over the rows of positive weight, or NaN if there are none. */

@@ -1,10 +1,9 @@
 // dawnwood doctor
 
-import { availableParallelism } from "node:os";
 import type { Command } from "commander";
-import { probeDawn } from "../backend/gpu/dawn.js";
-import { describeAdapter, isSoftware, leaseDevice } from "../backend/gpu/device.js";
+import { type Adapter, withAdapter } from "../backend/adapter.js";
 import { messageOf } from "../base/errors.js";
+import { coreCount } from "../base/platform.js";
 import { uniform } from "../base/random.js";
 import { Dataset, trainBooster } from "../index.js";
 import type { Flags } from "./flags.js";
@@ -27,38 +26,28 @@ async function selfCheck(): Promise<string | undefined> {
   const [expected, found] = await Promise.all(
     (["cpu", "gpu"] as const).map((backend) => cpu.predict<number>(data, { backend })),
   );
-  return expected.every((value, row) => Math.abs(value - found[row]) < 1e-5)
+  return expected.every((value, row) => value === found[row])
     ? undefined
     : "the GPU's predictions differ from the CPU's";
 }
 
+async function report(flags: Flags, adapter: Adapter | string): Promise<void> {
+  const machine = { node: process.versions.node, threads: coreCount() };
+  if (typeof adapter === "string") {
+    const lines = table([...Object.entries(machine), ["adapter", `none: ${adapter}. Training uses the CPU.`]]);
+    return print(flags, { ...machine, adapter: null, reason: adapter }, lines);
+  }
+  const failure = await selfCheck().catch(messageOf);
+  const result = { ...machine, adapter: adapter.name, software: adapter.software, selfCheck: failure ?? "passed" };
+  print(flags, result, [
+    ...table(Object.entries(result)),
+    ...(result.software ? ['The backend "auto" never takes a software adapter.'] : []),
+  ]);
+  if (failure) process.exitCode = 1;
+}
+
 export function addDoctor(program: Command): void {
   addCommand(program, "doctor", "Show which GPU is found, or why none, and check it against the CPU.", "").action(
-    async (flags: Flags) => {
-      // The probe keeps a driver's complaints off the terminal.
-      const probed = await probeDawn(process);
-      const lease = typeof probed === "string" ? probed : await leaseDevice(false);
-      const machine = { node: process.versions.node, threads: availableParallelism() };
-      if (typeof lease === "string") {
-        const result = { ...machine, adapter: null, reason: lease };
-        return print(
-          flags,
-          result,
-          table([...Object.entries(machine), ["adapter", `none: ${lease}. Training uses the CPU.`]]),
-        );
-      }
-      const failure = await selfCheck().catch(messageOf).finally(lease.release);
-      const result = {
-        ...machine,
-        adapter: describeAdapter(lease.info),
-        software: isSoftware(lease.info),
-        selfCheck: failure ?? "passed",
-      };
-      print(flags, result, [
-        ...table(Object.entries(result)),
-        ...(result.software ? ['The backend "auto" never takes a software adapter.'] : []),
-      ]);
-      if (failure) process.exitCode = 1;
-    },
+    (flags: Flags) => withAdapter((adapter) => report(flags, adapter)),
   );
 }

@@ -5,8 +5,8 @@ import { invalidOption } from "../base/errors.js";
 import type { OptionTable } from "../base/options.js";
 import { type Batches, type Dataset, type Model, trainBooster, trainForest, trainTree } from "../index.js";
 import { roleOptions } from "../io/options.js";
-import { forestOptions, treeOptions } from "../learn/bag/options.js";
 import { boosterOptions } from "../learn/boost/options.js";
+import { forestOptions, treeOptions } from "../learn/forest/options.js";
 import type { Learner } from "../model/definition.js";
 import { addFlags, type Flags } from "./flags.js";
 

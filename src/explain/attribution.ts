@@ -1,7 +1,7 @@
 // The threads' part of `contributions`: one task explains a block of rows, a tree at a time.
 
-import type { Script } from "../backend/cpu/tasks.js";
 import type { Tree } from "../tree/tree.js";
+import type { Script } from "../wasm/tasks.js";
 import { coalitionExplainer } from "./coalitions.js";
 import { type Explainer, shapleyExplainer } from "./shapley.js";
 import { probabilityExplainer, type StepMethod, stepExplainer } from "./steps.js";

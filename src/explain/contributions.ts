@@ -1,4 +1,3 @@
-import { Pool } from "../backend/cpu/pool.js";
 import { nodeCount } from "../backend/ensemble.js";
 import { threadOptions } from "../backend/run.js";
 import { DawnwoodError } from "../base/errors.js";
@@ -8,6 +7,7 @@ import { alignInput, type Input } from "../data/align.js";
 import type { Matrix } from "../data/cells.js";
 import { ensembleOf } from "../model/definition.js";
 import { definitionOf, type Model, roundOptions } from "../model/model.js";
+import { Pool } from "../wasm/pool.js";
 import { attributeScript } from "./attribution.js";
 import { checkCoalitionCount } from "./coalitions.js";
 

@@ -1,176 +1,185 @@
 // Expands nodes, on the backend or the host, and finds their children's splits. Where a node is expanded never
 // changes its split: both ways give the same sums.
 
-import type { Backend, Expansion, NodeSplit, Route } from "../backend/contract.js";
+import type { NodeAnswer, Query } from "../backend/contract.js";
 import { argmax } from "../base/math.js";
+import type { SplitChooser } from "../split/chooser.js";
+import { makeChildren, Node, type Split } from "../split/node.js";
+import type { HistogramScorer, Scoring } from "../split/scores.js";
+import type { Route } from "../tree/route.js";
 import { chooseSplit } from "./builders.js";
-import type { Finder } from "./finder.js";
-import type { Histograms, Search } from "./histograms.js";
-import { makeChildren, Node, type Split } from "./node.js";
+import type { Lockstep } from "./lockstep.js";
+import type { Requests } from "./requests.js";
 
-/** A backend and what goes with it. A tree can also grow with none, on the host alone. */
-export interface Device {
-  readonly backend: Backend;
-  readonly histograms: Histograms;
-  /** u8 for each column of the table, for the backend to read. */
-  readonly wanted: number;
+/** A tree's tie to a backend. A tree can also grow with none, on the host alone. */
+export interface BackendLink {
+  readonly lockstep: Lockstep;
+  /** Which of the backend's trees it is. */
+  readonly tree: number;
+  readonly root: NodeAnswer;
+  readonly requests: Requests;
+  readonly scorer: HistogramScorer;
   /** A node with fewer rows than this is finished on the host. */
   readonly hostBelow: number;
 }
 
+/** More than the error in a gain, as a share of the scores that it is the difference of. */
+const GAIN_DOUBT = 1e-9;
+
 export class Frontier {
   private nextId = 1;
-  /** Whether the host has searched a node that the backend does not know. */
-  private hostUsed = false;
 
   constructor(
-    readonly finder: Finder,
-    readonly device?: Device,
+    readonly chooser: SplitChooser,
+    readonly link?: BackendLink,
   ) {}
 
   async root(): Promise<Node> {
-    const { finder, device } = this;
-    const { scanner, seed } = finder;
+    const { chooser, link } = this;
+    const { search } = chooser;
     const root = new Node(undefined, []);
-    root.key = seed.key;
-    if (device) {
-      const { heap, table } = scanner.ground;
-      const wanted = heap.u8.subarray(device.wanted, device.wanted + table.features.length).fill(0);
-      for (const feature of seed.features) wanted[feature] = 1;
-      wanted.copyWithin(scanner.rules.featureCount, 0, scanner.rules.featureCount);
-      device.histograms.reset();
+    root.key = search.inputs.key;
+    if (link) {
       root.id = 0;
       root.size = Infinity;
-      root.histogram = device.histograms.take();
-      await device.backend.start({ table, statistics: seed.statistics, wanted: device.wanted }, root.histogram);
+      root.summed = link.root.sums;
     }
-    scanner.sumRoot(root, seed.features[0]);
-    if (device) await this.search([{ node: root, siblings: [] }]);
-    else if (this.wantsSearch(root)) root.split = chooseSplit(finder, root);
+    search.sumRoot(root, search.inputs.features[0]);
+    if (link) await this.search(this.wantsSums(root) ? [{ node: root, columns: chooser.firstColumns(root) }] : []);
+    else if (this.wantsSearch(root)) root.split = chooseSplit(chooser, root);
     return root;
   }
 
   private get levelWise(): boolean {
-    return this.finder.scanner.rules.treeType === "oblivious";
+    return this.chooser.search.rules.treeType === "oblivious";
   }
 
   private wantsSearch(node: Node): boolean {
-    return !this.levelWise && this.finder.canSplit(node);
+    return !this.levelWise && this.chooser.canSplit(node);
+  }
+
+  private wantsSums(node: Node): boolean {
+    return this.levelWise || this.chooser.canSplit(node);
   }
 
   onBackend({ id, size, split }: Node): boolean {
-    const { device } = this;
-    return (
-      id >= 0 && !!device && !!split?.route && size >= device.hostBelow && split.sums.length <= device.backend.batchSize
-    );
+    const { link } = this;
+    if (id < 0 || !link || !split?.route) return false;
+    return size >= link.hostBelow && split.sums.length <= link.lockstep.backend.batchSize;
+  }
+
+  /** Whether the backend already has the children of a node that is on it. */
+  foreseen({ id, split }: Node): boolean {
+    const { lockstep, tree } = this.link as BackendLink;
+    return lockstep.backend.foresaw(tree, id, split?.route as Route);
+  }
+
+  release(node: Node): void {
+    if (node.id >= 0) this.link?.lockstep.backend.release(this.link.tree, node.id);
+    node.summed = undefined;
   }
 
   /** Gives the node children that will not be split. */
   close(node: Node): void {
-    node.children = makeChildren(node, node.split as Split, this.finder.scanner.rules);
-    this.device?.histograms.release(node);
+    node.children = makeChildren(node, node.split as Split, this.chooser.search.rules);
+    this.release(node);
   }
 
   expandOnHost(node: Node): void {
     this.close(node);
-    this.hostUsed = true;
     for (const child of node.children as Node[])
-      if (this.wantsSearch(child)) child.split = chooseSplit(this.finder, child);
+      if (this.wantsSearch(child)) child.split = chooseSplit(this.chooser, child);
   }
 
   /** Expands the first of `nodes`, which are all on the backend, and as many more as fit in one batch. */
   async expand(nodes: readonly Node[]): Promise<void> {
-    const { backend, histograms } = this.device as Device;
-    const { rules, ground } = this.finder.scanner;
+    const { chooser } = this;
+    const { lockstep, tree, requests } = this.link as BackendLink;
+    const { rules, training } = chooser.search;
     const parents: Node[] = [];
-    const expansions: Expansion[] = [];
-    let room = backend.batchSize;
+    const queries: Query[] = [];
+    const scorings: Scoring[] = [];
+    let room = lockstep.backend.batchSize;
+    let foreseen = true;
     for (const node of nodes) {
       const split = node.split as Split;
-      const builds = split.sums.length - Number(node.histogram !== 0);
+      const builds = split.sums.length - Number(node.summed !== undefined);
       if (builds > room) break;
       node.children = makeChildren(node, split, rules);
-      if (!this.levelWise && !node.children.some((child) => this.finder.canSplit(child))) {
-        histograms.release(node);
+      const asked = node.children.map((child) => {
+        if (!this.wantsSums(child)) return undefined;
+        const columns = chooser.firstColumns(child);
+        scorings.push({ node: child, columns });
+        return requests.of(child, columns);
+      });
+      if (!asked.some(Boolean)) {
+        this.release(node);
         continue;
       }
       room -= builds;
-      const sizeChannel = ground.channels.channels - 1;
-      const likelyLargest = argmax(split.sums.map((sums) => sums[sizeChannel]));
-      const targets: number[] = [];
-      while (targets.length < builds) targets.push(histograms.take());
+      foreseen &&= this.foreseen(node);
+      const likelyLargest = argmax(split.sums.map((sums) => sums[training.channels.channels - 1]));
+      const division = { route: split.route as Route, firstChild: this.nextId, likelyLargest };
       parents.push(node);
-      expansions.push({
-        node: node.id,
-        firstChild: this.nextId,
-        route: split.route as Route,
-        histograms: targets,
-        likelyLargest,
-      });
-      this.nextId += split.sums.length;
+      queries.push({ tree, node: node.id, split: division, requests: asked });
+      for (const child of node.children) child.id = this.nextId++;
     }
-    if (expansions.length === 0) return;
-    const searches: Omit<Search, "columns">[] = [];
-    for (const [index, { sizes, skipped }] of (await backend.expand(expansions)).entries()) {
-      const { firstChild, histograms: built } = expansions[index];
-      let next = 0;
+    if (queries.length === 0) return;
+    const answers = await (foreseen ? lockstep.backend.answer(queries) : lockstep.ask(queries));
+    for (let index = 0; index < parents.length; index++) {
+      parents[index].summed = undefined;
       for (const child of parents[index].children as Node[]) {
-        const derived = child.index === skipped;
-        child.id = firstChild + child.index;
-        child.size = sizes[child.index];
-        child.histogram = derived ? parents[index].histogram : built[next++];
-        searches.push({ node: child, siblings: derived ? built : [] });
+        const { size, sums } = answers[index][child.index];
+        child.size = size;
+        if (queries[index].requests[child.index]) child.summed = sums;
+        else this.release(child);
       }
-      parents[index].histogram = 0;
     }
-    await this.search(searches);
+    await this.search(scorings);
   }
 
-  private async search(nodes: readonly Omit<Search, "columns">[]): Promise<void> {
-    const { finder, levelWise } = this;
-    const { histograms } = this.device as Device;
-    const wanted = nodes.filter(({ node }) => levelWise || finder.canSplit(node));
-    const searches = wanted.map(({ node, siblings }) => ({ node, siblings, columns: finder.firstColumns(node) }));
-    const scores = searches.length > 0 ? await histograms.search(searches) : [];
-    if (!levelWise)
-      for (const [index, { node }] of searches.entries()) node.split = chooseSplit(finder, node, scores[index]);
-    for (const { node } of nodes) {
-      const needed = levelWise || (node.split !== undefined && node.depth + 1 < finder.scanner.rules.maxDepth);
-      if (!needed || (histograms.crowded && node.parent)) histograms.release(node);
-    }
+  private async chooseSplits(scorings: readonly Scoring[]): Promise<void> {
+    const { chooser } = this;
+    const choose = (scores: readonly Float64Array[]): void => {
+      for (let i = 0; i < scorings.length; i++)
+        scorings[i].node.split = chooseSplit(chooser, scorings[i].node, scores[i]);
+    };
+    const whole = scorings.map(({ node, columns }): Scoring => {
+      const { leads, columns: held = [] } = node.summed ?? {};
+      if (!leads) return { node, columns };
+      const { features } = chooser.search.training.table;
+      return { node, columns: held.filter((column) => features[column].categorical && columns.includes(column)) };
+    });
+    if (whole.every(({ columns }) => columns.length === 0)) choose([]);
+    else await (this.link as BackendLink).scorer.score(chooser.search, whole, choose);
   }
 
-  /** Writes a number for each row to u32 `rowNodes`, and returns the leaf that each number stands for. */
-  async assignRows(nodes: readonly Node[], rowNodes: number): Promise<Node[]> {
-    const { rows, ground } = this.finder.scanner;
-    if (!this.device || this.hostUsed || nodes.some((node) => node.grown && !node.split?.route)) {
-      const leaves = nodes.filter(({ grown }) => !grown);
-      for (const [id, leaf] of leaves.entries()) {
-        const first = rows.addressOf(leaf) / 4;
-        const { u32 } = ground.heap;
-        for (let i = 0; i < leaf.count; i++) u32[rowNodes / 4 + u32[first + i]] = id;
-      }
-      return leaves;
+  /** Whether a cut that the backend left out could be the node's best. It would win a tie if it came first. */
+  private isInDoubt(node: Node): boolean {
+    const { search } = this.chooser;
+    const rest = node.summed?.rest ?? -Infinity;
+    if (rest === -Infinity) return false;
+    return search.gainOfScore(node, rest + GAIN_DOUBT * Math.abs(rest)) >= (node.split?.gain ?? search.inputs.minGain);
+  }
+
+  private async search(scorings: readonly Scoring[]): Promise<void> {
+    const { chooser, levelWise } = this;
+    const { lockstep, tree, requests } = this.link as BackendLink;
+    if (!levelWise) await this.chooseSplits(scorings);
+    const doubtful = scorings.filter(({ node }) => this.isInDoubt(node));
+    if (doubtful.length > 0) {
+      const answers = await lockstep.ask(
+        doubtful.map(({ node, columns }) => ({ tree, node: node.id, requests: [requests.inFull(node, columns)] })),
+      );
+      for (const [index, { node }] of doubtful.entries()) node.summed = answers[index][0].sums;
+      await this.chooseSplits(doubtful);
     }
-    const owners = new Array<Node>(this.nextId);
-    const whole: number[] = [];
-    const splits: NodeSplit[] = [];
-    for (const node of nodes) {
-      const { id, grown, children } = node;
-      if (id < 0) continue;
-      const divided = children !== undefined && children[0].id >= 0;
-      if (!grown) {
-        // A leaf that was expanded on speculation has its rows in its children.
-        for (const part of divided ? children : [node]) {
-          whole.push(part.id);
-          owners[part.id] = node;
-        }
-      } else if (!divided) {
-        splits.push({ node: id, firstChild: owners.length, route: node.split?.route as Route });
-        owners.push(...(children as Node[]));
-      }
+    const { maxDepth } = chooser.search.rules;
+    // An oblivious level needs all its histograms, unless it can be searched from its rows.
+    const canDrop = !levelWise || chooser.search.inputs.records !== undefined;
+    for (const { node } of scorings) {
+      const needed = levelWise || (node.split !== undefined && node.depth + 1 < maxDepth);
+      if (!needed || (canDrop && node.parent && lockstep.backend.crowded)) this.release(node);
     }
-    await this.device.backend.finish(whole, splits, rowNodes);
-    return owners;
   }
 }

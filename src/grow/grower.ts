@@ -1,63 +1,89 @@
-// Grows one tree after another from per-row statistics. It knows histograms, and no device.
+// Grows trees from per-row records. It knows histograms, and no device.
 
-import type { Backend } from "../backend/contract.js";
-import type { Pool } from "../backend/cpu/pool.js";
+import type { Backend, NodeAnswer, TreeStart } from "../backend/contract.js";
 import type { Pacer } from "../base/platform.js";
-import { Finder } from "./finder.js";
-import { type Device, Frontier } from "./frontier.js";
-import { Histograms } from "./histograms.js";
-import { HostRows } from "./host-rows.js";
-import { levelOrder, type Node } from "./node.js";
-import { growByLevels, LevelSearch } from "./oblivious.js";
+import { SplitChooser } from "../split/chooser.js";
+import { LevelSearch } from "../split/level.js";
+import type { Node } from "../split/node.js";
+import type { NodeRows } from "../split/node-rows.js";
+import type { GrowthRules, TrainingTable, TreeInputs } from "../split/rules.js";
+import { HistogramScorer } from "../split/scores.js";
+import { SplitSearch } from "../split/search.js";
+import type { Heap } from "../wasm/heap.js";
+import type { Pool } from "../wasm/pool.js";
+import { levelOrder } from "./assemble.js";
+import { type BackendLink, Frontier } from "./frontier.js";
+import { Lockstep } from "./lockstep.js";
+import { growByLevels } from "./oblivious.js";
 import { growByLeaves } from "./policy.js";
-import type { Ground, GrowthRules, Seed } from "./rules.js";
-import { Scanner } from "./scanner.js";
+import type { Requests } from "./requests.js";
 
-export interface Grown {
-  /** In level order. */
-  readonly nodes: readonly Node[];
-  /** Writes a number for each row to u32 `rowNodes`, and returns the leaf that each number stands for. */
-  assignRows(rowNodes: number): Promise<Node[]>;
-}
-
-/** The most histograms that one step of a tree can use. */
-export function widestLevel({ maxDepth, maxLeaves, missingBranch, treeType }: GrowthRules): number {
-  if (treeType === "multiway") return Infinity;
-  return Math.min(maxLeaves, missingBranch ? 2 * 3 ** (maxDepth - 2) : 2 ** (maxDepth - 2));
-}
-
+/** Grows one tree after another. */
 export class Grower {
-  readonly rows: HostRows;
-  private readonly finder: Finder;
+  readonly rows: NodeRows;
+  private readonly chooser: SplitChooser;
   private readonly levels?: LevelSearch;
-  private device?: Device;
 
   constructor(
-    ground: Ground,
+    memory: Heap,
+    training: TrainingTable,
     rules: GrowthRules,
     private readonly pacer: Pacer,
   ) {
-    this.rows = new HostRows(ground, rules.criterion === "secondOrder");
-    this.finder = new Finder(new Scanner(ground, rules, this.rows));
-    if (rules.treeType === "oblivious") this.levels = new LevelSearch(this.finder);
+    this.chooser = new SplitChooser(new SplitSearch(memory, training, rules));
+    this.rows = this.chooser.search.rows;
+    if (rules.treeType === "oblivious") this.levels = new LevelSearch(this.chooser);
   }
 
-  /** From now on, builds nodes of at least `hostBelow` rows on `backend`. Until then all are built on the host. */
-  attach(pool: Pool, backend: Backend, hostBelow: number): void {
-    const { scanner } = this.finder;
-    const histograms = this.device?.histograms ?? new Histograms(pool, scanner);
-    this.device = { backend, histograms, hostBelow, wanted: pool.heap.allocate(scanner.ground.table.features.length) };
-  }
-
-  async grow(seed: Seed): Promise<Grown> {
-    const { finder, levels, pacer } = this;
-    finder.seed = seed;
-    finder.scanner.begin(seed.statistics);
-    this.rows.begin(seed.statistics);
-    const frontier = new Frontier(finder, this.device);
+  /** The tree's nodes, in level order. Without `link` all are summed on the host. */
+  async grow(inputs: TreeInputs, link?: BackendLink): Promise<Node[]> {
+    const { chooser, levels, pacer } = this;
+    chooser.search.begin(inputs);
+    const frontier = new Frontier(chooser, link);
     const root = await frontier.root();
     await (levels ? growByLevels(frontier, levels, root, pacer) : growByLeaves(frontier, root, pacer));
-    const nodes = levelOrder(root);
-    return { nodes, assignRows: (rowNodes) => frontier.assignRows(nodes, rowNodes) };
+    return levelOrder(root);
+  }
+}
+
+/** A tree that a backend has started. */
+export interface StartedTree {
+  readonly start: TreeStart;
+  readonly requests: Requests;
+  readonly root: NodeAnswer;
+  readonly inputs: TreeInputs;
+}
+
+/** Grows trees side by side on a backend. Nodes of fewer than `hostBelow` rows are left to the host. */
+export class BackendGrowers {
+  private readonly growers: Grower[] = [];
+  private readonly scorer: HistogramScorer;
+
+  constructor(
+    private readonly pool: Pool,
+    private readonly training: TrainingTable,
+    private readonly rules: GrowthRules,
+    private readonly hostBelow: number,
+  ) {
+    this.scorer = new HistogramScorer(pool, training);
+  }
+
+  growerOf(tree: number): Grower {
+    this.growers[tree] ??= new Grower(this.pool.heap, this.training, this.rules, this.pool.pacer);
+    return this.growers[tree];
+  }
+
+  /** Each tree's nodes, in level order. */
+  async grow(backend: Backend, trees: readonly StartedTree[]): Promise<Node[][]> {
+    const { scorer, hostBelow } = this;
+    const lockstep = new Lockstep(backend, trees.length);
+    const growing = trees.map(({ start: { tree }, requests, root, inputs }) =>
+      this.growerOf(tree)
+        .grow(inputs, { lockstep, tree, root, requests, scorer, hostBelow })
+        .finally(() => lockstep.leave()),
+    );
+    // None may still be at work when a failure is passed on.
+    await Promise.allSettled(growing);
+    return Promise.all(growing);
   }
 }

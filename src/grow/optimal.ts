@@ -1,11 +1,11 @@
 // The tree of greatest total gain within the size limits, by branch and bound.
 
-import type { BinnedTable } from "../backend/contract.js";
 import { DawnwoodError } from "../base/errors.js";
-import type { Finder } from "./finder.js";
-import { makeChildren, type Node, type Split } from "./node.js";
-import type { GrowthRules } from "./rules.js";
-import { currentSplit } from "./splits.js";
+import type { SplitChooser } from "../split/chooser.js";
+import { makeChildren, type Node, type Split } from "../split/node.js";
+import type { GrowthRules } from "../split/rules.js";
+import { currentSplit } from "../split/splits.js";
+import type { BinnedTable } from "../wasm/table.js";
 
 /** Rough steps, each about a row of one feature, beyond which a search is refused. */
 const MOST_STEPS = 2e9;
@@ -39,21 +39,21 @@ interface Solution {
 
 const LEAF: Solution = { gain: 0 };
 
-/** Every split of the node on one feature. Other nodes use the scanner between them, so they are listed at once. */
-function splitsOf(finder: Finder, node: Node, feature: number): Split[] {
-  const { scanner } = finder;
-  const { rules, ground } = scanner;
-  scanner.load(node, feature);
-  const ids = Array.from(scanner.ids());
-  const sides = rules.missingBranch ? [2] : scanner.integer("hasMissing") ? [1, 0] : [1];
-  const { categorical } = ground.table.features[feature];
+/** Every split of the node on one feature. Other nodes use the search between them, so they are listed at once. */
+function splitsOf(chooser: SplitChooser, node: Node, feature: number): Split[] {
+  const { search } = chooser;
+  const { rules, training } = search;
+  search.load(node, feature);
+  const ids = Array.from(search.ids());
+  const sides = rules.missingBranch ? [2] : search.integer("hasMissing") ? [1, 0] : [1];
+  const { categorical } = training.table.features[feature];
   const splits: Split[] = [];
   // For categories, `way` is a subset of all but the last. For numbers, it is how many bins go left.
   for (let way = 0; way < (categorical ? 2 ** (ids.length - 1) : ids.length); way++) {
-    const position = categorical ? scanner.moveToFront((bin) => ((way >> ids.indexOf(bin)) & 1) === 1) : way;
+    const position = categorical ? search.moveToFront((bin) => ((way >> ids.indexOf(bin)) & 1) === 1) : way;
     for (const side of way > 0 || rules.allowMissingSplits ? sides : []) {
-      scanner.choose(position, side, way === 0 || categorical ? 1 : ids[position]);
-      const split = currentSplit(finder, node, feature);
+      search.choose(position, side, way === 0 || categorical ? 1 : ids[position]);
+      const split = currentSplit(search, node, feature);
       if (split) splits.push(split);
     }
   }
@@ -61,18 +61,19 @@ function splitsOf(finder: Finder, node: Node, feature: number): Split[] {
 }
 
 /** No subtree can gain more than this: the node's whole impurity, or for gradients a leaf for each row. */
-function gainBound({ scanner }: Finder, node: Node): number {
-  const { ground, rules, statistics } = scanner;
-  const { values, recordBytes, records } = statistics;
+function gainBound({ search }: SplitChooser, node: Node): number {
+  const { training, rules, inputs } = search;
+  const { values, classes } = training.channels;
+  const records = inputs.records as Float32Array;
   const weight = node.sums[values];
   const squares = node.sums.slice(0, values).reduce((total, value) => total + value * value, 0);
-  if (statistics.classes) return rules.criterion === "variance" ? weight - squares / weight : Infinity;
+  if (classes) return rules.criterion === "variance" ? weight - squares / weight : Infinity;
   let total = 0;
-  for (const row of scanner.rows.rowsOf(node)) {
-    const record = (records + row * recordBytes) / 4;
+  for (const row of search.rows.rowsOf(node)) {
+    const record = row * (values + 1);
     for (let i = 0; i < values; i++) {
-      const value = ground.heap.f32[record + i];
-      if (value !== 0) total += (value * value) / ground.heap.f32[record + values];
+      const value = records[record + i];
+      if (value !== 0) total += (value * value) / records[record + values];
     }
   }
   // Records are rounded on their way into sums, so the bound is given a margin.
@@ -80,21 +81,21 @@ function gainBound({ scanner }: Finder, node: Node): number {
 }
 
 /** The best subtree with at most 1, 2, ... `leaves` leaves, or with `leaves` Infinity the one best subtree. */
-function solve(finder: Finder, node: Node, leaves: number): Solution[] {
-  const { scanner, seed } = finder;
-  const { rules, ground } = scanner;
+function solve(chooser: SplitChooser, node: Node, leaves: number): Solution[] {
+  const { search } = chooser;
+  const { rules, training, inputs } = search;
   const best = Array.from({ length: leaves === Infinity ? 1 : leaves }, () => LEAF);
-  if (leaves < 2 || !finder.canSplit(node)) return best;
+  if (leaves < 2 || !chooser.canSplit(node)) return best;
   const lastLevel = node.depth + 1 >= rules.maxDepth || leaves === 2;
-  const bound = lastLevel ? Infinity : gainBound(finder, node);
+  const bound = lastLevel ? Infinity : gainBound(chooser, node);
   const margin = TOLERANCE * (bound < Infinity ? bound : 0);
-  const splits = finder
+  const splits = chooser
     .draw(node)
     .slice(0, rules.featuresPerNode)
     .flatMap((feature) =>
-      lastLevel && !ground.table.features[feature].categorical
-        ? (finder.splitOn(node, feature) ?? [])
-        : splitsOf(finder, node, feature),
+      lastLevel && !training.table.features[feature].categorical
+        ? (chooser.splitOn(node, feature) ?? [])
+        : splitsOf(chooser, node, feature),
     );
   // Good splits first, so that the bound cuts off more of the rest.
   for (const split of splits.sort((a, b) => b.gain - a.gain)) {
@@ -103,18 +104,18 @@ function solve(finder: Finder, node: Node, leaves: number): Solution[] {
     if (weakest + margin >= bound) break;
     if (spare < 0) continue;
     // Each entry: the best plan so far for the children seen, using as many spare leaves as its index.
-    let plans = [{ gain: split.gain - seed.minGain, plan: [] as (Split | undefined)[] }];
+    let plans = [{ gain: split.gain - inputs.minGain, plan: [] as (Split | undefined)[] }];
     if (!lastLevel) {
       const children = makeChildren(node, split, rules);
       node.split = split;
-      scanner.rows.partition(node, split, children);
+      search.rows.partition(node, split, children);
       for (const [index, child] of children.entries()) {
-        const reach = children.slice(index).reduce((total, rest) => total + gainBound(finder, rest), 0);
+        const reach = children.slice(index).reduce((total, rest) => total + gainBound(chooser, rest), 0);
         if (Math.max(...plans.map(({ gain }) => gain)) + reach <= weakest) {
           plans = [];
           break;
         }
-        const solutions = solve(finder, child, spare + 1);
+        const solutions = solve(chooser, child, spare + 1);
         const next: typeof plans = [];
         for (const [used, { gain, plan }] of plans.entries()) {
           for (const [more, solution] of solutions.entries()) {
@@ -135,8 +136,8 @@ function solve(finder: Finder, node: Node, leaves: number): Solution[] {
 }
 
 /** The root's split, with the plan for the whole tree. Each split is charged the least gain that is worth one. */
-export function optimalSplit(finder: Finder, root: Node): Split | undefined {
-  const { maxDepth, maxLeaves, missingBranch } = finder.scanner.rules;
+export function optimalSplit(chooser: SplitChooser, root: Node): Split | undefined {
+  const { maxDepth, maxLeaves, missingBranch } = chooser.search.rules;
   const binding = maxLeaves < (missingBranch ? 3 : 2) ** maxDepth;
-  return solve(finder, root, binding ? maxLeaves : Infinity).at(-1)?.split;
+  return solve(chooser, root, binding ? maxLeaves : Infinity).at(-1)?.split;
 }

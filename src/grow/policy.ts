@@ -1,8 +1,8 @@
 // The order in which leaves are split. Depthwise and lossguide are two orderings of one queue.
 
 import type { Pacer } from "../base/platform.js";
+import type { Node, Split } from "../split/node.js";
 import type { Frontier } from "./frontier.js";
-import type { Node, Split } from "./node.js";
 
 /** Leaves that can split: first come first served, or by gain and then by arrival. */
 class Queue {
@@ -43,12 +43,36 @@ async function finishOnHost(frontier: Frontier, roots: Node[], pacer: Pacer): Pr
   }
 }
 
+/** Splits every leaf that can be. What the backend foresaw goes first, so that all that it did not shares one trip. */
+async function growFully(frontier: Frontier, root: Node, pacer: Pacer): Promise<void> {
+  const hostRoots: Node[] = [];
+  let waiting: Node[] = [];
+  const meet = (node: Node): void => {
+    if (frontier.onBackend(node)) waiting.push(node);
+    else if (node.split) {
+      frontier.release(node);
+      hostRoots.push(node);
+    }
+  };
+  for (meet(root); waiting.length > 0; ) {
+    const earlier = waiting;
+    const foreseen = earlier.filter((node) => frontier.foreseen(node));
+    await frontier.expand(foreseen.length > 0 ? foreseen : earlier);
+    waiting = earlier.filter(({ children }) => !children);
+    for (const node of earlier) {
+      node.grown = node.children !== undefined;
+      for (const child of node.children ?? []) meet(child);
+    }
+  }
+  await finishOnHost(frontier, hostRoots, pacer);
+}
+
 /** Grows the tree from a searched root, a leaf at a time. */
 export async function growByLeaves(frontier: Frontier, root: Node, pacer: Pacer): Promise<void> {
-  const { maxLeaves, policy } = frontier.finder.scanner.rules;
-  const byGain = policy === "lossguide" && maxLeaves < Infinity;
+  const { maxLeaves, policy } = frontier.chooser.search.rules;
+  if (maxLeaves === Infinity) return growFully(frontier, root, pacer);
+  const byGain = policy === "lossguide";
   const queue = new Queue(byGain);
-  const hostRoots: Node[] = [];
   let room = maxLeaves - 1;
   for (let node = root.split && root; node && room > 0; node = queue.pop()) {
     const added = (node.split as Split).sums.length - 1;
@@ -56,25 +80,21 @@ export async function growByLeaves(frontier: Frontier, root: Node, pacer: Pacer)
     if (node.children) {
       // It was expanded along with an earlier node.
     } else if (added === room) frontier.close(node);
-    else if (frontier.onBackend(node)) {
-      const { speculation = 1, batchSize = 1 } = frontier.device?.backend ?? {};
+    else if (!frontier.onBackend(node)) {
+      frontier.expandOnHost(node);
+      await pacer.breathe();
+    } else if (frontier.foreseen(node)) await frontier.expand([node]);
+    else {
+      const { speculation = 1, batchSize = 1 } = frontier.link?.lockstep.backend ?? {};
       // By gain, a waiting leaf may yet be overtaken, so only the likeliest are expanded ahead of their turn.
       const ahead = byGain ? Math.min(speculation, Math.ceil(room / 4)) : Math.min(batchSize, room);
       const waiting = queue
         .peek(byGain ? 2 * ahead : ahead)
         .filter((next) => !next.children && frontier.onBackend(next));
       await frontier.expand([node, ...waiting.slice(0, ahead - 1)]);
-    } else if (maxLeaves === Infinity) {
-      frontier.device?.histograms.release(node);
-      hostRoots.push(node);
-      continue;
-    } else {
-      frontier.expandOnHost(node);
-      await pacer.breathe();
     }
     node.grown = true;
     room -= added;
     for (const child of node.children as Node[]) if (child.split) queue.push(child);
   }
-  await finishOnHost(frontier, hostRoots, pacer);
 }

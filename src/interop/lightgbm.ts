@@ -4,8 +4,8 @@ import { DawnwoodError, show } from "../base/errors.js";
 import { nextUp, range } from "../base/math.js";
 import { NEARLY_ZERO } from "../data/row.js";
 import { MAX_CLASSES } from "../data/schema.js";
-import type { Link } from "../model/definition.js";
 import type { Model } from "../model/model.js";
+import type { Link } from "../objective/link.js";
 import { assemble, broken, collectNodes, type ForeignModel, type ForeignNode, textOf, unsupported } from "./foreign.js";
 
 const LIBRARY = "LightGBM";

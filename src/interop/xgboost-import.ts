@@ -6,8 +6,8 @@ import { DawnwoodError, show } from "../base/errors.js";
 import { parseJson } from "../base/json.js";
 import { log, nextUp, range } from "../base/math.js";
 import { MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
-import type { Link } from "../model/definition.js";
 import type { Model } from "../model/model.js";
+import type { Link } from "../objective/link.js";
 import { assemble, broken, collectNodes, type ForeignNode, textOf, unsupported } from "./foreign.js";
 import { parseUbjson } from "./ubjson.js";
 

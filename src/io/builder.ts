@@ -2,16 +2,16 @@
 // and from then on converts each cell as it comes.
 
 import { show } from "../base/errors.js";
+import { isMissingWord, readBoolean } from "../cells/numbers.js";
 import { sortCategories } from "../data/columns.js";
-import type { ReadColumn } from "./frame.js";
 import { MAX_DISTINCT_TEXTS, overLimit } from "./limits.js";
-import { isMissingWord, readBoolean } from "./numbers.js";
 import {
   type ColumnType,
   chooseWay,
   inferType,
   placeOf,
   READINGS,
+  type ReadColumn,
   type Setting,
   type Spelling,
   strayError,

@@ -1,14 +1,9 @@
 // What every reader gives, and what it is told: named columns with no roles yet.
 
 import { invalidData } from "../base/errors.js";
-import type { Column } from "../data/columns.js";
 import { ColumnBuilder } from "./builder.js";
 import type { ReadSettings } from "./options.js";
-import type { ColumnType, Conventions } from "./typing.js";
-
-export interface ReadColumn extends Column {
-  readonly kind: ColumnType["kind"];
-}
+import type { Conventions, ReadColumn } from "./typing.js";
 
 export interface Frame {
   readonly rows: number;

@@ -5,14 +5,15 @@ import { invalidData, invalidOption } from "../base/errors.js";
 import { type Given, resolveOptions } from "../base/options.js";
 import type { Batches } from "../data/batches.js";
 import type { Dataset } from "../data/dataset.js";
-import { readCsv } from "./csv.js";
-import { type Frame, noRows, type Plan, type ReadColumn } from "./frame.js";
-import { readJson, readJsonLines } from "./json.js";
-import { LIBSVM_LINE, readLibsvm } from "./libsvm.js";
+import { readCsv } from "./csv/read.js";
+import { type Frame, noRows, type Plan } from "./frame.js";
+import { readJson, readJsonLines } from "./json/read.js";
+import { LIBSVM_LINE, readLibsvm } from "./libsvm/read.js";
 import { batchOptions, type ReadOptions, type ReadSettings, readOptions } from "./options.js";
 import { Roles } from "./roles.js";
 import { type FileSource, type Opened, open } from "./source.js";
 import { asText, decode, startsAsUtf8 } from "./text.js";
+import type { ReadColumn } from "./typing.js";
 
 type Format = NonNullable<ReadSettings["format"]>;
 
@@ -47,8 +48,8 @@ function textFormat({ head, name }: Opened): Format {
 
 async function* framesOf(format: Exclude<Format, "libsvm">, file: Opened, plan: Plan): AsyncGenerator<Frame> {
   // These two bring large libraries, so they load only when they are needed.
-  if (format === "parquet") yield* (await import("./parquet.js")).readParquet(file, plan);
-  else if (format === "arrow") yield* (await import("./arrow.js")).readArrow(file, plan);
+  if (format === "parquet") yield* (await import("./parquet/read.js")).readParquet(file, plan);
+  else if (format === "arrow") yield* (await import("./arrow/read.js")).readArrow(file, plan);
   else yield* { csv: readCsv, json: readJson, jsonl: readJsonLines }[format](file, plan);
 }
 

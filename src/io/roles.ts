@@ -3,14 +3,15 @@
 import { invalidData, invalidOption, show } from "../base/errors.js";
 import { range } from "../base/math.js";
 import { suggest } from "../base/suggest.js";
+import { looksLikeCode, readBoolean, readNumber } from "../cells/numbers.js";
 import { columnCells, type NumericArray } from "../data/cells.js";
 import { encodeColumn, sortCategories, type Target } from "../data/columns.js";
 import { Dataset } from "../data/dataset.js";
 import { checkColumnCount, codeOf, findColumn } from "../data/schema.js";
-import { simplify } from "./csv-layout.js";
-import type { Frame, Plan, ReadColumn, Request } from "./frame.js";
-import { looksLikeCode, readBoolean, readNumber } from "./numbers.js";
+import { simplify } from "./csv/layout.js";
+import type { Frame, Plan, Request } from "./frame.js";
 import type { ReadSettings } from "./options.js";
+import type { ReadColumn } from "./typing.js";
 
 /** A text column is an id when, in at least this many of the first rows, over 90% of its cells differ. */
 const ID_ROWS = [20, 65536] as const;

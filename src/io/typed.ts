@@ -2,7 +2,8 @@
 
 import { DawnwoodError, invalidData, messageOf, show } from "../base/errors.js";
 import { encodeColumn, isMissing } from "../data/columns.js";
-import type { ReadColumn, Request } from "./frame.js";
+import type { Request } from "./frame.js";
+import type { ReadColumn } from "./typing.js";
 
 export function typedColumn({ name, as }: Request, values: ArrayLike<unknown>, isDate: boolean): ReadColumn {
   const first = Array.prototype.find.call(values, (value) => !isMissing(value));

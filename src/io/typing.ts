@@ -1,8 +1,13 @@
 // Decides what a column of text holds, from its distinct spellings.
 
 import { type DawnwoodError, invalidData, show } from "../base/errors.js";
-import { type DateOrder, readDate } from "./dates.js";
-import { type Decimal, isMissingWord, looksLikeCode, readBoolean, readNumber } from "./numbers.js";
+import { type DateOrder, readDate } from "../cells/dates.js";
+import { type Decimal, isMissingWord, looksLikeCode, readBoolean, readNumber } from "../cells/numbers.js";
+import type { Column } from "../data/columns.js";
+
+export interface ReadColumn extends Column {
+  readonly kind: ColumnType["kind"];
+}
 
 /** A distinct cell, how often it occurs, and the line on which it first does. */
 export interface Spelling {

@@ -1,8 +1,9 @@
 // Tables as CSV text.
 
 import type { Dataset } from "../data/dataset.js";
-import { applyLink, decide } from "../model/definition.js";
+import { decide } from "../model/definition.js";
 import type { Model, PredictOptions } from "../model/model.js";
+import { applyLink } from "../objective/link.js";
 
 export type Cell = string | number | boolean | null | undefined;
 

@@ -1,8 +1,6 @@
 // In a page, a whole training moves to a worker, with a copy of the data. If the page is cross-origin isolated, that
 // worker starts the rest of the pool.
 
-import { SMALL_JOB } from "../backend/cpu/pool.js";
-import { spawn } from "../backend/cpu/spawn.js";
 import type { Run } from "../backend/run.js";
 import { DawnwoodError, type ErrorCode, messageOf } from "../base/errors.js";
 import { node, Pacer } from "../base/platform.js";
@@ -12,6 +10,8 @@ import { Dataset } from "../data/dataset.js";
 import type { Table } from "../data/table.js";
 import type { Definition, Learner } from "../model/definition.js";
 import { Model } from "../model/model.js";
+import { SMALL_JOB } from "../wasm/pool.js";
+import { spawn } from "../wasm/spawn.js";
 import type { BoosterOptions } from "./boost/options.js";
 import { TrainingError } from "./interrupted.js";
 import type { Progress } from "./options.js";

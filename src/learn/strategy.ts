@@ -1,7 +1,7 @@
 // Turns the strategy options into growth rules, and refuses those that do not go together.
 
 import { DawnwoodError } from "../base/errors.js";
-import type { GrowthRules } from "../grow/rules.js";
+import type { GrowthRules } from "../split/rules.js";
 import type { CommonSettings } from "./options.js";
 
 const MOST_OBLIVIOUS_DEPTH = 16;
@@ -65,4 +65,9 @@ export function checkRules(rules: GrowthRules, { treeType, builder, canaries }: 
     );
   }
   return rules;
+}
+
+/** A training's work on one CPU thread, in rough nanoseconds. */
+export function trainingCost(cells: number, trees: number, { criterion }: GrowthRules): number {
+  return cells * (10 + (criterion === "secondOrder" ? 3 : 20) * trees);
 }

@@ -17,34 +17,41 @@ export function weightedMean(count: number, valueAt: (row: number) => number, we
   return total / weight;
 }
 
-function meanOf(loss: (target: number, prediction: number) => number): Score {
+/** One row's loss. loss.wgsl repeats each, operation for operation. */
+export type RowLoss = (target: number, prediction: number) => number;
+
+function meanOf(loss: RowLoss): Score {
   return (targets, predictions, weights) =>
     weightedMean(targets.length, (row) => loss(targets[row], predictions[row]), weights);
 }
 
 const square = (x: number): number => x * x;
 
-export const meanSquaredError: Score = meanOf((target, prediction) => square(target - prediction));
-export const meanAbsoluteError: Score = meanOf((target, prediction) => Math.abs(target - prediction));
-export const rootMeanSquaredError: Score = (...data) => Math.sqrt(meanSquaredError(...data));
+export const squaredError: RowLoss = (target, prediction) => square(target - prediction);
+export const absoluteError: RowLoss = (target, prediction) => Math.abs(target - prediction);
 
 /** A prediction at or below -1 has no logarithm, and counts as just above it. */
-export const rootMeanSquaredLogError: Score = (...data) => {
-  const loss = meanOf((target, prediction) => {
-    if (target <= -1) throw invalidData(`RMSLE needs targets above -1, but one is ${target}.`);
-    return square(log(1 + target) - log(Math.max(1 + prediction, 1e-6)));
-  });
-  return Math.sqrt(loss(...data));
+export const squaredLogError: RowLoss = (target, prediction) => {
+  if (target <= -1) throw invalidData(`RMSLE needs targets above -1, but one is ${target}.`);
+  return square(log(1 + target) - log(Math.max(1 + prediction, 1e-6)));
 };
 
-export function pinballLoss(level: number): Score {
-  return meanOf((target, prediction) => (target - prediction) * (target > prediction ? level : level - 1));
+export function pinballError(level: number): RowLoss {
+  return (target, prediction) => (target - prediction) * (target > prediction ? level : level - 1);
 }
 
-export const poissonDeviance: Score = meanOf(
-  (target, prediction) =>
-    2 * ((target > 0 ? target * log(target / Math.max(prediction, 1e-300)) : 0) - target + prediction),
-);
+export const poissonError: RowLoss = (target, prediction) =>
+  2 * ((target > 0 ? target * log(target / Math.max(prediction, 1e-300)) : 0) - target + prediction);
+
+/** The loss of giving a row's own class this probability. */
+export function surprise(probability: number): number {
+  return -log(clamp(probability, Number.EPSILON, 1 - Number.EPSILON));
+}
+
+export const meanSquaredError: Score = meanOf(squaredError);
+export const meanAbsoluteError: Score = meanOf(absoluteError);
+export const rootMeanSquaredError: Score = (...data) => Math.sqrt(meanSquaredError(...data));
+export const rootMeanSquaredLogError: Score = (...data) => Math.sqrt(meanOf(squaredLogError)(...data));
 
 /** With a constant target it is 1 for perfect predictions and otherwise 0. */
 export const rSquared: Score = (targets, predictions, weights) => {
@@ -56,9 +63,7 @@ export const rSquared: Score = (targets, predictions, weights) => {
 
 export const crossEntropy: Score = (classes, probabilities, weights) => {
   const width = probabilities.length / classes.length;
-  const loss = (row: number): number =>
-    -log(clamp(probabilities[row * width + classes[row]], Number.EPSILON, 1 - Number.EPSILON));
-  return weightedMean(classes.length, loss, weights);
+  return weightedMean(classes.length, (row) => surprise(probabilities[row * width + classes[row]]), weights);
 };
 
 export const errorRate: Score = (classes, probabilities, weights) => {

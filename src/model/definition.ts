@@ -1,14 +1,13 @@
 // All that a fitted model is, as plain data, and how its trees make a prediction.
 
 import { invalidOption } from "../base/errors.js";
-import { argmax, exp, sigmoid } from "../base/math.js";
+import { argmax } from "../base/math.js";
 import type { Schema } from "../data/row.js";
 import type { Label } from "../data/schema.js";
+import { applyLink, type Link } from "../objective/link.js";
 import type { Tree } from "../tree/tree.js";
 
 export type Learner = "booster" | "forest" | "tree";
-export type Task = "regression" | "classification";
-export type Link = "identity" | "logistic" | "softmax" | "exp";
 
 /** The validation scores of a booster. */
 export interface History {
@@ -79,31 +78,6 @@ export function ensembleOf(definition: Definition, rounds?: number): Ensemble {
     trees: combine === "vote" ? trees.map(ballotOf) : trees,
     divisor: combine === "sum" ? 1 : Math.max(1, used),
   };
-}
-
-/** Turns rows of margins into values, or into a probability for each class. It may reuse `margins`. */
-export function applyLink(link: Link, margins: Float64Array, outputs: number): Float64Array {
-  if (link === "logistic") {
-    const probabilities = new Float64Array(2 * margins.length);
-    for (let row = 0; row < margins.length; row++) {
-      const lesser = sigmoid(-Math.abs(margins[row]));
-      const positive = Number(margins[row] > 0);
-      probabilities[2 * row + positive] = 1 - lesser;
-      probabilities[2 * row + 1 - positive] = lesser;
-    }
-    return probabilities;
-  }
-  if (link === "exp") for (let i = 0; i < margins.length; i++) margins[i] = exp(margins[i]);
-  for (let at = 0; link === "softmax" && at < margins.length; at += outputs) {
-    const highest = margins[at + argmax(margins, at, outputs)];
-    let total = 0;
-    for (let i = at; i < at + outputs; i++) {
-      margins[i] = exp(margins[i] - highest);
-      total += margins[i];
-    }
-    for (let i = at; i < at + outputs; i++) margins[i] /= total;
-  }
-  return margins;
 }
 
 /** A value, a class label, or with several targets a value for each. */

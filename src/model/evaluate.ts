@@ -11,7 +11,7 @@ import { accuracyOf, countPairs, matthewsOf, rateOf } from "../metrics/confusion
 import * as losses from "../metrics/losses.js";
 import type { ConfusionMatrix } from "../metrics/public.js";
 import { areaUnderRoc } from "../metrics/roc.js";
-import { applyLink } from "./definition.js";
+import { applyLink } from "../objective/link.js";
 import { definitionOf, type Model, type PredictOptions } from "./model.js";
 
 const RISING = ["accuracy", "precision", "recall", "f1", "matthews", "auc", "r2"] as const;

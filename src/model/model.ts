@@ -6,10 +6,10 @@ import { alignInput, type Input } from "../data/align.js";
 import type { Matrix } from "../data/cells.js";
 import { alignRow, type Row } from "../data/row.js";
 import type { Feature, Label } from "../data/schema.js";
+import { applyLink, type Task } from "../objective/link.js";
 import { lower } from "../tree/program.js";
 import { Walker } from "../tree/walker.js";
 import {
-  applyLink,
   type Definition,
   decide,
   type Ensemble,
@@ -19,7 +19,6 @@ import {
   type OutOfBag,
   type Prediction,
   roundCount,
-  type Task,
 } from "./definition.js";
 import { decodeModel, encodeModel, type ModelJson } from "./format.js";
 

@@ -3,9 +3,10 @@ import { boolean, columnKeys, type Given, integer, option, optional, resolveOpti
 import { isNumericArray, type Matrix } from "../data/cells.js";
 import { alignRow, type Row } from "../data/row.js";
 import { findColumn, type Label } from "../data/schema.js";
-import { applyLink, decide, ensembleOf, type Prediction } from "../model/definition.js";
+import { decide, ensembleOf, type Prediction } from "../model/definition.js";
 import type { ModelJson } from "../model/format.js";
 import type { Model } from "../model/model.js";
+import { applyLink } from "../objective/link.js";
 import { lower, type Program } from "../tree/program.js";
 import { Walker } from "../tree/walker.js";
 import { pack, unpack } from "./binary.js";

@@ -1,7 +1,8 @@
 import { Dataset, modelShape, TrainingError, trainBooster, trainForest } from "dawnwood";
 import { describe, expect, test } from "vitest";
-import { bytesOf, expectClose, failure, smooth, uniformTable } from "../support/data.js";
-import { watchedDevice } from "../support/device.js";
+import { stopClock } from "../support/clock.js";
+import { bytesOf, failure, smooth, uniformTable } from "../support/data.js";
+import { spy, watchedDevice } from "../support/device.js";
 import { mixedTable } from "../support/models.js";
 
 /** The wrapped device's counts at the end of each tree. */
@@ -19,24 +20,45 @@ async function countByTree(data, options) {
 }
 
 describe("counted at the device", () => {
-  test("a depthwise tree of depth d takes d + 1 round trips, and creates nothing after the first", async () => {
+  test("a depthwise tree is one submission and one trip, and creates nothing after the first", async () => {
     const { model, counts, after } = await countByTree(uniformTable(5000, 6, smooth), { nEstimators: 3, maxDepth: 7 });
     expect(modelShape(model).depth).toBe(7);
-    expect(after.map(({ roundTrips }) => roundTrips)).toEqual([8, 16, 24]);
-    expect(after[2]).toMatchObject({ buffers: after[0].buffers, pipelines: after[0].pipelines });
-    const { roundTrips, bytesUploaded, bytesDownloaded, buffers, pipelines } = counts;
-    expect(model.run.transfers).toMatchObject({ roundTrips, bytesUploaded, bytesDownloaded, buffers, pipelines });
-    expect(counts.liveBytes).toBe(0);
+    expect(after.map(({ roundTrips }) => roundTrips)).toEqual([1, 2, 3]);
+    const { buffers, pipelines, submissions } = after[0];
+    expect(after[2]).toMatchObject({ buffers, pipelines, submissions: submissions + 2 });
+    const { liveBytes, peakBytes, largestBuffer, dispatches, ...transfers } = counts;
+    expect(model.run.transfers).toMatchObject(transfers);
+    expect(liveBytes).toBe(0);
   });
 
-  test("a tree moves at most 12 bytes a row, besides the histograms of its root and smaller siblings", async () => {
-    const { after } = await countByTree(uniformTable(60_000, 8, smooth), { nEstimators: 2, maxDepth: 4 });
-    const moved = ({ bytesUploaded, bytesDownloaded }) => bytesUploaded + bytesDownloaded;
-    const histograms = (1 + 1 + 2 + 4) * 8 * 256 * 16;
-    expect((moved(after[1]) - moved(after[0]) - histograms) / 60_000).toBeLessThanOrEqual(12);
+  const moved = ({ bytesUploaded, bytesDownloaded }) => bytesUploaded + bytesDownloaded;
+  const sevenClasses = (x, noise) => `c${Math.floor(7 * smooth(x, noise)) % 7}`;
+
+  test.each([
+    ["plain", (rows) => uniformTable(rows, 5, smooth), {}, 1],
+    ["sampled", (rows) => uniformTable(rows, 5, smooth), { subsample: 0.5 }, 1],
+    ["GOSS", (rows) => uniformTable(rows, 5, smooth), { sampleMethod: "goss" }, 1],
+    ["quantile", (rows) => uniformTable(rows, 5, smooth), { objective: "quantile" }, 2],
+    ["monotone", (rows) => uniformTable(rows, 5, smooth), { monotoneConstraints: { 0: 1, 2: -1 } }, 1],
+    ["seven-class", (rows) => uniformTable(rows, 5, sevenClasses), {}, 1],
+    ["categorical", (rows) => mixedTable(rows, "grade"), {}, 4],
+  ])("a %s round, with its validation, moves no bytes that grow with the rows", async (_, tableOf, options, trips) => {
+    const rounds = [];
+    for (const rows of [4000, 24_000]) {
+      const data = tableOf(rows);
+      const { after } = await countByTree(data, { ...options, nEstimators: 3, maxDepth: 4, validation: data });
+      expect(after[1].roundTrips - after[0].roundTrips).toBe(trips);
+      rounds.push(moved(after[1]) - moved(after[0]));
+    }
+    expect(rounds[1]).toBeLessThan(1.05 * rounds[0]);
   });
 
-  test("a 255-leaf lossguide tree takes at most 64 round trips, and is the CPU's tree", async () => {
+  test("a wide table's tree moves under a hundredth of its histograms", async () => {
+    const { after } = await countByTree(uniformTable(3000, 300, smooth), { nEstimators: 2, maxDepth: 5 });
+    expect(moved(after[1]) - moved(after[0])).toBeLessThan((31 * 300 * 256 * 16) / 100);
+  });
+
+  test("a 255-leaf lossguide tree takes at most 8 round trips, and is the CPU's tree", async () => {
     const { model, after } = await countByTree(uniformTable(20_000, 6, smooth), {
       nEstimators: 2,
       growPolicy: "lossguide",
@@ -44,7 +66,7 @@ describe("counted at the device", () => {
       maxDepth: Infinity,
     });
     expect(modelShape(model).leaves).toBe(510);
-    expect(Math.max(after[0].roundTrips, after[1].roundTrips - after[0].roundTrips)).toBeLessThanOrEqual(64);
+    expect(Math.max(after[0].roundTrips, after[1].roundTrips - after[0].roundTrips)).toBeLessThanOrEqual(8);
   });
 
   test.each([
@@ -60,21 +82,35 @@ describe("counted at the device", () => {
     const data = uniformTable(40_000, 5, smooth);
     const model = await trainBooster(data, { nEstimators: 5 });
     const { device, counts } = await watchedDevice();
-    expectClose(
-      await model.predict(data, { backend: "gpu", device, gpuMemoryLimit: 200_000 }),
+    expect(await model.predict(data, { backend: "gpu", device, gpuMemoryLimit: 200_000 })).toEqual(
       await model.predict(data),
-      1e-6,
     );
     expect(counts.roundTrips).toBeGreaterThan(10);
     expect(counts.peakBytes).toBeLessThanOrEqual(200_000);
-    expect(counts.bytesUploaded - 40_000 * 5 * 4).toBeLessThan(15_000);
+    expect(counts.bytesUploaded - 40_000 * 5 * 4).toBeLessThan(25_000);
   });
 
   test("kernel times are reported where the device measures them", async () => {
     const { device } = await watchedDevice({ features: ["timestamp-query"] });
     const { run } = await trainBooster(uniformTable(5000, 4, smooth), { nEstimators: 2, backend: "gpu", device });
-    for (const name of ["histogram", "count", "scatter", "mark"]) expect(run.timings[`gpu.${name}`]).toBeGreaterThan(0);
+    for (const name of ["gradients", "histogram", "divide", "bound", "walk"])
+      expect(run.timings[`gpu.${name}`]).toBeGreaterThan(0);
     expect(run.timings["gpu.histogram"]).toBeLessThan(run.timings.total);
+  });
+
+  test.each([
+    ["an error", (descriptor, call) => call({ ...descriptor, count: 2 ** 20 })],
+    ["an exception", () => null.querySet],
+  ])("a job goes without kernel times if asking for them gives %s", async (_, refuse) => {
+    const { device } = await watchedDevice({ features: ["timestamp-query"] });
+    spy(device, "createQuerySet", ([descriptor], call) => refuse(descriptor, call));
+    const { run } = await trainForest(uniformTable(5000, 4, smooth), {
+      nEstimators: 1,
+      maxDepth: 2,
+      backend: "gpu",
+      device,
+    });
+    expect([run.backend, Object.keys(run.timings).filter((name) => name.startsWith("gpu."))]).toEqual(["gpu", []]);
   });
 });
 
@@ -117,7 +153,8 @@ describe("when the GPU fails", () => {
   test.each([[trainBooster], [trainForest]])(
     "auto carries on with the CPU after a lost device, to the same model",
     async (train) => {
-      const { device } = await watchedDevice({ posing: true });
+      const { device } = await watchedDevice({ posing: true, own: true });
+      stopClock();
       const model = await train(data, { nEstimators: 4, ...loseAfterTwo(device) });
       expect(model.run).toMatchObject({ backend: "cpu", fallbackReason: expect.stringMatching(/GPU failed/) });
       expect(model.run.transfers.dispatches).toBeGreaterThan(0);
@@ -126,7 +163,7 @@ describe("when the GPU fails", () => {
   );
 
   test("gpu fails, with the trees so far", async () => {
-    const { device } = await watchedDevice();
+    const { device } = await watchedDevice({ own: true });
     const error = await trainBooster(data, { ...options, backend: "gpu", ...loseAfterTwo(device) }).catch(
       (thrown) => thrown,
     );
@@ -166,5 +203,5 @@ test.each(["cpu", "gpu"])("two trainings and a prediction run at once on the %s"
     bytesOf(first),
     bytesOf(await trainForest(data, { nEstimators: 2, maxDepth: 5 })),
   ]);
-  expectClose(predicted, await first.predict(data), 1e-6);
+  expect(predicted).toEqual(await first.predict(data));
 });

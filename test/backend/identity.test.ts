@@ -1,7 +1,7 @@
 import { Dataset, Model, trainBooster, trainForest, trainTree } from "dawnwood";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { bytesOf, expectClose, smooth, uniformTable } from "../support/data.js";
+import { bytesOf, smooth, uniformTable } from "../support/data.js";
 import { KIND_NAMES, PROBES, trainKind } from "../support/models.js";
 import { anyProblem } from "../support/problems.js";
 
@@ -23,7 +23,7 @@ test("a model's bytes do not depend on the backend or the threads, whatever the 
       ({ trainBooster, trainForest, trainTree })[learner](data, { ...options, ...place }),
     );
     const [cpu, gpu] = await Promise.all(["cpu", "gpu"].map((backend) => model.predictMargin(data, { backend })));
-    expectClose(gpu.values, cpu.values, 1e-5);
+    expect(gpu.values).toEqual(cpu.values);
     const rows = [...data.samples()].slice(0, 50).map(({ features }) => model.predictRow(features));
     expect(rows).toEqual((await model.predict(data)).slice(0, 50));
   });
@@ -41,7 +41,7 @@ test.each(KIND_NAMES)("a %s model is the same everywhere, and predicts the same 
   expect(bytesOf(loaded)).toBe(bytesOf(model));
   const { values } = await model.predictMargin(PROBES);
   expect((await loaded.predictMargin(PROBES, { backend: "cpu" })).values).toEqual(values);
-  expectClose((await loaded.predictMargin(PROBES, { backend: "gpu" })).values, values, 1e-6);
+  expect((await loaded.predictMargin(PROBES, { backend: "gpu" })).values).toEqual(values);
 });
 
 test("sums far beyond 32 bits are exact", async () => {

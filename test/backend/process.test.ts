@@ -1,18 +1,12 @@
-import { cpSync, writeFileSync } from "node:fs";
+import { cpSync, symlinkSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { Dataset, trainBooster, trainForest } from "dawnwood";
+import { build } from "esbuild";
 import { expect, test } from "vitest";
-import { runScript } from "../support/child.js";
-import { bytesOf, failure, smooth, temporaryFolder, uniformTable } from "../support/data.js";
+import { LARGE_JOB, runNode, runScript, TABLE_SOURCE, WITH_GRAPHICS } from "../support/child.js";
+import { bytesOf, failure, smooth, temporaryFolder, uniformTable, userFolder } from "../support/data.js";
 
-// The job is large enough that "auto" looks for a GPU. It is stopped after two rounds.
-const LARGE_JOB = `const stop = new AbortController();
-  const error = await dawnwood.trainBooster(table(150000, 30), { signal: stop.signal, onProgress: ({ completed }) => completed === 2 && stop.abort() }).catch((e) => e);
-  const { backend, fallbackReason } = error.partialModel.run;
-  if (backend !== "cpu" || /too small/.test(fallbackReason) || error.partialModel.rounds !== 2) process.exitCode = 1;`;
-/** Makes the library believe that the machine has a graphics device, so that it goes on to ask Dawn. */
-const WITH_GRAPHICS =
-  'const fs = process.getBuiltinModule("fs"), { existsSync } = fs; fs.existsSync = (path) => path === "/dev/dri" || existsSync(path);';
 const SILENT = { stdout: "", stderr: "", status: 0, signal: null };
 const NO_ADAPTER = { VK_ICD_FILENAMES: "/nothing.json", XDG_RUNTIME_DIR: undefined };
 
@@ -31,6 +25,16 @@ test("without the webgpu package auto does the same, and gpu says why it cannot"
     { entry },
   );
   expect(stdout).toMatch(/^GPU_UNAVAILABLE .*"webgpu" package could not be loaded/);
+});
+
+test("in a CommonJS bundle, auto still asks Dawn for its adapter", async () => {
+  const folder = userFolder();
+  symlinkSync(resolve("node_modules/webgpu"), `${folder}/node_modules/webgpu`, "junction");
+  const contents = `import * as dawnwood from "dawnwood"; ${TABLE_SOURCE} ${WITH_GRAPHICS}
+    (async () => { ${LARGE_JOB} console.log(fallbackReason); })();`;
+  const outfile = `${folder}/app.cjs`;
+  await build({ stdin: { contents, resolveDir: folder }, bundle: true, platform: "node", outfile, logLevel: "error" });
+  expect(await runNode([outfile])).toEqual({ ...SILENT, stdout: "the only WebGPU adapter is a software one\n" });
 });
 
 test("after work on the GPU the process ends by itself, and no global is set", async () => {

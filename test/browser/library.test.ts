@@ -8,7 +8,7 @@ import { afterAll, expect, onTestFinished, test } from "vitest";
 import { launch, serveFolder } from "../support/browser.js";
 import { bytesOf, expectClose, userFolder } from "../support/data.js";
 import { PROBES, trainKind } from "../support/models.js";
-import { anyProblem } from "../support/problems.js";
+import { anyProblem, everyOption, trainOn } from "../support/problems.js";
 
 const [withGpu, withoutGpu] = await Promise.all([launch(true), launch(false)]);
 afterAll(() => Promise.all([withGpu.close(), withoutGpu.close()]));
@@ -41,11 +41,25 @@ test("Chromium gives Node's bytes on its GPU and on 1, 2 and 5 threads", async (
       expect(run).toMatchObject(place);
       expect(run.transfers?.dispatches > 0).toBe(place.backend === "gpu");
       expect(bytes === bytesOf(model)).toBe(true);
-      expectClose(margins, values, place.backend === "gpu" ? 1e-5 : 0);
+      expectClose(margins, values, 0);
     }
   });
   const examples = anyProblem.edgeCases.map((problem) => [problem]);
   await fc.assert(property, { seed: 2, numRuns: 20, examples, endOnFailure: true });
+});
+
+test("every objective and option gives Node's bytes on Chromium's GPU", async () => {
+  const page = await open(withGpu, "dist");
+  const body = `const model = await (${trainOn})(await import("/index.js"), input, { backend: "gpu" });
+    return [model.run.backend, JSON.stringify(model)];`;
+  for (const [name, problem] of Object.entries(everyOption)) {
+    const [backend, bytes] = await inPage(page, body, problem);
+    expect([name, backend, bytes === bytesOf(await trainOn(dawnwood, problem, { backend: "cpu" }))]).toEqual([
+      name,
+      "gpu",
+      true,
+    ]);
+  }
 });
 
 /** Module text, with the library in scope as `dawnwood`. Its hessians overflow 32-bit sums. */

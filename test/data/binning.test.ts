@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { allocateTable, binColumn } from "../../src/backend/cpu/binned-table.js";
-import { binCells, sampleBins } from "../../src/backend/cpu/binner.js";
-import { Pool } from "../../src/backend/cpu/pool.js";
 import { uniform } from "../../src/base/random.js";
 import { columnCells } from "../../src/data/cells.js";
+import { binCells, sampleBins } from "../../src/wasm/binner.js";
+import { Pool } from "../../src/wasm/pool.js";
+import { allocateTable, binColumn } from "../../src/wasm/table.js";
 
 const bin = (values, maxBins) =>
   Pool.borrow({ threads: 1, cost: 0, signal: undefined }, async (pool) => {
@@ -12,7 +12,7 @@ const bin = (values, maxBins) =>
     const [feature] = await sampleBins(pool, cells, [{ name: "x" }], maxBins);
     const table = allocateTable(pool.heap, [feature], values.length);
     await binCells(pool, cells, table);
-    const bins = binColumn(pool.heap, table, 0);
+    const bins = binColumn(table, 0);
     return { edges: feature.edges, cellBytes: bins.BYTES_PER_ELEMENT, bins: [...bins] };
   });
 

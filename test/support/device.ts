@@ -6,38 +6,44 @@ import { DAWN_FLAGS } from "../../src/backend/gpu/dawn.js";
 
 const dawn = create(DAWN_FLAGS);
 
-function spy(object, name, watch) {
+export function spy(object, name, watch) {
   const original = object[name].bind(object);
-  Object.defineProperty(object, name, { value: (...given) => watch(given, () => original(...given)) });
+  const value = (...given) => watch(given, (...others) => original(...(others.length > 0 ? others : given)));
+  Object.defineProperty(object, name, { value, configurable: true });
 }
 
-/** With `posing` it does not say that it is software, so that "auto" takes it. */
-export async function watchedDevice({ limits = {}, posing = false, features = [] } = {}) {
+const noCounts = () => ({
+  roundTrips: 0,
+  bytesUploaded: 0,
+  bytesDownloaded: 0,
+  submissions: 0,
+  buffers: 0,
+  pipelines: 0,
+  liveBytes: 0,
+  peakBytes: 0,
+  largestBuffer: 0,
+  dispatches: [],
+});
+
+async function openDevice(features) {
   const device = await (await dawn.requestAdapter()).requestDevice({ requiredFeatures: features });
-  onTestFinished(() => device.destroy());
-  const counts = {
-    roundTrips: 0,
-    bytesUploaded: 0,
-    bytesDownloaded: 0,
-    buffers: 0,
-    pipelines: 0,
-    liveBytes: 0,
-    peakBytes: 0,
-    largestBuffer: 0,
-    dispatches: [],
-  };
-  const faults = { allocation: false };
-  const real = device.limits;
-  Object.defineProperty(device, "limits", { value: new Proxy({}, { get: (_, name) => limits[name] ?? real[name] }) });
-  if (posing) Object.defineProperty(device, "adapterInfo", { value: { vendor: "test" } });
-  const { queue, createBuffer } = device;
-  Object.defineProperty(device, "queue", { value: queue });
+  const watched = { device, counts: noCounts(), limits: {}, posing: false, faults: {} };
+  const { queue, limits, adapterInfo } = device;
+  Object.defineProperties(device, {
+    queue: { value: queue },
+    limits: { value: new Proxy({}, { get: (_, name) => watched.limits[name] ?? limits[name] }) },
+    adapterInfo: { get: () => (watched.posing ? { vendor: "test" } : adapterInfo) },
+  });
+  const waited = (wait) => watched.faults.wait?.(wait) ?? wait;
   spy(queue, "writeBuffer", ([, , data, , size], call) => {
-    counts.bytesUploaded += size ?? data.byteLength;
+    watched.counts.bytesUploaded += size ?? data.byteLength;
     return call();
   });
+  spy(queue, "submit", (_, call) => ++watched.counts.submissions && call());
+  spy(queue, "onSubmittedWorkDone", (_, call) => ++watched.counts.roundTrips && waited(call()));
   spy(device, "createBuffer", ([descriptor], call) => {
-    if (faults.allocation) return createBuffer.call(device, { ...descriptor, size: 2 ** 50 });
+    if (watched.faults.allocation) return call({ ...descriptor, size: 2 ** 50 });
+    const { counts } = watched;
     const buffer = call();
     counts.buffers++;
     counts.liveBytes += descriptor.size;
@@ -50,23 +56,51 @@ export async function watchedDevice({ limits = {}, posing = false, features = []
     spy(buffer, "mapAsync", ([, , size], map) => {
       counts.roundTrips++;
       counts.bytesDownloaded += size;
-      return map();
+      if (counts.roundTrips === watched.faults.lostAtTrip)
+        return Promise.all([map(), Promise.reject(new Error("gone"))]);
+      return waited(map());
     });
     return buffer;
   });
-  spy(device, "createComputePipeline", (_, call) => ++counts.pipelines && call());
+  const names = new WeakMap();
+  spy(device, "createComputePipelineAsync", async ([{ label }], call) => {
+    watched.counts.pipelines++;
+    const pipeline = await call();
+    names.set(pipeline, label);
+    return pipeline;
+  });
   spy(device, "createCommandEncoder", (_, call) => {
     const encoder = call();
-    spy(encoder, "beginComputePass", ([{ label }], begin) => {
+    spy(encoder, "beginComputePass", (_, begin) => {
       const pass = begin();
+      let label;
+      spy(pass, "setPipeline", ([pipeline], set) => {
+        label = names.get(pipeline);
+        set();
+      });
       spy(
         pass,
         "dispatchWorkgroups",
-        ([x, y], dispatch) => counts.dispatches.push({ label, x, workgroups: x * y }) && dispatch(),
+        ([x, y], dispatch) => watched.counts.dispatches.push({ label, x, workgroups: x * y }) && dispatch(),
       );
       return pass;
     });
     return encoder;
   });
-  return { device, counts, faults };
+  return watched;
+}
+
+let shared;
+
+/**
+ * With `posing` it does not say that it is software, so that "auto" takes it. Tests share one device and its compiled
+ * pipelines, unless they ask for their `own`. Its `faults` are `allocation`, `lostAtTrip`, and `wait`, which is given
+ * each wait for the device and returns the promise to hand on.
+ */
+export async function watchedDevice({ limits = {}, posing = false, features = [], own = false } = {}) {
+  const isOwn = own || features.length > 0;
+  if (!isOwn) shared ??= openDevice([]);
+  const watched = await (isOwn ? openDevice(features) : shared);
+  if (isOwn) onTestFinished(() => watched.device.destroy());
+  return Object.assign(watched, { limits, posing, counts: noCounts(), faults: {} });
 }

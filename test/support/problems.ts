@@ -49,6 +49,7 @@ const booster = merged(
     { splitStrategy: "oblique" },
   ),
   some({ subsample: 0.6 }, { sampleMethod: "goss" }),
+  some({ l2: 0, minLeafWeight: 0 }, { gamma: 0.5 }),
   some({ colsampleByTree: 0.7, colsampleByNode: 0.7 }, { l1: 0.5, maxDeltaStep: 1 }, { allowMissingSplits: false }),
 );
 const forest = merged(
@@ -76,3 +77,35 @@ export const anyProblem = {
     problem(learner, 4099, Object.keys(CELLS), 3, { nEstimators: 2 }),
   ]),
 };
+
+const NUMBERS = ["smooth", "gappy", "few", "huge"];
+const own = (classes, options, kinds = NUMBERS) => ({
+  ...problem("trainBooster", 1500, kinds, classes, { nEstimators: 3, maxDepth: 4, ...options }, 2),
+  validation: options.metric && problem("trainBooster", 700, kinds, classes, {}, 4).columns,
+});
+
+/** Each objective, each metric and each option that a backend has a hand in. */
+export const everyOption = {
+  squared: own(0, { metric: "rmse", subsample: 0.5 }),
+  absolute: own(0, { objective: "absolute", metric: "mae", monotoneConstraints: { x0: 1 } }),
+  quantile: own(0, { objective: "quantile", quantile: 0.9, metric: "pinball", sampleMethod: "goss" }),
+  huber: own(0, { objective: "huber", metric: "rmsle", l1: 2, minSamplesLeaf: 9 }),
+  poisson: own(0, { objective: "poisson", metric: "poissonDeviance", spreadThresholds: true }),
+  logloss: own(2, { metric: "logLoss", classWeights: "balanced", earlyStoppingRounds: 2 }),
+  "error rate": own(2, { metric: "errorRate", growPolicy: "lossguide", maxLeaves: 9, allowMissingSplits: false }),
+  auc: own(2, { metric: "auc", colsampleByTree: 0.8, colsampleByNode: 0.7 }),
+  softmax: own(3, { metric: "logLoss", sampleMethod: "goss", monotoneConstraints: { x1: -1 } }),
+  categories: own(3, { metric: "errorRate", interactionConstraints: [[0, 1], [2]] }, ["text", "smooth", "gappy"]),
+  "missing branch": own(0, { createMissingBranch: true, forceChildrenToBoundParent: true, maxBins: 700 }),
+  oblique: own(0, { objective: "absolute", metric: "mae", splitStrategy: "oblique" }),
+  canaries: own(3, { canaries: true, firstStageRetryFilter: 3, sampleMethod: "goss", treeType: "randomized" }),
+  oblivious: own(2, { treeType: "oblivious" }, ["text", "smooth", "gappy"]),
+};
+
+/** Trains on a problem. It uses nothing from outside, so that its text can run in a page or another runtime. */
+export function trainOn(dawnwood, { learner, columns, validation, options }, place) {
+  const [data, held] = [columns, validation].map(
+    (own) => own && dawnwood.Dataset.fromColumns(own, { target: "y", weights: "w" }),
+  );
+  return dawnwood[learner](data, { ...options, ...(held && { validation: held }), ...place });
+}

@@ -2,9 +2,9 @@
 
 import { clamp } from "../../base/math.js";
 import { PredictJob } from "../../generated/kernels.js";
+import type { Pool } from "../../wasm/pool.js";
 import { type Evaluation, nodeCount } from "../ensemble.js";
 import { packTrees } from "./pack-trees.js";
-import type { Pool } from "./pool.js";
 
 const CHUNK_BYTES = 2 ** 21;
 /** A model with more nodes does not stay in cache, so each tree is walked by many rows before the next. */

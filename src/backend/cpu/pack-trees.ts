@@ -3,8 +3,8 @@
 import { GeneralNode, PackedTree, TREE_GENERAL, TREE_KEYED, TREE_OBLIVIOUS } from "../../generated/kernels.js";
 import { NodeKind, type Tree } from "../../tree/tree.js";
 import { depthOf } from "../../tree/walk.js";
+import type { Heap } from "../../wasm/heap.js";
 import { singleKey, writeDoubleKey } from "../ensemble.js";
-import type { Heap } from "./heap.js";
 
 export interface PackedTrees {
   readonly trees: number;

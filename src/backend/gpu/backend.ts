@@ -1,293 +1,330 @@
-// The GPU backend. Bins and row lists stay on the device. A tree sends up its records, and reads back histograms
-// once for each batch of nodes and each row's leaf at the end.
+// The GPU backend. Rows, margins and histograms stay on the device. It runs ahead on its own guesses, and answers the
+// host from those for as long as the host's splits agree with them.
 
-import { clamp } from "../../base/math.js";
-import { histogramShader, partitionShader } from "../../generated/shaders.js";
-import {
-  type Backend,
-  type BinnedTable,
-  type Expanded,
-  type Expansion,
-  histogramBytes,
-  type NodeSplit,
-  type RowStatistics,
-  skippedChild,
-  type TreeInput,
-  type Workload,
-} from "../contract.js";
-import type { Heap } from "../cpu/heap.js";
-import type { GpuContext, Kernel } from "./context.js";
-import { cellAddress, type Groups, groupFeatures, JOB_WORDS, Jobs } from "./layout.js";
+import { powerOfTwo } from "../../base/math.js";
+import type { Route } from "../../tree/route.js";
+import type { Tree } from "../../tree/tree.js";
+import type { Heap } from "../../wasm/heap.js";
+import { type Magnitudes, type Scale, scaleOf } from "../../wasm/records.js";
+import type { Lead, NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../contract.js";
+import type { HistogramStore } from "../histogram-store.js";
+import type { Rows } from "../workload.js";
+import type { Download } from "./context.js";
+import { gpuFailed } from "./failure.js";
+import { Forecaster, NO_FORESIGHT } from "./foresight.js";
+import { DeviceNode, forEachBelow, type Report } from "./nodes.js";
+import { readMagnitudes, readRanks } from "./records.js";
+import type { GpuResiduals } from "./residuals.js";
+import { ENTRY_WORDS, SCALE_BYTES } from "./shape.js";
+import { type Errand, LOWEST, slotsFor, Trip } from "./trip.js";
+import type { GpuWorkspace } from "./workspace.js";
 
-const ROWS_PER_THREAD = 4;
-const TILE_ROWS = 256 * ROWS_PER_THREAD;
-const IDENTITY = 2;
-const SKIP_LARGEST = 0xfffffffe;
-const SKIP_NONE = 0xffffffff;
-/** Enough workgroups to fill a large GPU several times over, and the fewest and most rows that are worth a flush. */
-const WANTED_WORKGROUPS = 2048;
-const SLICE_ROWS = [512, 32768] as const;
-/** Larger workgroup memory holds more features, but past this it leaves too few workgroups resident. */
-const MOST_LOCAL_BYTES = 32768;
-
-interface NodeRows {
-  readonly list: number;
-  readonly start: number;
-  readonly size: number;
+interface GrowingTree {
+  /** By the host's numbers. */
+  readonly nodes: DeviceNode[];
+  scale?: Scale;
 }
 
-function tableWords(workload: Workload): number {
-  return workload.table.features.reduce((most, { edges }) => Math.max(most, (edges.length + 4) >> 2), 0);
+function readLeads({ words, firstLead }: Report, channels: number): Lead[] {
+  const leads: Lead[] = [];
+  for (let lead = firstLead; lead !== 0; lead = words[lead]) {
+    const bins: number[] = [];
+    const sums: number[] = [];
+    for (let entry = 0, at = lead + 3; entry < words[lead + 2]; entry++, at += ENTRY_WORDS) {
+      bins.push(words[at]);
+      sums.push(words[at + 2] * 4294967296 + words[at + 1], words[at + 4] * 4294967296 + words[at + 3]);
+      if (channels > 2) sums.push(words[at + 5]);
+    }
+    leads.push({ column: words[lead + 1], bins, sums });
+  }
+  return leads;
 }
 
-/** The sizes of the buffers that a workload needs. */
-export function bufferSizes(
-  workload: Workload,
-): Record<"bins" | "records" | "lists" | "rowNodes" | "plan" | "counters" | "histograms" | "staging", number> {
-  const { table, channels, batchSize } = workload;
-  const histograms = batchSize * histogramBytes(table, channels);
-  const counters = batchSize * 16;
-  return {
-    bins: table.rows * table.panelWidth * table.panelCount,
-    records: table.rows * channels.recordBytes,
-    lists: table.rows * 8,
-    rowNodes: table.rows * 4,
-    plan: 4 * (1 + batchSize * (2 * JOB_WORDS + tableWords(workload))),
-    counters,
-    histograms,
-    staging: Math.max(counters + histograms, table.rows * 4),
-  };
-}
-
-export class GpuBackend implements Backend {
+export class GpuBackend implements Shard {
+  readonly treesAtOnce: number;
   readonly batchSize: number;
   readonly speculation = 64;
-  private readonly buffers: Record<keyof ReturnType<typeof bufferSizes>, GPUBuffer>;
-  private readonly kernels: Record<"count" | "scatter" | "mark" | "histogram", Kernel>;
-  private readonly groups: Groups;
-  private readonly histogramBytes: number;
-  private readonly plan: Uint32Array;
-  private resident?: BinnedTable;
-  private statistics!: RowStatistics;
-  private nodes: NodeRows[] = [];
+  private readonly trees: GrowingTree[] = [];
+  private readonly forecaster: Forecaster;
+  /** The round of the gradients, and the outputs whose records have since been uploaded, and sampled. */
+  private round = -1;
+  private readonly uploaded = new Set<number>();
+  private readonly sampled = new Set<number>();
+  /** The trees that `validate` began. */
+  private begun?: { readonly starts: readonly TreeStart[]; readonly roots: RootAnswer[] };
+  /** Grows when features tie so often that their leads do not fit. */
+  private leadRoom = 1;
+  private recordsCopy?: Float32Array;
 
-  /** Makes every buffer and pipeline. Call it inside `context.guarded`. */
   constructor(
-    private readonly context: GpuContext,
+    private readonly workspace: GpuWorkspace,
     private readonly heap: Heap,
-    private readonly workload: Workload,
+    private readonly store: HistogramStore,
+    private readonly rows: Rows,
   ) {
-    const { table, channels } = workload;
-    const sizes = bufferSizes(workload);
-    this.batchSize = workload.batchSize;
-    this.histogramBytes = histogramBytes(table, channels);
-    this.plan = new Uint32Array(sizes.plan / 4);
-    const bins = context.storage("binned rows", sizes.bins);
-    const records = context.storage("records", sizes.records);
-    const lists = context.storage("row lists", sizes.lists);
-    const rowNodes = context.storage("leaves", sizes.rowNodes);
-    const plan = context.storage("the plan", sizes.plan);
-    const counters = context.storage("counters", sizes.counters);
-    const histograms = context.storage("histograms", sizes.histograms);
-    this.buffers = {
-      bins,
-      records,
-      lists,
-      rowNodes,
-      plan,
-      counters,
-      histograms,
-      staging: context.staging(sizes.staging),
-    };
-
-    const roomForSums = Math.min(context.device.limits.maxComputeWorkgroupStorageSize, MOST_LOCAL_BYTES) / 4;
-    this.groups = groupFeatures(table, channels.channels, Math.floor(roomForSums / 256) * 256);
-    const { localSums } = this.groups;
-    const groups = context.constant("feature groups", this.groups.words);
-    const cells = { panelWidth: table.panelWidth, cellMask: table.cellShift ? 0xffff : 0xff };
-    const partition = (name: string, counting: boolean, marking: boolean): Kernel => {
-      const code = partitionShader({ ...cells, rowsPerThread: ROWS_PER_THREAD, counting, marking });
-      return context.kernel(name, code, [plan, bins], [lists, marking ? rowNodes : counters]);
-    };
-    const shape = { ...channels, recordWords: channels.recordBytes / 4, groupCount: this.groups.count, localSums };
-    const reads = [plan, bins, lists, counters, records, groups];
-    this.kernels = {
-      count: partition("count", true, false),
-      scatter: partition("scatter", false, false),
-      mark: partition("mark", false, true),
-      histogram: context.kernel("histogram", histogramShader({ ...cells, ...shape }), reads, [histograms]),
-    };
+    this.treesAtOnce = workspace.shape.trees;
+    this.batchSize = workspace.workload.gain ? workspace.shape.slots : Math.min(workspace.shape.slots, store.batchSize);
+    this.forecaster = new Forecaster(workspace.workload.limits);
   }
 
-  async start({ table, statistics }: TreeInput, histogram: number): Promise<void> {
-    const { context, buffers, heap } = this;
-    this.statistics = statistics;
-    this.nodes = [{ list: IDENTITY, start: 0, size: table.rows }];
-    context.guarded(() => {
-      for (let panel = 0; table !== this.resident && panel < table.panelCount; panel++) {
-        const from = table.panels + panel * table.panelBytes;
-        const to = panel * this.workload.table.rows * table.panelWidth;
-        context.upload(buffers.bins, to, heap.u8.subarray(from, from + table.rows * table.panelWidth));
-      }
-      this.resident = table;
-      context.upload(buffers.records, 0, heap.words(statistics.records, (table.rows * statistics.recordBytes) / 4));
-      if (!histogram) return;
-      const sliceRows = this.sliceRows(table.rows);
-      const slices = Math.ceil(table.rows / sliceRows);
-      const jobs = new Jobs();
-      jobs.add(slices * this.groups.count, IDENTITY, 0, table.rows, slices, 0);
-      this.uploadPlan(1, jobs.words);
-      this.launchHistograms(jobs, 1, 1, sliceRows);
-    });
-    if (histogram) await this.readHistograms([histogram], 0);
+  get crowded(): boolean {
+    return this.store.crowded;
   }
 
-  async expand(expansions: readonly Expansion[]): Promise<Expanded[]> {
-    const { context, nodes, workload } = this;
-    const targets = expansions.flatMap(({ histograms }) => histograms);
-    const builtRows = ({ node, route, histograms }: Expansion): number =>
-      workload.shard || histograms.length === route.childCount ? nodes[node].size : Math.ceil(nodes[node].size / 2);
-    const sliceRows = this.sliceRows(expansions.reduce((rows, expansion) => rows + builtRows(expansion), 0));
-    const splits = new Jobs();
-    const builds = new Jobs();
-    let tablesEnd = 1;
-    let counters = 0;
-    let built = 0;
-    for (const expansion of expansions) {
-      const { node, route, histograms, likelyLargest } = expansion;
-      const { list, start } = nodes[node];
-      tablesEnd = this.addSplit(splits, expansion, tablesEnd, counters);
-      const slices = Math.ceil(builtRows(expansion) / sliceRows);
-      const skip = histograms.length === route.childCount ? SKIP_NONE : workload.shard ? likelyLargest : SKIP_LARGEST;
-      for (let ordinal = 0; ordinal < histograms.length; ordinal++) {
-        const at = (built++ * this.histogramBytes) / 8;
-        builds.add(
-          slices * this.groups.count,
-          Number(list !== 1),
-          start,
-          0,
-          slices,
-          at,
-          route.childCount,
-          counters,
-          ordinal,
-          skip,
-        );
+  /** Brings the rows and the starts' records onto the device. */
+  private async enter(starts: readonly TreeStart[]): Promise<void> {
+    const { workspace, rows } = this;
+    await workspace.occupy(rows);
+    for (const { round, output, records } of starts) {
+      if (round !== this.round) {
+        this.round = round;
+        this.uploaded.clear();
+        this.sampled.clear();
+        workspace.records.computeGradients(rows);
       }
-      counters += 2 * route.childCount;
+      if (!records || this.uploaded.has(output)) continue;
+      const { from, offset } = workspace.records.recordsOf(rows, output);
+      workspace.context.upload(from, offset, records);
+      this.uploaded.add(output);
     }
-    context.guarded(() => {
-      this.uploadPlan(tablesEnd, splits.words.concat(builds.words));
-      context.clear(this.buffers.counters, counters * 4);
-      this.launch(this.kernels.count, splits, tablesEnd, TILE_ROWS);
-      this.launch(this.kernels.scatter, splits, tablesEnd, TILE_ROWS);
-      this.launchHistograms(builds, tablesEnd + splits.words.length, built, sliceRows);
-    });
-    const counts = await this.readHistograms(targets, counters);
-    counters = 0;
-    return expansions.map((expansion) => {
-      const { node, firstChild, route } = expansion;
-      const sizes = Array.from(counts.subarray(counters, counters + route.childCount));
-      counters += 2 * route.childCount;
-      let { start } = nodes[node];
-      for (const [child, size] of sizes.entries()) {
-        nodes[firstChild + child] = { list: Number(nodes[node].list !== 1), start, size };
-        start += size;
-      }
-      return { sizes, skipped: skippedChild(expansion, sizes, workload.shard) };
-    });
   }
 
-  async finish(leaves: readonly number[], splits: readonly NodeSplit[], rowNodes: number): Promise<void> {
-    const { context, buffers, nodes } = this;
-    const rows = nodes[0].size;
-    const narrow =
-      splits.every(({ firstChild, route }) => firstChild + route.childCount <= 65536) && nodes.length <= 65536;
-    const bytes = narrow ? Math.ceil(rows / 2) * 4 : rows * 4;
-    context.guarded(() => {
-      context.clear(buffers.rowNodes, bytes);
-      for (let first = 0; first < splits.length + leaves.length; first += this.batchSize) {
-        const jobs = new Jobs();
-        let tablesEnd = 1;
-        for (let i = first; i < Math.min(first + this.batchSize, splits.length + leaves.length); i++) {
-          if (i < splits.length) tablesEnd = this.addSplit(jobs, splits[i], tablesEnd, 0);
-          else {
-            const leaf = leaves[i - splits.length];
-            const { list, start, size } = nodes[leaf];
-            jobs.add(Math.ceil(size / TILE_ROWS), list, start, size, 0, 0, 0, 0, 0, 0, leaf);
-          }
-        }
-        this.uploadPlan(tablesEnd, jobs.words);
-        this.launch(this.kernels.mark, jobs, tablesEnd, TILE_ROWS, narrow);
-      }
-    });
-    await context.read(buffers.staging, [{ from: buffers.rowNodes, bytes }], (data) =>
-      this.heap.words(rowNodes, rows).set(narrow ? new Uint16Array(data, 0, rows) : new Uint32Array(data, 0, rows)),
+  async rankRows(starts: readonly TreeStart[]): Promise<Float64Array[]> {
+    await this.enter(starts);
+    const { context, records } = this.workspace;
+    const downloads = starts.map((start) => records.rank(this.rows, start));
+    return context.read(downloads, (all, offsets) =>
+      downloads.map(({ bytes }, i) => readRanks(all, offsets[i], bytes)),
     );
   }
 
-  private sliceRows(rows: number): number {
-    return clamp(Math.ceil((rows * this.groups.count) / WANTED_WORKGROUPS), ...SLICE_ROWS);
+  private launchMeasures(starts: readonly TreeStart[]): Download[] {
+    if (starts.length === 0) return [];
+    const samples = starts.map(({ output }) => !this.sampled.has(output));
+    for (const { output } of starts) this.sampled.add(output);
+    return this.workspace.records.measure(this.rows, starts, samples);
   }
 
-  /** Adds a split's job, and its table to the plan at `tablesEnd`. Returns where the tables now end. */
-  private addSplit(jobs: Jobs, { node, firstChild, route }: NodeSplit, tablesEnd: number, counters: number): number {
-    const { list, start, size } = this.nodes[node];
-    const { feature, cut, missingChild, childCount, table } = route;
-    const cell = cellAddress(this.workload.table, this.workload.table.rows, feature);
-    const tableAt = table ? tablesEnd : 0;
-    jobs.add(
-      Math.ceil(size / TILE_ROWS),
-      list,
-      start,
+  async measure(starts: readonly TreeStart[]): Promise<Magnitudes[]> {
+    await this.enter(starts);
+    const downloads = this.launchMeasures(starts);
+    return this.workspace.context.read(downloads, (bytes, offsets) =>
+      starts.map((_, i) => readMagnitudes(bytes, offsets[i])),
+    );
+  }
+
+  private makeTrip(errands: readonly Errand[]): Trip {
+    const { workspace, forecaster, trees } = this;
+    const roots = trees.map(({ nodes }) => nodes[0]);
+    const foresight = workspace.workload.gain?.foreseeable ? forecaster.foresee(errands, roots) : NO_FORESIGHT;
+    return new Trip(workspace, this.store, errands, foresight, this.leadRoom);
+  }
+
+  /** Ends a trip. `use` gets the `others`, which share it. */
+  private async endTrip<T>(
+    trip: Trip,
+    others: readonly Download[],
+    use: (bytes: ArrayBuffer, offsets: readonly number[]) => T,
+  ): Promise<T> {
+    trip.launch();
+    return this.workspace.context.read([...others, ...trip.downloads], (bytes, offsets) => {
+      const wanted = this.leadRoom * trip.finish(bytes, offsets.slice(others.length));
+      this.leadRoom = Math.max(1, 0.8 * this.leadRoom, 1.5 * wanted);
+      return use(bytes, offsets);
+    });
+  }
+
+  /** Starts trees. `use` gets the `others`, which share the trip. */
+  private async begin(
+    starts: readonly TreeStart[],
+    others: readonly Download[] = [],
+    use?: (bytes: ArrayBuffer, offsets: readonly number[]) => void,
+  ): Promise<RootAnswer[]> {
+    const { workspace, rows } = this;
+    await this.enter(starts);
+    this.forecaster.beginTrees();
+    const errands = starts.map(({ tree, request }): Errand => {
+      const earlier = this.trees[tree]?.nodes[0];
+      if (earlier) this.discard(earlier);
+      const node = Object.assign(new DeviceNode(tree, 0), { start: tree * workspace.shape.rows, size: rows.count });
+      this.trees[tree] = { nodes: [node] };
+      return { node, requests: [request] };
+    });
+    const trip = this.makeTrip(errands);
+    const unscaled = starts.filter(({ scale }) => !scale);
+    const measures = this.launchMeasures(unscaled);
+    const scales = workspace.records.quantize(rows, starts);
+    return this.endTrip(trip, [...others, scales, ...measures], (bytes, offsets) => {
+      use?.(bytes, offsets);
+      const shifts = new Int32Array(bytes, offsets[others.length], scales.bytes / 4);
+      return starts.map((start, index) => {
+        const measured = offsets[others.length + 1 + unscaled.indexOf(start)];
+        const scale = start.scale ?? scaleOf(readMagnitudes(bytes, measured), workspace.workload.channels);
+        const at = (start.tree * SCALE_BYTES) / 4;
+        if (shifts[at] !== scale.valueShift || shifts[at + 1] !== scale.weightShift)
+          throw gpuFailed("it scaled the gradients otherwise than the host would.");
+        this.trees[start.tree].scale = scale;
+        return { ...this.answerOf(errands[index].node, start.request), scale };
+      });
+    });
+  }
+
+  async startTrees(starts: readonly TreeStart[]): Promise<RootAnswer[]> {
+    const { begun } = this;
+    this.begun = undefined;
+    return begun?.starts === starts ? begun.roots : this.begin(starts);
+  }
+
+  foresaw(tree: number, id: number, { feature, childCount, cut, missingChild, table }: Route): boolean {
+    const { guessed, route } = this.trees[tree].nodes[id];
+    if (!guessed || !route || table) return false;
+    return route.feature === feature && route.cut === cut && route.missingChild === missingChild && childCount === 2;
+  }
+
+  private answerOf({ tree, size, histogram, report }: DeviceNode, request: SumsRequest | undefined): NodeAnswer {
+    if (!request) return { size };
+    const columns = histogram && request.whole;
+    if (!report) return { size, sums: { histogram, columns } };
+    const { valueShift, weightShift } = this.trees[tree].scale as Scale;
+    const weightUnit = powerOfTwo(weightShift - valueShift);
+    // Below a guess, the device chose the columns and the limits for itself. Its bound holds only if they cover the host's.
+    const holds =
+      report.bounded === request.bounded &&
+      (report.lower < -1e29 || report.lower * weightUnit <= request.lower) &&
+      (report.upper > 1e29 || report.upper * weightUnit >= request.upper);
+    if (!holds) return { size, sums: { leads: [], rest: Infinity } };
+    const rest = report.rest > LOWEST ? report.rest * powerOfTwo(weightShift - 2 * valueShift) : -Infinity;
+    return {
       size,
-      cell,
-      cut,
-      missingChild,
-      childCount,
-      tableAt,
-      counters,
-      firstChild,
-    );
-    if (table) new Uint8Array(this.plan.buffer).set(table, tablesEnd * 4);
-    return tablesEnd + Math.ceil((table?.length ?? 0) / 4);
+      sums: { histogram, columns, leads: readLeads(report, this.workspace.workload.channels.channels), rest },
+    };
   }
 
-  private uploadPlan(tablesEnd: number, jobWords: readonly number[]): void {
-    this.plan.set(jobWords, tablesEnd);
-    this.context.upload(this.buffers.plan, 0, this.plan.subarray(0, tablesEnd + jobWords.length));
-  }
-
-  private launch(kernel: Kernel, jobs: Jobs, jobsAt: number, steps: number, narrow = false): void {
-    const { valueShift, weightShift } = this.statistics;
-    const numbers = [jobsAt, jobs.count, this.workload.table.rows, valueShift, weightShift, Number(narrow)];
-    this.context.launch(kernel, jobs.workgroups, steps, numbers);
-  }
-
-  private launchHistograms(jobs: Jobs, jobsAt: number, count: number, sliceRows: number): void {
-    this.context.clear(this.buffers.histograms, count * this.histogramBytes);
-    const rowSteps = this.groups.widest * (this.statistics.recordBytes / 4);
-    this.launch(this.kernels.histogram, jobs, jobsAt, sliceRows * rowSteps + MOST_LOCAL_BYTES / 4);
-  }
-
-  /** Reads back the histograms just built, as doubles at `targets`, and returns the first `counters` counters. */
-  private readHistograms(targets: readonly number[], counters: number): Promise<Uint32Array> {
-    const { context, buffers } = this;
-    const bytes = targets.length * this.histogramBytes;
-    context.transfers.histogramBytes += bytes;
-    const downloads = [
-      { from: buffers.histograms, bytes },
-      { from: buffers.counters, bytes: counters * 4 },
-    ];
-    return context.read(buffers.staging, downloads, (data) => {
-      const words = new Int32Array(data);
-      let word = 0;
-      for (const target of targets) {
-        const sums = this.heap.doubles(target, this.histogramBytes / 8);
-        if (!this.workload.shard) sums.fill(0);
-        for (let i = 0; i < sums.length; i++, word += 2) sums[i] += words[word + 1] * 4294967296 + words[word];
-      }
-      return new Uint32Array(data.slice(bytes, bytes + counters * 4));
+  /** Brings a node's rows back to its own list, from wherever guesses have taken them. */
+  private gather(node: DeviceNode): void {
+    const { context, buffers } = this.workspace;
+    const lists = [buffers.evenList, buffers.oddList];
+    forEachBelow(node, (below) => {
+      if (below.children || below.list === node.list) return;
+      context.copy(lists[below.list], lists[node.list], 4 * below.start, 4 * below.size);
+      below.list = node.list;
     });
+  }
+
+  private drop(node: DeviceNode): void {
+    this.workspace.trees.slots.release(node);
+    this.store.release(node);
+  }
+
+  private discard(node: DeviceNode): void {
+    this.drop(node);
+    forEachBelow(node, (below) => this.drop(below));
+  }
+
+  /** Does the errands, in as few trips as there are slots for. */
+  private async run(errands: readonly Errand[]): Promise<void> {
+    const { workspace } = this;
+    await workspace.occupy(this.rows);
+    for (const { node, route } of errands) {
+      this.gather(node);
+      if (!route || !node.children) continue;
+      workspace.context.access.run.transfers.wrongGuesses++;
+      forEachBelow(node, (below) => this.drop(below));
+      node.children = undefined;
+    }
+    for (let first = 0, end = 0; first < errands.length; first = end) {
+      for (let slots = 0; end < errands.length; end++) {
+        slots += slotsFor(errands[end]);
+        if (slots > workspace.shape.slots && end > first) break;
+      }
+      await this.endTrip(this.makeTrip(errands.slice(first, end)), [], () => {});
+    }
+  }
+
+  async answer(queries: readonly Query[]): Promise<NodeAnswer[][]> {
+    const errands: Errand[] = [];
+    for (const { tree, node: id, split, requests } of queries) {
+      const { nodes, scale } = this.trees[tree];
+      const node = nodes[id];
+      this.store.release(node);
+      this.forecaster.noteDepth(node.depth + 1);
+      if (split && this.foresaw(tree, id, split.route)) this.drop(Object.assign(node, { guessed: false }));
+      else errands.push({ node, route: split?.route, requests, scale });
+    }
+    if (errands.length > 0) await this.run(errands);
+    return queries.map(({ tree, node: id, split, requests }) => {
+      const { nodes } = this.trees[tree];
+      if (!split) return [this.answerOf(nodes[id], requests[0])];
+      return (nodes[id].children as DeviceNode[]).map((child, index) => {
+        nodes[split.firstChild + index] = child;
+        return this.answerOf(child, requests[index]);
+      });
+    });
+  }
+
+  release(tree: number, id: number): void {
+    this.drop(this.trees[tree].nodes[id]);
+  }
+
+  /** The residuals' kernels. They take the records' buffer. */
+  private async residuals(): Promise<GpuResiduals> {
+    await this.workspace.occupy(this.rows);
+    this.round = -1;
+    return this.workspace.residuals as GpuResiduals;
+  }
+
+  async residualQuantiles(tree: Tree): Promise<Float64Array> {
+    return (await this.residuals()).quantiles(this.rows.count, tree);
+  }
+
+  async findLeaves(tree: Tree): Promise<void> {
+    (await this.residuals()).findLeaves(this.rows.count, tree);
+  }
+
+  async weighResiduals(firstLeaf: number, prefixes: Uint32Array, digit: number): Promise<Float64Array> {
+    return (await this.residuals()).weigh(this.rows.count, firstLeaf, prefixes, digit);
+  }
+
+  async addTrees(trees: readonly Tree[]): Promise<void> {
+    const { workspace, rows } = this;
+    await workspace.occupy(rows);
+    workspace.margins?.setTrees(trees).walk(rows.count, 1, workspace.shape.rows);
+    workspace.validation.addTrees(rows.validation, trees);
+  }
+
+  async validate(next?: readonly TreeStart[]): Promise<Float64Array[]> {
+    const { context, validation } = this.workspace;
+    await this.workspace.occupy(this.rows);
+    const downloads = validation.score(this.rows.validation);
+    let found: Float64Array[] = [];
+    const use = (bytes: ArrayBuffer, offsets: readonly number[]): void => {
+      found = downloads.map((download, i) => validation.read(bytes, offsets[i], download));
+    };
+    if (next) this.begun = { starts: next, roots: await this.begin(next, downloads, use) };
+    else await context.read(downloads, use);
+    return found;
+  }
+
+  async readMargins(): Promise<readonly Float64Array[]> {
+    const { context, buffers, shape, workload } = this.workspace;
+    await this.workspace.occupy(this.rows);
+    const bytes = 8 * shape.rows * workload.outputs;
+    const all = await context.read(
+      [{ from: buffers.margins, bytes }],
+      (read) => new Float64Array(read.slice(0, bytes)),
+    );
+    return Array.from({ length: workload.outputs }, (_, k) =>
+      all.subarray(k * shape.rows, k * shape.rows + this.rows.count),
+    );
+  }
+
+  async readRecords({ output }: TreeStart): Promise<Float32Array> {
+    const { context, records } = this.workspace;
+    await this.workspace.occupy(this.rows);
+    const download = records.recordsOf(this.rows, output);
+    this.recordsCopy ??= this.heap.newSingles(download.bytes / 4);
+    const copy = this.recordsCopy;
+    await context.read([download], (bytes) => copy.set(new Float32Array(bytes, 0, copy.length)));
+    return copy;
   }
 }

@@ -1,253 +1,242 @@
-// One job's use of a device: its buffers, uploads, launches and read-backs, all counted, with errors caught.
+// One job's use of a device: its buffers, kernels, commands and read-backs, all counted, with errors caught.
 
-import { DawnwoodError, messageOf } from "../../base/errors.js";
-
-/** What a job asked of the GPU. All zero on the CPU. */
-export interface Transfers {
-  /** Times the host waited for the device. */
-  roundTrips: number;
-  bytesUploaded: number;
-  /** Bytes read back, `histogramBytes` among them. */
-  bytesDownloaded: number;
-  histogramBytes: number;
-  dispatches: number;
-  workgroups: number;
-  buffers: number;
-  pipelines: number;
-}
-
-export function noTransfers(): Transfers {
-  const bytes = { bytesUploaded: 0, bytesDownloaded: 0, histogramBytes: 0 };
-  return { roundTrips: 0, ...bytes, dispatches: 0, workgroups: 0, buffers: 0, pipelines: 0 };
-}
-
-// The values of GPUBufferUsage, GPUMapMode and GPUShaderStage, which Node does not have as globals.
-const MAP_READ = 0x1;
-const COPY_SOURCE = 0x4;
-const COPY_TARGET = 0x8;
-const UNIFORM = 0x40;
-const STORAGE = 0x80;
-const QUERY_RESOLVE = 0x200;
-const COMPUTE = 0x4;
-
-/** Dispatches that can be timed between two reads. Each has two timestamps of 8 bytes. */
-const MOST_TIMED = 256;
-const UPLOAD_BYTES = 2 ** 22;
-/** Steps, each about a memory access, in one dispatch. A weak GPU does this many in well under a second. */
-const DISPATCH_STEPS = 2 ** 27;
-
-export interface Kernel {
-  readonly name: string;
-  readonly pipeline: GPUComputePipeline;
-  readonly bindings: GPUBindGroup;
-}
+import type { Run } from "../run.js";
+import { type Allocator, DeviceBuffer, Usage } from "./buffer.js";
+import { CommandQueue, LAUNCH_STRIDE, SUBMISSION_STEPS } from "./commands.js";
+import { type Deadline, ErrorTrap, gpuFailed, quietly } from "./failure.js";
+import { forgetPipelines, Kernel } from "./kernel.js";
+import { STOPWATCH_BYTES, Stopwatch } from "./stopwatch.js";
 
 export interface Download {
-  readonly from: GPUBuffer;
+  readonly from: DeviceBuffer;
+  readonly offset?: number;
   readonly bytes: number;
 }
 
-export function gpuFailed(reason: string, cause?: unknown): DawnwoodError {
-  return new DawnwoodError("GPU_FAILED", `The GPU failed: ${reason}`, { cause });
+/** A device, and what a job allows of it. */
+export interface GpuAccess {
+  readonly device: GPUDevice;
+  readonly memoryLimit: number;
+  readonly deadline: Deadline;
+  readonly run: Run;
+  /** A context that is disposed when the job ends or leaves the GPU. */
+  context(): GpuContext;
 }
 
-const pipelines = new WeakMap<GPUDevice, Map<string, GPUComputePipeline>>();
-const KEPT_PIPELINES = 32;
+/** Work cannot be called back, so a device that may be slow gets little at first, and then so many times more. */
+const FIRST_BUDGET = 2 ** 21;
+const BUDGET_GROWTH = 4;
 
-export class GpuContext {
-  /** The largest buffer that a kernel can bind. Kernels address bytes with 32 bits. */
-  readonly bindingBytes: number;
-  private readonly owned: GPUBuffer[] = [];
-  private readonly checks: Promise<unknown>[] = [];
-  private launchBuffer?: GPUBuffer;
-  private bounce = new Uint8Array(0);
-  private error?: string;
-  private stopwatch?: { readonly queries: GPUQuerySet; readonly results: GPUBuffer };
-  /** The kernel of each dispatch that has been timed since the last read. */
-  private readonly timed: string[] = [];
+/** The largest buffer that a kernel can bind. Kernels address bytes with 32 bits. */
+export function bindingBytes({ limits }: GPUDevice): number {
+  return Math.min(limits.maxStorageBufferBindingSize, limits.maxBufferSize, 2 ** 31);
+}
+
+function launchBytes(memoryLimit: number): number {
+  return LAUNCH_STRIDE * (memoryLimit < 2 ** 24 ? 8 : 512);
+}
+
+/** What a context takes of the memory limit for itself. */
+export function contextBytes({ device, memoryLimit }: GpuAccess): number {
+  return launchBytes(memoryLimit) + (device.features.has("timestamp-query") ? 3 * STOPWATCH_BYTES : 0);
+}
+
+export class GpuContext implements Allocator {
+  private readonly trap: ErrorTrap;
+  private readonly owned = new Set<GPUBuffer>();
+  private readonly retired: GPUBuffer[] = [];
+  private readonly queue: CommandQueue;
+  private readonly preparing: Promise<unknown>[] = [];
+  private readonly stagings: DeviceBuffer[] = [];
+  private stagingBytes = 0;
+  private budget: number;
+  /** The shortest wait for a submission so far, which is mostly latency. */
+  private leastWait = Infinity;
+  private disposed = false;
 
   constructor(
-    readonly device: GPUDevice,
-    readonly transfers: Transfers,
-    private readonly timings: Record<string, number>,
+    readonly access: GpuAccess,
+    onTrial: boolean,
   ) {
-    this.bindingBytes = Math.min(device.limits.maxStorageBufferBindingSize, device.limits.maxBufferSize, 2 ** 31);
+    const { device, memoryLimit, run } = access;
+    this.trap = new ErrorTrap(device);
+    this.budget = onTrial ? FIRST_BUDGET : SUBMISSION_STEPS;
+    const launches = this.create("launches", launchBytes(memoryLimit), Usage.Uniform | Usage.CopyTarget);
+    this.queue = new CommandQueue(device, launches, run.transfers);
   }
 
-  /** Runs device calls inside error scopes. They do not outlive `work`, so others' use of the device is not caught. */
-  guarded<T>(work: () => T): T {
-    const scopes = ["validation", "out-of-memory", "internal"] as const;
-    for (const scope of scopes) this.device.pushErrorScope(scope);
-    try {
-      return work();
-    } catch (error) {
-      throw error instanceof DawnwoodError ? error : gpuFailed(messageOf(error), error);
-    } finally {
-      const note = (error: { message: string } | null): void => {
-        this.error ??= error?.message.split("\n")[0];
-      };
-      for (const _ of scopes) this.checks.push(this.device.popErrorScope().then(note, note));
-    }
-  }
-
-  private create(label: string, bytes: number, usage: number): GPUBuffer {
-    const buffer = this.device.createBuffer({ label, size: Math.max(16, Math.ceil(bytes / 4) * 4), usage });
-    this.owned.push(buffer);
-    this.transfers.buffers++;
+  create(label: string, bytes: number, usage: number): GPUBuffer {
+    const { device, run } = this.access;
+    if (usage & Usage.Storage && bytes > bindingBytes(device))
+      throw gpuFailed(`${bytes} bytes are needed for ${label}, and the device binds at most ${bindingBytes(device)}.`);
+    // A binding must hold one element of its array, and the largest is a node.
+    const size = Math.max(128, Math.ceil(bytes / 4) * 4);
+    const buffer = this.trap.guard(() => device.createBuffer({ label, size, usage }));
+    this.owned.add(buffer);
+    run.transfers.buffers++;
     return buffer;
   }
 
-  storage(label: string, bytes: number): GPUBuffer {
-    if (bytes > this.bindingBytes) {
-      throw gpuFailed(`${bytes} bytes are needed for ${label}, and the device binds at most ${this.bindingBytes}.`);
-    }
-    return this.create(label, bytes, STORAGE | COPY_SOURCE | COPY_TARGET);
+  retire(buffer: GPUBuffer): void {
+    this.owned.delete(buffer);
+    if (this.queue.empty || !(buffer.usage & Usage.Storage)) quietly(() => buffer.destroy());
+    else this.retired.push(buffer);
   }
 
-  /** A storage buffer that holds `data`. */
-  constant(label: string, data: ArrayBufferView): GPUBuffer {
+  storage(label: string, bytes: number): DeviceBuffer {
+    return new DeviceBuffer(this, label, Usage.Storage | Usage.CopySource | Usage.CopyTarget, bytes, true);
+  }
+
+  storages<Name extends string>(
+    sizes: Record<Name, number>,
+    kind: "storage" | "scratch" = "storage",
+  ): Record<Name, DeviceBuffer> {
+    const entries = Object.entries<number>(sizes).map(([name, bytes]) => [name, this[kind](name, bytes)]);
+    return Object.fromEntries(entries);
+  }
+
+  /** A buffer for `reserve` to size at each use. It will seldom need more than `expected` bytes. */
+  scratch(label: string, expected: number): DeviceBuffer {
+    const bytes = Math.min(expected, bindingBytes(this.access.device));
+    return new DeviceBuffer(this, label, Usage.Storage | Usage.CopySource | Usage.CopyTarget, bytes, false);
+  }
+
+  constant(label: string, data: ArrayBufferView): DeviceBuffer {
     const buffer = this.storage(label, data.byteLength);
     this.upload(buffer, 0, data);
     return buffer;
   }
 
-  staging(bytes: number): GPUBuffer {
-    if (this.device.features.has("timestamp-query")) {
-      this.stopwatch ??= {
-        queries: this.device.createQuerySet({ type: "timestamp", count: 2 * MOST_TIMED }),
-        results: this.create("timestamps", 16 * MOST_TIMED, QUERY_RESOLVE | COPY_SOURCE),
-      };
-    }
-    return this.create("staging", bytes + (this.stopwatch ? 16 * MOST_TIMED : 0), MAP_READ | COPY_TARGET);
+  /** It can be launched once `ready` has settled. */
+  kernel(name: string, code: string, reads: readonly DeviceBuffer[], writes: readonly DeviceBuffer[]): Kernel {
+    const { device, run } = this.access;
+    const kernel = new Kernel(device, name, reads, writes);
+    const compiling = this.trap.guard(() => kernel.compile(code, () => run.transfers.pipelines++));
+    // `ready` passes a failure on, unless an earlier one means that it is never called.
+    compiling.catch(() => {});
+    this.preparing.push(compiling);
+    return kernel;
   }
 
-  /** A kernel whose binding 0 is the launch's numbers, then `reads`, then `writes`. */
-  kernel(name: string, code: string, reads: readonly GPUBuffer[], writes: readonly GPUBuffer[]): Kernel {
-    const { device } = this;
-    this.launchBuffer ??= this.create("launch", 32, UNIFORM | COPY_TARGET);
-    const buffers = [this.launchBuffer, ...reads, ...writes];
-    const cache = pipelines.get(device) ?? new Map<string, GPUComputePipeline>();
-    pipelines.set(device, cache);
-    const layout = device.createBindGroupLayout({
-      entries: buffers.map((_, binding) => ({
-        binding,
-        visibility: COMPUTE,
-        buffer: { type: binding === 0 ? "uniform" : binding <= reads.length ? "read-only-storage" : "storage" },
-      })),
-    });
-    let pipeline = cache.get(code);
-    if (!pipeline) {
-      pipeline = device.createComputePipeline({
-        label: name,
-        layout: device.createPipelineLayout({ bindGroupLayouts: [layout] }),
-        compute: { module: device.createShaderModule({ label: name, code }), entryPoint: "main" },
-      });
-      if (cache.size >= KEPT_PIPELINES) cache.clear();
-      cache.set(code, pipeline);
-      this.transfers.pipelines++;
-    }
-    const entries = buffers.map((buffer, binding) => ({ binding, resource: { buffer } }));
-    return { name, pipeline, bindings: device.createBindGroup({ layout, entries }) };
+  /** Waits for the kernels, and fails if anything so far did. A read will seldom be of more than `readBytes`. */
+  async ready(readBytes: number): Promise<void> {
+    const { device, run } = this.access;
+    const stopwatch = await Stopwatch.open(device, this, run.timings);
+    if (this.disposed) stopwatch?.close();
+    else this.queue.stopwatch = stopwatch;
+    this.stagingBytes = readBytes + (stopwatch ? STOPWATCH_BYTES : 0);
+    await this.trap.settle(Promise.all(this.preparing.splice(0)));
   }
 
-  /** Goes through a plain array, since Dawn crashes on a view of shared memory. */
-  upload(buffer: GPUBuffer, offset: number, data: ArrayBufferView): void {
-    const bytes = new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
-    const needed = Math.min(bytes.length, UPLOAD_BYTES);
-    if (this.bounce.length < needed) this.bounce = new Uint8Array(needed);
-    for (let done = 0; done < bytes.length; done += UPLOAD_BYTES) {
-      const part = bytes.subarray(done, done + UPLOAD_BYTES);
-      this.bounce.set(part);
-      this.device.queue.writeBuffer(buffer, offset + done, this.bounce, 0, part.length);
-    }
-    this.transfers.bytesUploaded += bytes.length;
+  /** `data` must stay as it is until the next `flush` or `send`. */
+  upload(to: DeviceBuffer, offset: number, data: ArrayBufferView): void {
+    to.changed = true;
+    if (data.byteLength > 0) this.queue.push({ to: to.handle, offset, data });
   }
 
-  private submit(record: (encoder: GPUCommandEncoder) => void): void {
-    const encoder = this.device.createCommandEncoder();
-    record(encoder);
-    this.device.queue.submit([encoder.finish()]);
+  clear(buffer: DeviceBuffer, bytes: number, offset = 0): void {
+    const { handle } = buffer;
+    buffer.changed = true;
+    if (bytes > 0)
+      this.queue.push({ buffers: [handle], record: (encoder) => encoder.clearBuffer(handle, offset, bytes) });
   }
 
-  clear(buffer: GPUBuffer, bytes: number): void {
-    if (bytes > 0) this.submit((encoder) => encoder.clearBuffer(buffer, 0, bytes));
+  /** Copies bytes to the same place in another buffer. */
+  copy({ handle: from }: DeviceBuffer, to: DeviceBuffer, offset: number, bytes: number): void {
+    const { handle } = to;
+    to.changed = true;
+    const record = (encoder: GPUCommandEncoder): void =>
+      encoder.copyBufferToBuffer(from, offset, handle, offset, bytes);
+    if (bytes > 0) this.queue.push({ buffers: [from, handle], record });
   }
 
-  /**
-   * Runs `workgroups` workgroups of about `steps` steps each. Each dispatch is submitted by itself and is short, so
-   * that no driver's watchdog resets the device. The kernel's numbers are its first workgroup, its count, then `numbers`.
-   */
+  /** Runs `workgroups` workgroups of about `steps` steps each. `numbers` follow the launch's `first` and `count`. */
   launch(kernel: Kernel, workgroups: number, steps: number, numbers: readonly number[]): void {
-    const most = Math.max(1, Math.floor(DISPATCH_STEPS / steps));
-    for (let first = 0; first < workgroups; first += most) {
-      const count = Math.min(most, workgroups - first);
-      const height = Math.ceil(count / this.device.limits.maxComputeWorkgroupsPerDimension);
-      this.upload(this.launchBuffer as GPUBuffer, 0, Uint32Array.of(first, count, ...numbers));
-      this.submit((encoder) => {
-        const pass = encoder.beginComputePass({ label: kernel.name, timestampWrites: this.timestampsFor(kernel) });
-        pass.setPipeline(kernel.pipeline);
-        pass.setBindGroup(0, kernel.bindings);
-        pass.dispatchWorkgroups(Math.ceil(count / height), height);
-        pass.end();
-      });
-      this.transfers.dispatches++;
-      this.transfers.workgroups += count;
-    }
+    if (workgroups === 0) return;
+    for (const buffer of kernel.writes) buffer.changed = true;
+    const binding = kernel.binding ?? this.trap.guard(() => kernel.bind(this.queue.launches));
+    this.queue.push({ binding, workgroups, steps, numbers, first: 0 });
   }
 
-  private timestampsFor({ name }: Kernel): GPUComputePassTimestampWrites | undefined {
-    if (!this.stopwatch || this.timed.length === MOST_TIMED) return undefined;
-    const end = 2 * this.timed.push(name) - 1;
-    return { querySet: this.stopwatch.queries, beginningOfPassWriteIndex: end - 1, endOfPassWriteIndex: end };
+  /** Sends every command now, and waits for nothing. */
+  flush(): void {
+    while (!this.queue.empty) this.submit(SUBMISSION_STEPS);
   }
 
-  private addTimings(kernels: readonly string[], nanoseconds: BigInt64Array): void {
-    for (const [i, name] of kernels.entries()) {
-      // A device may reset its counter in between.
-      const elapsed = Math.max(0, Number(nanoseconds[2 * i + 1] - nanoseconds[2 * i]));
-      this.timings[`gpu.${name}`] = (this.timings[`gpu.${name}`] ?? 0) + elapsed / 1e6;
-    }
+  private submit(budget: number, finish?: (encoder: GPUCommandEncoder) => void): number {
+    const steps = this.trap.guard(() => this.queue.submit(budget, finish));
+    if (this.queue.empty) for (const buffer of this.retired.splice(0)) quietly(() => buffer.destroy());
+    return steps;
   }
 
-  /** One round trip: copies `downloads` end to end into `staging` and lends the bytes to `use`. More may follow them. */
-  async read<T>(staging: GPUBuffer, downloads: readonly Download[], use: (bytes: ArrayBuffer) => T): Promise<T> {
-    const { stopwatch } = this;
-    const timed = this.timed.splice(0);
-    let total = 0;
-    this.guarded(() =>
-      this.submit((encoder) => {
-        if (stopwatch) encoder.resolveQuerySet(stopwatch.queries, 0, 2 * timed.length, stopwatch.results, 0);
-        for (const { from, bytes } of stopwatch
-          ? [...downloads, { from: stopwatch.results, bytes: 16 * timed.length }]
-          : downloads) {
-          if (bytes > 0) encoder.copyBufferToBuffer(from, 0, staging, total, bytes);
-          total += bytes;
-        }
-      }),
-    );
-    this.transfers.roundTrips++;
-    this.transfers.bytesDownloaded += total;
-    const checks = this.checks.splice(0);
-    let bytes: ArrayBuffer;
-    try {
-      await Promise.all([this.guarded(() => staging.mapAsync(MAP_READ, 0, total)), ...checks]);
-      bytes = staging.getMappedRange(0, total);
-    } catch (error) {
-      await Promise.all(checks);
-      throw gpuFailed(this.error ?? `the device was lost (${messageOf(error)}).`, error);
-    }
-    try {
-      if (this.error) throw gpuFailed(this.error);
-      this.addTimings(timed, new BigInt64Array(bytes.slice(total - 16 * timed.length)));
-      return use(bytes);
-    } finally {
-      staging.unmap();
-    }
+  /** Waits for a submission that used its whole budget, and gives up if a larger one would pass the deadline. */
+  private async meter(): Promise<void> {
+    const { device, deadline, run } = this.access;
+    const start = performance.now();
+    run.transfers.roundTrips++;
+    await deadline.watch(this.trap.settle(this.trap.guard(() => device.queue.onSubmittedWorkDone())));
+    const wait = performance.now() - start;
+    this.leastWait = Math.min(this.leastWait, wait);
+    this.budget = Math.min(BUDGET_GROWTH * this.budget, SUBMISSION_STEPS);
+    deadline.check((BUDGET_GROWTH - 1) * (wait - this.leastWait));
+  }
+
+  /** Starts a round trip, which ends with `downloads`. `done` lends them to `use`, each from its offset. */
+  async send<T>(
+    downloads: readonly Download[],
+    use: (bytes: ArrayBuffer, offsets: readonly number[]) => T,
+  ): Promise<{ readonly done: Promise<T> }> {
+    const { deadline, run } = this.access;
+    const { stopwatch } = this.queue;
+    const offsets = [0];
+    for (const { bytes } of downloads) offsets.push(offsets[offsets.length - 1] + Math.ceil(bytes / 8) * 8);
+    const end = offsets[downloads.length];
+    const staging =
+      this.stagings.pop() ??
+      new DeviceBuffer(this, "staging", Usage.MapRead | Usage.CopyTarget, this.stagingBytes, false);
+    const { handle } = staging.reserve(end + (stopwatch ? STOPWATCH_BYTES : 0));
+    let times: ReturnType<Stopwatch["resolve"]> | undefined;
+    const finish = (encoder: GPUCommandEncoder): void => {
+      for (const [i, { from, offset = 0, bytes }] of downloads.entries())
+        if (bytes > 0) encoder.copyBufferToBuffer(from.handle, offset, handle, offsets[i], bytes);
+      times = stopwatch?.resolve(encoder);
+      if (stopwatch && times?.bytes) encoder.copyBufferToBuffer(stopwatch.results, 0, handle, end, times.bytes);
+    };
+    do {
+      const steps = this.submit(this.budget, finish);
+      if (!this.queue.empty && steps >= this.budget && this.budget < SUBMISSION_STEPS) await this.meter();
+    } while (!this.queue.empty);
+    const total = Math.max(8, end + (times?.bytes ?? 0));
+    run.transfers.roundTrips++;
+    run.transfers.bytesDownloaded += total;
+    const mapping = this.trap.settle(this.trap.guard(() => handle.mapAsync(Usage.MapRead, 0, total)));
+    const done = deadline.watch(mapping).then(() => {
+      try {
+        const bytes = this.trap.guard(() => handle.getMappedRange(0, total));
+        if (times?.bytes) times.record(bytes.slice(end));
+        return use(bytes, offsets);
+      } finally {
+        quietly(() => handle.unmap());
+        this.stagings.push(staging);
+      }
+    });
+    // A caller may await it later, and its failure must not count as unhandled meanwhile.
+    done.catch(() => {});
+    return { done };
+  }
+
+  /** One round trip. */
+  async read<T>(
+    downloads: readonly Download[],
+    use: (bytes: ArrayBuffer, offsets: readonly number[]) => T,
+  ): Promise<T> {
+    return (await this.send(downloads, use)).done;
   }
 
   dispose(): void {
-    if (this.error) pipelines.delete(this.device);
-    this.stopwatch?.queries.destroy();
-    for (const buffer of this.owned.splice(0)) buffer.destroy();
+    this.disposed = true;
+    if (this.trap.failed) forgetPipelines(this.access.device);
+    this.queue.stopwatch?.close();
+    for (const buffer of [...this.owned, ...this.retired]) quietly(() => buffer.destroy());
   }
 }

@@ -20,33 +20,43 @@ export async function loadDawn(): Promise<GPU | string> {
   }
 }
 
-const PROBE = `
-const gpu = (await import(process.argv[1])).create([]);
-const adapter = await gpu.requestAdapter({ powerPreference: "high-performance" });
-const { vendor, architecture, device, description, isFallbackAdapter } = adapter?.info ?? {};
-const found = adapter ? { vendor, architecture, device, description, isFallbackAdapter } : null;
-process.stdout.write(JSON.stringify(found), () => process.exit(gpu ? 0 : 1));`;
+const PROBE = `import(process.env.DAWNWOOD_PROBE).then(async ({ create }) => {
+  const gpu = create([]);
+  const adapter = await gpu.requestAdapter({ powerPreference: "high-performance" });
+  const { vendor, architecture, device, description, isFallbackAdapter } = adapter?.info ?? {};
+  const found = adapter ? { vendor, architecture, device, description, isFallbackAdapter } : null;
+  process.stdout.write(JSON.stringify(found), () => process.exit(gpu ? 0 : 1));
+});`;
+
+/** Whether the executable runs any script. One that has an application built in would start that again instead. */
+function runsScripts(node: NodeJS.Process): boolean {
+  const packaged = (node.getBuiltinModule("node:sea") as { isSea(): boolean } | undefined)?.isSea() || "pkg" in node;
+  return !packaged && /(^|[\\/])(node|nodejs|bun)[\d.]*(\.exe)?$/i.test(node.execPath);
+}
 
 /**
  * Asks a child process what adapter Dawn finds. Where there is no usable driver, the search prints errors that cannot
- * be caught, and a library must not print.
+ * be caught, and a library must not print. It gives nothing where no child can be asked.
  */
-export function probeDawn(node: NodeJS.Process): Promise<GPUAdapterInfo | string> {
-  let entry: string;
-  try {
-    const path = node.getBuiltinModule("node:module").createRequire(moduleUrl).resolve(PACKAGE);
-    entry = node.getBuiltinModule("node:url").pathToFileURL(path).href;
-  } catch {
-    return Promise.resolve(NOT_INSTALLED);
-  }
-  const { execFile } = node.getBuiltinModule("node:child_process");
-  const settings = { timeout: 20_000, env: { ...node.env, ELECTRON_RUN_AS_NODE: "1", NODE_OPTIONS: "" } };
-  return new Promise((resolve) => {
-    execFile(node.execPath, ["--input-type=module", "-e", PROBE, entry], settings, (error, output) => {
+export function probeDawn(node: NodeJS.Process): Promise<GPUAdapterInfo | string | undefined> {
+  return new Promise<GPUAdapterInfo | string | undefined>((resolve) => {
+    if (!runsScripts(node)) return resolve(undefined);
+    // A CommonJS bundle has no URL of its own, and is likely to be the main script or beside it.
+    const path = node
+      .getBuiltinModule("node:module")
+      .createRequire(moduleUrl ?? node.argv[1])
+      .resolve(PACKAGE);
+    const env = {
+      ...node.env,
+      NODE_OPTIONS: "",
+      DAWNWOOD_PROBE: node.getBuiltinModule("node:url").pathToFileURL(path).href,
+    };
+    const { execFile } = node.getBuiltinModule("node:child_process");
+    execFile(node.execPath, ["-e", PROBE], { timeout: 20_000, env }, (error, output) => {
       const found = !error && /\{.*\}$/.exec(output);
       resolve(found ? JSON.parse(found[0]) : "no WebGPU adapter was found");
     });
-  });
+  }).catch(() => undefined);
 }
 
 /** False on a Linux machine with no graphics device file, where no hardware adapter can exist. */

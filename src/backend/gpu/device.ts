@@ -3,6 +3,7 @@
 import { messageOf } from "../../base/errors.js";
 import { node } from "../../base/platform.js";
 import { loadDawn, mayHaveHardware, probeDawn } from "./dawn.js";
+import { quietly } from "./failure.js";
 
 export interface DeviceLease {
   readonly device: GPUDevice;
@@ -18,13 +19,17 @@ interface Opened {
 }
 
 const IDLE_MILLISECONDS = 3000;
+const NO_WEBGPU = "this browser does not offer WebGPU here";
 const SOFTWARE = "the only WebGPU adapter is a software one";
 
 let shared: { opening: Promise<Opened | string>; users: number; timer?: ReturnType<typeof setTimeout> } | undefined;
-let probed: Promise<GPUAdapterInfo | string> | undefined;
+let probed: ReturnType<typeof probeDawn> | undefined;
 
+/** Deno gives a vendor's and a device's numbers in place of their names. */
 export function describeAdapter(info: GPUAdapterInfo | undefined): string {
-  return [info?.vendor, info?.architecture, info?.device].filter(Boolean).join(" ") || info?.description || "unnamed";
+  const names = [info?.vendor, info?.architecture, info?.device].filter(Boolean);
+  const named = names.some((name) => !/^\d+$/.test(name as string));
+  return (named ? names.join(" ") : info?.description || names.join(" ")) || "unnamed";
 }
 
 export function isSoftware(info: GPUAdapterInfo | undefined): boolean {
@@ -33,7 +38,7 @@ export function isSoftware(info: GPUAdapterInfo | undefined): boolean {
 }
 
 async function open(): Promise<Opened | string> {
-  const gpu = globalThis.navigator?.gpu ?? (node ? await loadDawn() : "this browser does not offer WebGPU here");
+  const gpu = globalThis.navigator?.gpu ?? (node ? await loadDawn() : NO_WEBGPU);
   if (typeof gpu === "string") return gpu;
   try {
     const adapter = await gpu.requestAdapter({ powerPreference: "high-performance" });
@@ -49,18 +54,24 @@ async function open(): Promise<Opened | string> {
   }
 }
 
-/** Why Dawn is not worth loading for a hardware adapter, if it is not. */
-async function whyNoHardware(): Promise<string | undefined> {
+/** Why there can be no hardware adapter, if that can be told at once. */
+export function whyNoGraphics(): string | undefined {
+  if (globalThis.navigator?.gpu) return undefined;
+  if (!node) return NO_WEBGPU;
+  return mayHaveHardware(node) ? undefined : "this machine has no graphics device";
+}
+
+/** Why Dawn is not worth loading, if a child process can tell. The runtime's own WebGPU needs no such care. */
+export async function whyNoAdapter(hardwareOnly: boolean): Promise<string | undefined> {
   if (!node || globalThis.navigator?.gpu) return undefined;
-  if (!mayHaveHardware(node)) return "this machine has no graphics device";
   probed ??= probeDawn(node);
   const info = await probed;
-  return typeof info === "string" ? info : isSoftware(info) ? SOFTWARE : undefined;
+  return typeof info === "string" ? info : info && hardwareOnly && isSoftware(info) ? SOFTWARE : undefined;
 }
 
 /** A device, or the reason there is none. */
 export async function leaseDevice(hardwareOnly: boolean): Promise<DeviceLease | string> {
-  const obstacle = hardwareOnly ? await whyNoHardware() : undefined;
+  const obstacle = hardwareOnly ? (whyNoGraphics() ?? (await whyNoAdapter(true))) : undefined;
   if (obstacle) return obstacle;
   shared ??= { opening: open(), users: 0 };
   const entry = shared;
@@ -79,7 +90,7 @@ export async function leaseDevice(hardwareOnly: boolean): Promise<DeviceLease | 
     if (--entry.users > 0) return;
     entry.timer = setTimeout(() => {
       forget();
-      opened.device.destroy();
+      quietly(() => opened.device.destroy());
     }, IDLE_MILLISECONDS);
     entry.timer.unref?.();
   };

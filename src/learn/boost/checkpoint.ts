@@ -8,6 +8,7 @@ import type { Table } from "../../data/table.js";
 import type { Definition } from "../../model/definition.js";
 import { checkVersion, decodeModel, modelText } from "../../model/format.js";
 import type { TrainingRows } from "../prepare/rows.js";
+import type { BoosterSettings } from "./options.js";
 
 const FORMAT = "dawnwood-checkpoint";
 const VERSION = 1;
@@ -42,6 +43,24 @@ async function fingerprintOf(start: Definition, data: TrainingRows, validation: 
   return hash.digest("hex");
 }
 
+async function readCheckpoint(path: string): Promise<{ fingerprint: unknown; model: unknown } | undefined> {
+  const text = await fileSystem()
+    .promises.readFile(path, "utf8")
+    .catch((cause: NodeJS.ErrnoException) =>
+      cause.code === "ENOENT" ? undefined : Promise.reject(fileError("read", path, cause)),
+    );
+  if (text === undefined) return undefined;
+  let json: { fingerprint: unknown; model: unknown };
+  try {
+    json = JSON.parse(text);
+  } catch (cause) {
+    const message = `The checkpoint "${path}" is not JSON. Delete it, or name another file.`;
+    throw new DawnwoodError("INVALID_MODEL", message, { cause });
+  }
+  checkVersion(json, FORMAT, VERSION, "checkpoint");
+  return json;
+}
+
 export class Checkpoint {
   private constructor(
     private readonly path: string,
@@ -50,37 +69,23 @@ export class Checkpoint {
     readonly saved: Definition | undefined,
   ) {}
 
-  static async open(
-    path: string,
-    start: Definition,
-    data: TrainingRows,
-    validation: readonly Dataset[],
-  ): Promise<Checkpoint> {
-    const text = await fileSystem()
-      .promises.readFile(path, "utf8")
-      .catch((cause: NodeJS.ErrnoException) =>
-        cause.code === "ENOENT" ? undefined : Promise.reject(fileError("read", path, cause)),
-      );
-    const fingerprint = await fingerprintOf(start, data, validation);
-    if (text === undefined) return new Checkpoint(path, fingerprint, undefined);
-    let json: { fingerprint: unknown; model: unknown };
-    try {
-      json = JSON.parse(text);
-    } catch (cause) {
-      throw new DawnwoodError(
-        "INVALID_MODEL",
-        `The checkpoint "${path}" is not JSON. Delete it, or name another file.`,
-        { cause },
-      );
-    }
-    checkVersion(json, FORMAT, VERSION, "checkpoint");
-    if (json.fingerprint !== fingerprint) {
+  /** The checkpoint that the settings name, if they name one. */
+  static async open(settings: BoosterSettings, start: Definition, data: TrainingRows): Promise<Checkpoint | undefined> {
+    const { checkpoint: path, validation = [], initialModel } = settings;
+    if (path === undefined) return undefined;
+    const json = await readCheckpoint(path);
+    const saved = json && decodeModel(json.model);
+    // Releases differ in the last bits of the base margin that they estimate, and a run keeps the one that it began
+    // with. The rows and options that it comes from are in the fingerprint.
+    const baseMargin = saved && !initialModel ? saved.baseMargin : start.baseMargin;
+    const fingerprint = await fingerprintOf({ ...start, baseMargin }, data, [validation].flat());
+    if (json && json.fingerprint !== fingerprint) {
       throw new DawnwoodError(
         "INVALID_OPTION",
         `The checkpoint "${path}" is from a run with other data or options. Delete it, or name another file.`,
       );
     }
-    return new Checkpoint(path, fingerprint, decodeModel(json.model));
+    return new Checkpoint(path, fingerprint, saved);
   }
 
   save(model: Definition): Promise<void> {

@@ -26,6 +26,7 @@ import {
 import type { Matrix } from "../../data/cells.js";
 import { Dataset } from "../../data/dataset.js";
 import { Model } from "../../model/model.js";
+import { CLASS_METRICS, VALUE_METRICS } from "../../objective/metric.js";
 import { canaryFilter, jobOptions, maxBins, problemOptions, strategyOptions } from "../options.js";
 
 /**
@@ -143,10 +144,7 @@ export const boosterModelOptions = {
   ),
   forceChildrenToBoundParent: option(boolean, false, "Keeps each node's weight between those of its two sides."),
   metric: optional(
-    either(
-      oneOf("auc", "logLoss", "errorRate", "rmse", "rmsle", "mae", "pinball", "poissonDeviance"),
-      callback<MetricFunction>(),
-    ),
+    either(oneOf(...CLASS_METRICS, ...VALUE_METRICS), callback<MetricFunction>()),
     "What validation sets are scored by. By default the objective's own loss.",
     whenSet("validation"),
   ),

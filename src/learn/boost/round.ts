@@ -1,120 +1,168 @@
-// One round of boosting: gradients, and then for each output a sample, a tree and an update.
+// One round of boosting: for each output, gradients, a sample, a tree and an update.
 
-import type { BinnedData } from "../../backend/placement.js";
-import { timed } from "../../backend/run.js";
-import type { Scheduler } from "../../backend/scheduler.js";
+import type { Backend, RootAnswer, TreeStart } from "../../backend/contract.js";
+import type { RowState } from "../../backend/workload.js";
 import { invalidData } from "../../base/errors.js";
 import { range } from "../../base/math.js";
 import { hash, Purpose, shuffle } from "../../base/random.js";
-import { Grower } from "../../grow/grower.js";
-import { type Node, toTree } from "../../grow/node.js";
-import { checkOptimalSize } from "../../grow/optimal.js";
-import type { Ground, GrowthRules, Seed } from "../../grow/rules.js";
-import { spreadOfRound } from "../../grow/thresholds.js";
+import { toTree } from "../../grow/assemble.js";
+import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
+import { Requests, searchesRows } from "../../grow/requests.js";
+import type { Objective } from "../../objective/objective.js";
+import type { Node } from "../../split/node.js";
+import type { GrowthRules, TrainingTable } from "../../split/rules.js";
+import { spreadOfRound } from "../../split/thresholds.js";
 import type { Tree } from "../../tree/tree.js";
-import { Engine } from "../engine.js";
+import type { Pool } from "../../wasm/pool.js";
 import { averageLeafWeights, refitLeaves } from "./leaves.js";
-import type { Objective } from "./objectives.js";
 import type { BoosterSettings } from "./options.js";
+import { callObjective } from "./own-objective.js";
 import { shareOf } from "./rules.js";
-import type { BoostingState } from "./state.js";
 
 /** XGBoost's least gain. It is scaled down for a tree that could not gain 1 in all, so that tiny targets train. */
 const LEAST_GAIN = 1e-6;
 
-export interface Recipe {
+export interface BoosterJob {
   readonly settings: BoosterSettings;
   readonly objective: Objective;
   readonly rules: GrowthRules;
 }
 
-export class Booster {
-  private readonly grower: Grower;
-  private readonly engine: Engine;
+/** Trees that are to grow side by side. */
+interface TreeGroup {
+  readonly starts: readonly TreeStart[];
+  readonly plans: readonly {
+    readonly key: number;
+    readonly features: readonly number[];
+    readonly requests: Requests;
+  }[];
+}
 
+export class Booster {
+  private readonly growers: BackendGrowers;
+  private readonly searchesRows: boolean;
+  private readonly allFeatures: readonly number[];
+  /** For each output, what the caller's own objective gave. */
+  private readonly records?: readonly Float32Array[];
+  private lastGroup?: TreeGroup;
+
+  /** With `bounding`, a backend may leave out the features that cannot hold a node's best split. */
   constructor(
-    private readonly scheduler: Scheduler,
-    private readonly recipe: Recipe,
-    private readonly state: BoostingState,
-    ground: Ground,
-    data: BinnedData,
+    pool: Pool,
+    private readonly job: BoosterJob,
+    private readonly training: TrainingTable,
+    private readonly state: RowState,
+    private readonly bounding: boolean,
   ) {
-    const { rules } = recipe;
-    if (rules.optimal) checkOptimalSize(ground.table, rules);
-    this.grower = new Grower(ground, rules, scheduler.pool.pacer);
-    this.engine = new Engine(scheduler, this.grower, { data, channels: ground.channels, rules, hostBelow: 0 });
+    const { rules, objective } = job;
+    this.growers = new BackendGrowers(pool, training, rules, 0);
+    this.searchesRows = searchesRows(rules, training);
+    this.allFeatures = range(rules.featureCount);
+    if (!objective.loss) this.records = state.margins.map(({ length }) => pool.heap.newSingles(2 * length));
   }
 
-  /** The round's trees, or nothing if canaries blocked every root. */
-  async round(round: number): Promise<Tree[] | undefined> {
-    const { state, scheduler } = this;
-    const { settings, objective } = this.recipe;
+  /** The round's trees, which the backend has added, or nothing if canaries blocked every root. */
+  async round(backend: Backend, round: number): Promise<Tree[] | undefined> {
+    const { settings, objective } = this.job;
+    if (this.records && typeof settings.objective === "function")
+      callObjective(settings.objective, this.state, await backend.readMargins(), this.records);
     const trees: Tree[] = [];
     let blocked = true;
-    await timed(scheduler.run, "gradients", () => state.computeGradients());
-    for (let output = 0; output < objective.outputs; output++) {
-      const seed = await timed(scheduler.run, "gradients", () => this.seed(round, output));
-      let { nodes, owners } = await this.grow(seed);
-      if (nodes[0].blocked && round === 0 && settings.firstStageRetryFilter) {
-        ({ nodes, owners } = await this.grow({ ...seed, canaryFilter: settings.firstStageRetryFilter }));
+    while (trees.length < objective.outputs) {
+      const grown = await this.grow(backend, this.groupFrom(backend, round, trees.length));
+      const group: Tree[] = [];
+      for (const nodes of grown) {
+        blocked &&= nodes[0].blocked;
+        group.push(await this.finishTree(backend, nodes, round, trees.length + group.length));
       }
-      blocked &&= nodes[0].blocked;
-      this.settleWeights(nodes, owners, output);
-      const stepOf = (node: Node | undefined): number => (node ? node.weight * settings.learningRate + 0 : 0);
-      const tree = toTree(nodes, output, 1);
-      for (let i = 0; i < nodes.length; i++) {
-        tree.value[i] = stepOf(nodes[i]);
-        tree.cover[i] = nodes[i].sums[1];
-        if (!Number.isFinite(tree.value[i]))
-          throw invalidData(`Round ${round}: a leaf's value overflowed. Lower learningRate, or raise l2.`);
-      }
-      await timed(scheduler.run, "gradients", () => state.addLeafValues(output, Array.from(owners, stepOf)));
-      trees.push(tree);
+      await backend.addTrees(group, true);
+      trees.push(...group);
     }
     return blocked ? undefined : trees;
   }
 
-  private async seed(round: number, output: number): Promise<Seed> {
-    const { settings, rules } = this.recipe;
+  /** What `round` will start first, if that can be known before its margins have been read. */
+  firstStarts(backend: Backend, round: number): readonly TreeStart[] | undefined {
+    return this.records ? undefined : this.groupFrom(backend, round, 0).starts;
+  }
+
+  private groupFrom({ treesAtOnce }: Backend, round: number, firstOutput: number): TreeGroup {
+    const { settings, objective, rules } = this.job;
+    const count = Math.min(treesAtOnce, objective.outputs - firstOutput);
+    const last = this.lastGroup;
+    if (last?.starts.length === count && last.starts[0].round === round && last.starts[0].output === firstOutput)
+      return last;
     const roundKey = hash(settings.seed, round);
-    const key = hash(roundKey, output);
-    const statistics = await this.state.sample(output, hash(roundKey, Purpose.Rows), settings);
-    const count = shareOf(rules.featureCount, settings.colsampleByTree);
-    let features = range(rules.featureCount);
-    if (count < features.length)
-      features = shuffle(features, hash(key, Purpose.TreeFeatures), 0, count)
-        .slice(0, count)
-        .sort((a, b) => a - b);
-    const reach = (statistics.valueTotal * statistics.valueTotal) / statistics.weightTotal;
-    const minGain = Math.max(settings.gamma, LEAST_GAIN * (reach < 1 ? reach : 1), Number.MIN_VALUE);
-    const canaryFilter = settings.canaries ? settings.canaryFilter : undefined;
-    const spread = settings.spreadThresholds ? spreadOfRound(round) : undefined;
-    return { statistics, key, features, minGain, canaryFilter, spread };
-  }
-
-  private grow(seed: Seed): Promise<{ nodes: readonly Node[]; owners: Node[] }> {
-    return timed(this.scheduler.run, "growth", () =>
-      this.engine.run(async () => {
-        const { nodes, assignRows } = await this.grower.grow(seed);
-        return { nodes, owners: await assignRows(this.state.rowNodes) };
-      }),
-    );
-  }
-
-  private settleWeights(nodes: readonly Node[], owners: readonly Node[], output: number): void {
-    const { settings, objective, rules } = this.recipe;
-    if (settings.missingNodeTreatment === "averageLeafWeight") averageLeafWeights(nodes);
-    if (objective.refit === undefined) return;
-    const { targets, weights, rows } = this.state;
-    const margins = this.state.margins(output);
-    refitLeaves(nodes, {
-      level: objective.refit,
-      residualOf: (row) => targets[row] - margins[row],
-      weights,
-      rowNodes: this.scheduler.pool.heap.words(this.state.rowNodes, rows),
-      owners,
-      monotone: rules.monotone,
-      maxDeltaStep: objective.maxDeltaStep,
+    const plans = range(count).map((tree) => {
+      const key = hash(roundKey, firstOutput + tree);
+      const features = this.drawFeatures(key);
+      const columns = settings.canaries ? features.concat(features.map((f) => f + rules.featureCount)) : features;
+      return { key, features, requests: new Requests(this.training, this.bounding, columns) };
     });
+    const sampleKey = hash(roundKey, Purpose.Rows);
+    const starts = plans.map(({ requests }, tree): TreeStart => {
+      const output = firstOutput + tree;
+      const records = this.records?.[output];
+      return { tree, round, output, sampleKey, records, columns: requests.columns, request: requests.ofRoot() };
+    });
+    this.lastGroup = { starts, plans };
+    return this.lastGroup;
+  }
+
+  private drawFeatures(key: number): readonly number[] {
+    const { allFeatures } = this;
+    const count = shareOf(allFeatures.length, this.job.settings.colsampleByTree);
+    if (count === allFeatures.length) return allFeatures;
+    return shuffle(allFeatures.slice(), hash(key, Purpose.TreeFeatures), 0, count)
+      .slice(0, count)
+      .sort((a, b) => a - b);
+  }
+
+  /** Each tree's nodes. */
+  private async grow(backend: Backend, { starts, plans }: TreeGroup): Promise<Node[][]> {
+    const { settings } = this.job;
+    const started = async (start: TreeStart, root: RootAnswer, filter: number): Promise<StartedTree> => {
+      const { key, features, requests } = plans[start.tree];
+      const { scale } = root;
+      const reach = (scale.valueTotal * scale.valueTotal) / scale.weightTotal;
+      const inputs = {
+        scale,
+        records: this.searchesRows ? await backend.readRecords(start) : undefined,
+        key,
+        features,
+        minGain: Math.max(settings.gamma, LEAST_GAIN * (reach < 1 ? reach : 1), Number.MIN_VALUE),
+        canaryFilter: settings.canaries ? filter : undefined,
+        spread: settings.spreadThresholds ? spreadOfRound(start.round) : undefined,
+      };
+      return { start, requests, root, inputs };
+    };
+    const growAll = async (these: readonly TreeStart[], filter: number): Promise<Node[][]> => {
+      const roots = await backend.startTrees(these);
+      const trees: StartedTree[] = [];
+      for (const [index, start] of these.entries()) trees.push(await started(start, roots[index], filter));
+      return this.growers.grow(backend, trees);
+    };
+    const grown = await growAll(starts, settings.canaryFilter);
+    const retried = starts.filter(({ tree, round }) => round === 0 && grown[tree][0].blocked);
+    if (settings.firstStageRetryFilter && retried.length > 0) {
+      for (const [index, nodes] of (await growAll(retried, settings.firstStageRetryFilter)).entries())
+        grown[retried[index].tree] = nodes;
+    }
+    return grown;
+  }
+
+  private async finishTree(backend: Backend, nodes: readonly Node[], round: number, output: number): Promise<Tree> {
+    const { settings, objective, rules } = this.job;
+    const tree = toTree(nodes, output, 1);
+    if (settings.missingNodeTreatment === "averageLeafWeight") averageLeafWeights(nodes);
+    if (objective.refit !== undefined)
+      refitLeaves(nodes, await backend.residualQuantiles(tree), rules.monotone, objective.maxDeltaStep);
+    for (let i = 0; i < nodes.length; i++) {
+      tree.value[i] = nodes[i].weight * settings.learningRate + 0;
+      tree.cover[i] = nodes[i].sums[1];
+      if (!Number.isFinite(tree.value[i]))
+        throw invalidData(`Round ${round}: a leaf's value overflowed. Lower learningRate, or raise l2.`);
+    }
+    return tree;
   }
 }

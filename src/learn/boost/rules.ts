@@ -2,9 +2,9 @@
 
 import { invalidOption, show } from "../../base/errors.js";
 import { type Feature, findColumn } from "../../data/schema.js";
-import type { GrowthRules } from "../../grow/rules.js";
+import type { Objective } from "../../objective/objective.js";
+import type { GrowthRules } from "../../split/rules.js";
 import { checkRules, refuse, strategyRules } from "../strategy.js";
-import type { Objective } from "./objectives.js";
 import type { BoosterSettings } from "./options.js";
 
 export function shareOf(count: number, share: number): number {

@@ -4,11 +4,12 @@ import { DawnwoodError, invalidOption } from "../../base/errors.js";
 import type { Label } from "../../data/schema.js";
 import { classesOf } from "../../data/targets.js";
 import { type Definition, ensembleOf } from "../../model/definition.js";
+import { taskOfObjective } from "../../objective/families.js";
+import type { Objective } from "../../objective/objective.js";
 import { keptOptions } from "../options.js";
 import { settleTask } from "../prepare/problem.js";
 import type { TrainingRows } from "../prepare/rows.js";
 import { refuse } from "../strategy.js";
-import { impliedTask, type Objective } from "./objectives.js";
 import { type BoosterSettings, boosterModelOptions } from "./options.js";
 
 /** The settings, with the objective of any initial model unless another is named. */
@@ -32,8 +33,10 @@ export function inheritSettings(settings: BoosterSettings): BoosterSettings {
 }
 
 export function boosterClasses(data: TrainingRows, settings: BoosterSettings): readonly Label[] | undefined {
-  const { initialModel } = settings;
-  const task = settleTask(data.targets, settings.task ?? initialModel?.task, impliedTask(settings));
+  const { initialModel, objective } = settings;
+  const implied =
+    typeof objective === "string" ? ([taskOfObjective(objective), `The objective "${objective}"`] as const) : undefined;
+  const task = settleTask(data.targets, settings.task ?? initialModel?.task, implied);
   if (data.targets.length > 1) {
     throw new DawnwoodError("UNSUPPORTED", "A booster predicts one target. Train one for each, or use a forest.");
   }

@@ -6,7 +6,8 @@ import type { NumericArray } from "../../data/cells.js";
 import type { Target } from "../../data/columns.js";
 import { type Label, MAX_CLASSES } from "../../data/schema.js";
 import { looksLikeClasses, numericTarget } from "../../data/targets.js";
-import type { Task } from "../../model/definition.js";
+import { classTotals } from "../../objective/constants.js";
+import type { Task } from "../../objective/link.js";
 import type { CommonSettings } from "../options.js";
 
 /** `implied` is the task that another option calls for, and that option. */
@@ -25,16 +26,6 @@ export function settleTask(
   }
   if (task === "regression") for (const target of targets) numericTarget(target);
   return task;
-}
-
-export function classTotals(
-  targets: Float64Array,
-  weights: ArrayLike<number> | undefined,
-  classes: number,
-): Float64Array {
-  const totals = new Float64Array(classes);
-  for (let row = 0; row < targets.length; row++) totals[targets[row]] += weights ? weights[row] : 1;
-  return totals;
 }
 
 /** Each row's weight times its class's, or nothing if all are 1. */

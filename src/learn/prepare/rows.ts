@@ -1,29 +1,22 @@
 // The training rows, whether they are a dataset in memory or a stream of batches.
 
-import { binsFromSample, sampleBins } from "../../backend/cpu/binner.js";
-import type { Pool } from "../../backend/cpu/pool.js";
+import type { RowSource } from "../../backend/bin-rows.js";
 import { invalidData } from "../../base/errors.js";
 import { Pacer } from "../../base/platform.js";
 import { hash, Purpose, shuffledRange } from "../../base/random.js";
 import { alignTable } from "../../data/align.js";
 import { type Batches, surveyBatches } from "../../data/batches.js";
 import type { FeatureBins } from "../../data/binning.js";
-import { type Cells, pickRows, sideBySide } from "../../data/cells.js";
+import { pickRows, sideBySide } from "../../data/cells.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
 import type { Schema } from "../../data/row.js";
 import { presentFeatures, type Table } from "../../data/table.js";
+import { binsFromSample, sampleBins } from "../../wasm/binner.js";
 import type { CommonSettings } from "../options.js";
 import { refuse } from "../strategy.js";
 
-export interface TrainingRows extends Pick<Table, "targets" | "weights"> {
-  readonly rows: number;
+export interface TrainingRows extends RowSource, Pick<Table, "targets" | "weights"> {
   readonly schema: Schema;
-  readonly maxBins: number;
-  /** All the cells, canaries included, unless they are streamed. */
-  readonly cells?: Cells;
-  chooseBins(pool: Pool): Promise<FeatureBins[]>;
-  /** Visits every row in order, a batch at a time. */
-  forEachBatch(visit: (cells: Cells, firstRow: number) => Promise<void>): Promise<void>;
 }
 
 function inMemory(table: Table, schema: Schema, settings: CommonSettings, maxBins: number): TrainingRows {

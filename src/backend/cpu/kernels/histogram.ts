@@ -1,10 +1,20 @@
-// Builds histograms from the row lists of partition.ts.
+// Builds histograms from the row lists of blocks.ts.
 //
 // One task sums one panel of features over some blocks of one node. It gathers BATCH_ROWS rows at a time into a
 // buffer, a loop of independent loads whose cache misses overlap, and then sums the buffer four features at a time.
-// When a node's rows are shared among tasks, each has its own histogram and the last to finish adds them up.
+// When a node's rows are shared among tasks, each has its own histogram. The last task of a family and panel to finish
+// adds those up, and takes the children from their parent's histogram while they are in cache.
 
-import { addPair, addRecord, Bins, firstBin, pairOf, Statistics, wideBytes, widenRecord } from "./shared";
+import {
+  addPair,
+  addRecord,
+  Bins,
+  firstBin,
+  pairOf,
+  Statistics,
+  wideBytes,
+  widenRecord,
+} from "../../../wasm/kernels/shared";
 
 export const BATCH_ROWS = 1024;
 
@@ -15,8 +25,6 @@ export class HistogramJob {
   blockRows: i32;
   /** u8[features]: 0 for a feature that the tree will not use. */
   wanted: usize;
-  /** Whether to add to what the histograms hold, not replace it. */
-  adding: i32;
   tasks: usize;
   /** For each thread, room for BATCH_ROWS gathered rows of 32 bytes and their widened records. */
   scratch: usize;
@@ -33,12 +41,13 @@ export class HistogramTask {
   panel: i32;
   /** The node's histogram. */
   histogram: usize;
-  /** Which of how many consecutive tasks for this node and panel it is. Part 0 writes to the histogram itself. */
+  /** Where it writes, or 0 for the node's first task, which writes to the histogram itself. */
+  partial: usize;
+  /** The histogram from which the node's is to be subtracted, or 0. */
+  parent: usize;
+  /** Which of how many consecutive tasks for this family and panel it is. They are counted off in the first. */
   part: i32;
   parts: i32;
-  /** Where any other part writes. */
-  partial: usize;
-  /** Counted in part 0. */
   finished: i32;
 }
 
@@ -177,16 +186,23 @@ function addNarrowRows(job: HistogramJob, firstRow: u32, list: usize, end: usize
   }
 }
 
+/** Adds one histogram, times `sign`, to another. */
+function addHistogram(to: usize, from: usize, bytes: u32, sign: f64): void {
+  const factor = f64x2.splat(sign);
+  for (let i: u32 = 0; i + 16 <= bytes; i += 16) addPair(to + i, f64x2.mul(v128.load(from + i), factor));
+  if (bytes & 8) store<f64>(to + bytes - 8, load<f64>(to + bytes - 8) + sign * load<f64>(from + bytes - 8));
+}
+
 export function buildHistogram(job: HistogramJob, index: i32, thread: i32): void {
   const task = changetype<HistogramTask>(job.tasks + index * offsetof<HistogramTask>());
   const bins = job.bins;
   const binBytes = job.statistics.channels << 3;
   const offset = firstBin(bins, task.panel * bins.perPanel) * binBytes;
   const bytes = firstBin(bins, min(bins.features, (task.panel + 1) * bins.perPanel)) * binBytes - offset;
-  const target = task.part ? task.partial : task.histogram + offset;
+  const target = task.partial ? task.partial : task.histogram + offset;
   const cells = job.scratch + thread * job.scratchBytes;
   const records = cells + (BATCH_ROWS << 5);
-  if (task.part || !job.adding) memory.fill(target, 0, bytes);
+  memory.fill(target, 0, bytes);
   const narrow = bins.features >= 4 && bins.features <= 8 && !bins.cellShift && binBytes === 16;
   let filled = 0;
   for (let block = task.firstBlock; block < task.endBlock; block++) {
@@ -209,10 +225,9 @@ export function buildHistogram(job: HistogramJob, index: i32, thread: i32): void
   }
   const first = changetype<usize>(task) - task.part * offsetof<HistogramTask>();
   if (atomic.add<i32>(first + offsetof<HistogramTask>("finished"), 1) + 1 < task.parts) return;
-  for (let part = 1; part < task.parts; part++) {
-    const partial = changetype<HistogramTask>(first + part * offsetof<HistogramTask>()).partial;
-    const total = task.histogram + offset;
-    for (let i: u32 = 0; i + 16 <= bytes; i += 16) addPair(total + i, v128.load(partial + i));
-    if (bytes & 8) store<f64>(total + bytes - 8, load<f64>(total + bytes - 8) + load<f64>(partial + bytes - 8));
+  for (let part = task.parts - 1; part >= 0; part--) {
+    const other = changetype<HistogramTask>(first + part * offsetof<HistogramTask>());
+    if (other.partial) addHistogram(other.histogram + offset, other.partial, bytes, 1);
+    else if (other.parent) addHistogram(other.parent + offset, other.histogram + offset, bytes, -1);
   }
 }

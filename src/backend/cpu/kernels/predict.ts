@@ -4,7 +4,7 @@
 // slot, and each row gets an ordered integer key for each slot, with missing as the least or greatest. Eight rows then
 // walk a tree together without a branch. Any other tree is walked a row at a time.
 
-import { orderKey } from "./shared";
+import { orderKey } from "../../../wasm/kernels/shared";
 
 /** 16 bytes a node: the threshold's key, at 8 the offset of its slot, and at 12 its first child. A leaf is its own. */
 export const TREE_KEYED = 0;

@@ -1,0 +1,49 @@
+// What the kernels that bound gains and guess splits share. No split is taken on their word.
+// The includer declares `histograms` and `orders`.
+
+#include "nodes.inc"
+#include "sums.inc"
+
+const CHANNELS = ${channels}u;
+
+// What `bound` finds of one feature of one node.
+struct Bound {
+  // The best cut: its gain, its place in the order in which the host tries cuts, and its sides' weights.
+  gain: f32, order: u32, leftWeight: f32, rightWeight: f32,
+  // A score that the host's best is sure to reach, and the most that any cut scores.
+  threshold: f32, most: f32,
+  // The bins after which a cut may reach the threshold, and the most that any other cut scores.
+  firstBin: u32, endBin: u32, outside: f32,
+}
+
+// A cut after bin b with missing on the right has the order b. Then comes missing alone, and then missing on the left.
+const MISSING_ALONE = 0x10000u;
+
+struct Bin { gradient: Sum, hessian: Sum, count: i32 }
+
+fn binAt(first: u32, bin: u32) -> Bin {
+  let at = first + bin * CHANNELS;
+  var count = 0;
+  if (CHANNELS > 2u) { count = histograms[at + 2u].x; }
+  return Bin(histograms[at], histograms[at + 1u], count);
+}
+
+fn together(a: Bin, b: Bin) -> Bin {
+  return Bin(plus(a.gradient, b.gradient), plus(a.hessian, b.hessian), a.count + b.count);
+}
+
+fn without(a: Bin, b: Bin) -> Bin {
+  return Bin(minus(a.gradient, b.gradient), minus(a.hessian, b.hessian), a.count - b.count);
+}
+
+fn isEmpty(a: Bin) -> bool {
+  return (a.gradient.x | a.gradient.y | a.hessian.x | a.hessian.y | a.count) == 0;
+}
+
+fn firstSumOf(node: Node, feature: Feature) -> u32 {
+  return node.slot * launch.histogramSums + feature.firstBin * CHANNELS;
+}
+
+fn isBounded(node: Node, column: u32) -> bool {
+  return node.choices != NONE && (orders[node.choices + column] & 1u) != 0u;
+}

@@ -1,0 +1,86 @@
+// Lays out the work of kernels/histogram.ts.
+
+import { clamp } from "../../base/math.js";
+import { HistogramJob, HistogramTask } from "../../generated/kernels.js";
+import type { BinnedTable } from "../../wasm/table.js";
+import type { ListedNode } from "./row-lists.js";
+import { type CpuWorkspace, TASKS_PER_THREAD } from "./workspace.js";
+
+const PARTIALS_BYTES = 2 ** 28;
+
+/** Nodes whose histograms are to be built, and then subtracted from `parent` if it is given. */
+export interface Siblings {
+  readonly nodes: readonly ListedNode[];
+  readonly parent: Float64Array | undefined;
+}
+
+function widestPanel({ features, firstBins, perPanel }: BinnedTable): number {
+  let bins = 0;
+  for (let first = 0; first < features.length; first += perPanel)
+    bins = Math.max(bins, firstBins[Math.min(first + perPanel, features.length)] - firstBins[first]);
+  return bins;
+}
+
+/** Cuts the work into tasks of about equal size, the largest first. */
+export function buildHistograms(
+  workspace: CpuWorkspace,
+  table: BinnedTable,
+  blocks: number,
+  families: Siblings[],
+): Promise<void> {
+  const { pool, job, blockRows, workload } = workspace;
+  const { heap, threads } = pool;
+  const partialBytes = Math.ceil((widestPanel(table) * workload.channels.channels) / 8) * 64;
+  let [rows, built, parts] = [0, 0, 0];
+  for (const { nodes } of families) for (const { size } of nodes) rows += size;
+  const work = rows * table.panelCount;
+  // A part must be worth the clearing and adding of its own histogram.
+  const leastRows = partialBytes / table.perPanel;
+  const mostParts = Math.min(TASKS_PER_THREAD * threads, PARTIALS_BYTES / partialBytes);
+  const partRows = threads === 1 ? Infinity : Math.max(leastRows, work / mostParts);
+  const partsOf = ({ size }: ListedNode): number => clamp(Math.round(size / partRows), 1, Math.max(1, blocks));
+  for (const { nodes } of families) {
+    built += nodes.length;
+    for (const node of nodes) parts += partsOf(node);
+  }
+  if (threads > 1) families.sort((a, b) => b.nodes[0].size - a.nodes[0].size);
+  const taskCount = parts * table.panelCount;
+  const tasks = workspace.descriptors.reserve(taskCount * HistogramTask.size);
+  let partial = workspace.partials.reserve((parts - built) * table.panelCount * partialBytes);
+  let at = tasks;
+  for (const { nodes, parent } of families) {
+    const familyParts = nodes.reduce((total, node) => total + partsOf(node), 0);
+    for (let panel = 0; panel < table.panelCount; panel++) {
+      let part = 0;
+      for (const node of nodes) {
+        for (let own = 0, count = partsOf(node); own < count; own++, at += HistogramTask.size) {
+          HistogramTask.write(heap.view, at, {
+            segments: node.segments,
+            list: node.list,
+            listStride: node.listStride,
+            firstBlock: Math.floor((own * blocks) / count),
+            endBlock: Math.floor(((own + 1) * blocks) / count),
+            panel,
+            histogram: (node.histogram as Float64Array).byteOffset,
+            partial: own > 0 ? partial : 0,
+            parent: parent?.byteOffset ?? 0,
+            part: part++,
+            parts: familyParts,
+            finished: 0,
+          });
+          if (own > 0) partial += partialBytes;
+        }
+      }
+    }
+  }
+  HistogramJob.write(heap.view, job, {
+    bins: table.header.byteOffset,
+    statistics: workspace.statistics,
+    blockRows,
+    wanted: workspace.wanted.byteOffset,
+    tasks,
+    scratch: workspace.threadScratch,
+    scratchBytes: workspace.threadBytes,
+  });
+  return pool.run("buildHistogram", job, taskCount, work * table.perPanel + (taskCount * partialBytes) / 16);
+}

@@ -1,0 +1,103 @@
+// Works through the row lists, a block for each task.
+//
+// The CPU backend cuts the table into blocks of at most 65,536 rows, and lists each block's rows apart as u16, so a
+// block is partitioned in cache and by one thread. A node is a segment of each block's list: a u32 pair of start and
+// count. Children are written to the other of two lists. The root reads a list that holds 0, 1, 2 and so on.
+
+import { childOf, partition, Route } from "../../../wasm/kernels/partition";
+import { Bins } from "../../../wasm/kernels/shared";
+
+@unmanaged
+export class BlockNode {
+  segments: usize;
+  /** The list that holds the node's rows, and how far apart its blocks start, in bytes. */
+  list: usize;
+  listStride: u32;
+  /** How to split the node. Zero, when adding leaves, for a node that is not split. */
+  route: Route;
+  /** For partitioning: the children's list, and their segments, child after child. */
+  childList: usize;
+  childSegments: usize;
+  /** For adding leaves: the place of the node's value, or of its first child's. */
+  id: u32;
+}
+
+@unmanaged
+export class BlockJob {
+  bins: Bins;
+  rows: i32;
+  blockRows: i32;
+  blocks: i32;
+  nodes: usize;
+  nodeCount: i32;
+  /** For each mask of which of 8 rows go right, 16 bytes: the order that puts the others first, and those last to first. */
+  orders: usize;
+  /** For each thread, 2 KiB and a u32 for each row of a block. */
+  scratch: usize;
+  scratchBytes: u32;
+  /** For adding leaves: f64 for each node of the tree, and f64 for each row. */
+  values: usize;
+  totals: usize;
+}
+
+// @inline
+function columnOf(job: BlockJob, route: Route, block: i32): usize {
+  return job.bins.columns + route.feature * job.bins.columnBytes + ((block * job.blockRows) << job.bins.cellShift);
+}
+
+/** One task splits every node of the job within one block. */
+export function partitionBlock(job: BlockJob, task: i32, thread: i32): void {
+  const sizes = job.scratch + thread * job.scratchBytes;
+  for (let i = 0; i < job.nodeCount; i++) {
+    const node = changetype<BlockNode>(job.nodes + i * offsetof<BlockNode>());
+    let start = load<u32>(node.segments + (task << 3));
+    const count = load<i32>(node.segments + (task << 3), 4);
+    const source = node.list + task * node.listStride + (start << 1);
+    const target = node.childList + ((task * job.blockRows + start) << 1);
+    const column = columnOf(job, node.route, task);
+    if (job.bins.cellShift) partition<u16, u16>(node.route, column, 0, source, target, count, sizes, job.orders);
+    else partition<u16, u8>(node.route, column, 0, source, target, count, sizes, job.orders);
+    for (let child = 0; child < node.route.childCount; child++) {
+      const segment = node.childSegments + ((child * job.blocks + task) << 3);
+      store<u32>(segment, start);
+      store<u32>(segment, load<u32>(sizes + (child << 2)), 4);
+      start += load<u32>(sizes + (child << 2));
+    }
+  }
+}
+
+function markChildren<Cell>(node: BlockNode, column: usize, source: usize, end: usize, marks: usize): void {
+  const route = node.route;
+  const id = node.id;
+  const shift = route.missingChild;
+  const cut = route.cut - shift;
+  const simple = route.childCount === 2 && !route.table;
+  for (let at = source; at < end; at += 2) {
+    const row = load<u16>(at) as u32;
+    const bin = load<Cell>(column + row * sizeof<Cell>()) as u32;
+    store<u32>(marks + (row << 2), id + (simple ? ((bin - shift >= cut) as u32) : childOf(route, bin)));
+  }
+}
+
+/**
+ * One task adds each row's leaf value to its total, in one block. The last splits are taken on the way, without
+ * moving rows. Leaves are first marked in cache, so that the totals are then read in order.
+ */
+export function addLeaves(job: BlockJob, task: i32, thread: i32): void {
+  const marks = job.scratch + thread * job.scratchBytes;
+  for (let i = 0; i < job.nodeCount; i++) {
+    const node = changetype<BlockNode>(job.nodes + i * offsetof<BlockNode>());
+    const source = node.list + task * node.listStride + (load<u32>(node.segments + (task << 3)) << 1);
+    const end = source + (load<u32>(node.segments + (task << 3), 4) << 1);
+    const id = node.id;
+    if (!changetype<usize>(node.route)) {
+      for (let at = source; at < end; at += 2) store<u32>(marks + ((load<u16>(at) as u32) << 2), id);
+    } else if (job.bins.cellShift) markChildren<u16>(node, columnOf(job, node.route, task), source, end, marks);
+    else markChildren<u8>(node, columnOf(job, node.route, task), source, end, marks);
+  }
+  const values = job.values;
+  const end = marks + (min(job.blockRows, job.rows - task * job.blockRows) << 2);
+  for (let mark = marks, total = job.totals + ((task * job.blockRows) << 3); mark < end; mark += 4, total += 8) {
+    store<f64>(total, load<f64>(total) + load<f64>(values + (load<u32>(mark) << 3)));
+  }
+}

@@ -1,0 +1,63 @@
+// What all the CPU backends of a job share, since only one works at a time.
+
+import { clamp } from "../../base/math.js";
+import { BATCH_ROWS, BlockJob, GradientJob, HistogramJob, SampleJob, Statistics } from "../../generated/kernels.js";
+import { Scratch } from "../../wasm/heap.js";
+import type { Pool } from "../../wasm/pool.js";
+import { RecordMeter } from "../../wasm/records.js";
+import type { HistogramStore } from "../histogram-store.js";
+import type { StageClock } from "../run.js";
+import type { Workload } from "../workload.js";
+
+/** Tasks for each thread, so that one slow task does not leave the other threads idle. */
+export const TASKS_PER_THREAD = 4;
+
+/** `BlockJob.orders`. */
+function laneOrders(): Uint16Array {
+  const orders = new Uint16Array(256 * 8);
+  for (let mask = 0; mask < 256; mask++) {
+    for (let lane = 0, left = 0, right = 7; lane < 8; lane++)
+      orders[8 * mask + ((mask >> lane) & 1 ? right-- : left++)] = 0x100 + 0x202 * lane;
+  }
+  return orders;
+}
+
+export class CpuWorkspace {
+  readonly blockRows: number;
+  /** The list 0, 1, 2 and so on, which is the root's in every block. */
+  readonly identity: number;
+  readonly orders: number;
+  readonly job: number;
+  readonly statistics: number;
+  /** u8 for each column: whether the tree may use it. */
+  readonly wanted: Uint8Array;
+  readonly threadBytes: number;
+  readonly threadScratch: number;
+  readonly descriptors: Scratch;
+  readonly partials: Scratch;
+  readonly meter: RecordMeter;
+
+  /** `rows` is the most that a backend has. */
+  constructor(
+    readonly pool: Pool,
+    readonly stages: StageClock,
+    readonly store: HistogramStore,
+    readonly workload: Workload,
+    rows: number,
+  ) {
+    const { heap, threads } = pool;
+    const { layout, channels } = workload;
+    const wantedBlocks = threads === 1 ? 1 : 2 * TASKS_PER_THREAD * threads;
+    this.blockRows = clamp(Math.ceil(rows / wantedBlocks / 64) * 64, 1024, 65536);
+    this.identity = heap.copy(new Uint16Array(this.blockRows).map((_, row) => row));
+    this.orders = heap.copy(laneOrders());
+    this.job = heap.allocate(Math.max(BlockJob.size, HistogramJob.size, GradientJob.size, SampleJob.size));
+    this.statistics = heap.allocate(Statistics.size);
+    this.wanted = heap.bytes(heap.allocate(layout.features.length), layout.features.length);
+    this.threadBytes = Math.max((BATCH_ROWS + 8) * (32 + 2 * channels.recordBytes + 8), 4 * this.blockRows);
+    this.threadScratch = heap.allocate(threads * this.threadBytes);
+    this.descriptors = new Scratch(heap);
+    this.partials = new Scratch(heap);
+    this.meter = new RecordMeter(heap, channels, pool);
+  }
+}

@@ -1,0 +1,76 @@
+// Gives a learner the backend for each step of its job, wherever the scheduler runs that step.
+
+import type { Tree } from "../tree/tree.js";
+import type { Backend } from "./contract.js";
+import { CpuBackend } from "./cpu/backend.js";
+import { CpuWorkspace } from "./cpu/workspace.js";
+import { GpuBackend } from "./gpu/backend.js";
+import type { GpuAccess } from "./gpu/context.js";
+import { place } from "./gpu/placement.js";
+import { GpuWorkspace } from "./gpu/workspace.js";
+import { HistogramStore } from "./histogram-store.js";
+import type { Scheduler } from "./scheduler.js";
+import { ShardedBackend } from "./sharded/backend.js";
+import { cutRows, histogramBytes, type Rows, type Workload } from "./workload.js";
+
+export class Engine {
+  private cpu?: Backend;
+  private gpu?: Backend;
+  /** Trees that the GPU has added to its margins, and that those in `rows` lack. */
+  private readonly behind: Tree[] = [];
+
+  /** `rows` is the whole table. */
+  constructor(
+    private readonly scheduler: Scheduler,
+    private readonly workload: Workload,
+    private readonly rows: Rows,
+  ) {
+    scheduler.prepareGpu = async (access): Promise<void> => {
+      this.gpu = await this.openGpu(access);
+    };
+  }
+
+  async backend(onGpu: boolean): Promise<Backend> {
+    if (onGpu) return this.gpu as Backend;
+    this.cpu ??= this.openCpu();
+    if (this.behind.length > 0) await this.cpu.addTrees(this.behind.splice(0), false);
+    return this.cpu;
+  }
+
+  /** Says that a step is over, and what it added. If the GPU is left, the CPU's margins catch up from these trees. */
+  keep(trees: readonly Tree[], onGpu: boolean): void {
+    if (onGpu) for (const tree of trees) this.behind.push(tree);
+  }
+
+  private newStore(): HistogramStore {
+    const { layout, channels } = this.workload;
+    return new HistogramStore(this.scheduler.pool.heap, histogramBytes(layout, channels));
+  }
+
+  private openCpu(): Backend {
+    const { workload, rows } = this;
+    const { pool, stages } = this.scheduler;
+    const store = this.newStore();
+    const pageRows = rows.bins.table.rows;
+    const workspace = new CpuWorkspace(pool, stages, store, workload, pageRows);
+    if (pageRows === rows.count) return new CpuBackend(workspace, rows);
+    const pages = cutRows(rows, Math.ceil(rows.count / pageRows), pageRows);
+    const parts = pages.map((page) => ({ ...page, shard: new CpuBackend(workspace, page) }));
+    return new ShardedBackend(pool.heap, store, workload, parts, true);
+  }
+
+  /** It takes nothing from the heap, since the CPU may be at work meanwhile. */
+  private async openGpu(access: GpuAccess): Promise<Backend> {
+    const { heap } = this.scheduler.pool;
+    const store = this.newStore();
+    const { shards, takeTurns, workload, shape } = place(access, this.workload, this.rows);
+    const workspaces = await Promise.all(
+      Array.from({ length: takeTurns ? 1 : shards }, () => GpuWorkspace.open(access, workload, shape, takeTurns)),
+    );
+    if (shards === 1 && !takeTurns) return new GpuBackend(workspaces[0], heap, store, this.rows);
+    const parts = cutRows(this.rows, shards, shape.rows).map((rows, index) => {
+      return { ...rows, shard: new GpuBackend(workspaces[takeTurns ? 0 : index], heap, store, rows) };
+    });
+    return new ShardedBackend(heap, store, workload, parts, takeTurns);
+  }
+}

@@ -1,0 +1,78 @@
+// What the host tells a backend of its rules, and asks it of each node.
+
+import type { SumsRequest } from "../backend/contract.js";
+import { KEPT_BYTES } from "../backend/histogram-store.js";
+import { type GainRules, histogramBytes, type TreeLimits, widestLevel } from "../backend/workload.js";
+import type { Node } from "../split/node.js";
+import type { GrowthRules, TrainingTable } from "../split/rules.js";
+import { MAX_CHILDREN } from "../tree/tree.js";
+
+export function treeLimits({ maxDepth, maxLeaves, policy, missingBranch, treeType }: GrowthRules): TreeLimits {
+  const mostChildren = treeType === "multiway" ? MAX_CHILDREN : missingBranch ? 3 : 2;
+  return { maxDepth, maxLeaves, mostChildren, byGain: policy === "lossguide" };
+}
+
+/** Whether a booster's search reads rows as well as histograms. An oblivious level may be too wide to keep those. */
+export function searchesRows(rules: GrowthRules, { table, channels }: TrainingTable): boolean {
+  if (rules.treeType !== "oblivious") return rules.obliquePairs > 0 || rules.beam !== undefined || rules.optimal;
+  return widestLevel(treeLimits(rules)) * histogramBytes(table, channels) > KEPT_BYTES;
+}
+
+/** The rules for bounding gains, if a node takes the best two-way cut and needs to know nothing of the others. */
+export function gainRules(
+  rules: GrowthRules,
+  training: TrainingTable,
+  treeFeatures: number,
+  minGain: number,
+): GainRules | undefined {
+  const { features } = training.table;
+  const greedy = rules.treeType === "cart" && !searchesRows(rules, training) && features.length === rules.featureCount;
+  if (rules.criterion !== "secondOrder" || !greedy || rules.missingBranch || rules.boundParent) return undefined;
+  const { l1, l2, maxDeltaStep, minLeafWeight, minSamplesLeaf, allowMissingSplits, monotone } = rules;
+  const foreseeable =
+    rules.featuresPerNode >= treeFeatures && !rules.interactions && !features.some(({ categorical }) => categorical);
+  return { l1, l2, maxDeltaStep, minLeafWeight, minSamplesLeaf, minGain, allowMissingSplits, monotone, foreseeable };
+}
+
+const NONE: readonly number[] = [];
+
+/** Makes a tree's requests. Nodes that are asked the same get the same lists, which a backend can tell at a glance. */
+export class Requests {
+  private last = { columns: NONE, whole: NONE, bounded: NONE };
+
+  constructor(
+    private readonly training: Pick<TrainingTable, "table">,
+    private readonly bounding: boolean,
+    /** All the columns that the tree may use. */
+    readonly columns: readonly number[],
+  ) {}
+
+  /** The root's sums are taken from its first column, so that one is wanted whole. */
+  ofRoot(): SumsRequest {
+    const { whole, bounded } = this.sort(this.columns);
+    const [first] = this.columns;
+    return { whole: whole.includes(first) ? whole : [first, ...whole], bounded, lower: -Infinity, upper: Infinity };
+  }
+
+  /** `scored` is what the node's search scores first, if it says. */
+  of({ lower, upper }: Node, scored: readonly number[]): SumsRequest {
+    const { whole, bounded } = this.sort(scored.length > 0 ? scored : this.columns);
+    return { whole, bounded, lower, upper };
+  }
+
+  inFull({ lower, upper }: Node, scored: readonly number[]): SumsRequest {
+    return { whole: scored, bounded: NONE, lower, upper };
+  }
+
+  /** The order of categories is the host's to find, so no bound is put on them. */
+  private sort(columns: readonly number[]): Pick<SumsRequest, "whole" | "bounded"> {
+    if (!this.bounding) return { whole: columns, bounded: NONE };
+    if (columns !== this.last.columns) {
+      const { features } = this.training.table;
+      const whole = columns.filter((column) => features[column].categorical);
+      const bounded = whole.length > 0 ? columns.filter((column) => !features[column].categorical) : columns;
+      this.last = { columns, whole, bounded };
+    }
+    return this.last;
+  }
+}

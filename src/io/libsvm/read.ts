@@ -1,0 +1,80 @@
+// Reads LibSVM text into sparse matrices. Index i is the feature `fi`, and a cell that is not listed is 0.
+
+import { invalidData, show } from "../../base/errors.js";
+import { Pacer } from "../../base/platform.js";
+import { Dataset } from "../../data/dataset.js";
+import { checkColumnCount } from "../../data/schema.js";
+import { noRows } from "../frame.js";
+import type { ReadSettings } from "../options.js";
+import type { Opened } from "../source.js";
+import { linesOf } from "../text.js";
+
+export const LIBSVM_LINE = /^(?:\s*#.*[\r\n]+)*\s*[-+\d.e]+(?:[ \t]+(?:\d+|qid):[-+\w.]+)+[ \t]*(?:#|\r|\n|$)/i;
+
+function toNumber(text: string | undefined): number {
+  return text ? Number(text) : NaN;
+}
+
+export async function* readLibsvm(file: Opened, settings: ReadSettings, frameRows: number): AsyncGenerator<Dataset> {
+  const { model, featureNames, categorical, ignore } = settings;
+  const pacer = new Pacer(settings.signal);
+  const width = model?.features.length ?? featureNames?.length;
+  let [values, columnIndices, rowOffsets, target]: number[][] = [[], [], [0], []];
+  let [columns, line, rows] = [0, 0, 0];
+
+  function addLine(text: string): void {
+    const [label, ...cells] = text.replace(/#.*/, "").trim().split(/\s+/);
+    if (label === "") return;
+    if (!Number.isFinite(toNumber(label))) throw invalidData(`Line ${line}: the label ${show(label)} is not a number.`);
+    const seen = new Set<number>();
+    for (const cell of cells) {
+      const [key, value, extra] = cell.split(":");
+      if (key === "qid") continue;
+      const index = Number(key);
+      if (
+        !/^\d+$/.test(key) ||
+        extra !== undefined ||
+        seen.has(index) ||
+        (Number.isNaN(toNumber(value)) && !/^nan$/i.test(value))
+      ) {
+        throw invalidData(`Line ${line}: ${show(cell)} is not index:value, or its index is given twice.`);
+      }
+      seen.add(index);
+      checkColumnCount(index + 1);
+      if (featureNames && index >= featureNames.length)
+        throw invalidData(`Line ${line}: "featureNames" has no name for index ${index}.`);
+      if (index >= (width ?? Infinity)) continue;
+      columns = Math.max(columns, index + 1);
+      columnIndices.push(index);
+      values.push(toNumber(value));
+    }
+    rowOffsets.push(values.length);
+    target.push(Number(label));
+    rows++;
+  }
+
+  function finish(): Dataset {
+    const matrix = {
+      values: Float64Array.from(values),
+      columnIndices: Uint32Array.from(columnIndices),
+      rowOffsets,
+      rows: target.length,
+      columns: width ?? columns,
+    };
+    const data = Dataset.fromMatrix(matrix, { target, featureNames, categorical, ignore });
+    [values, columnIndices, rowOffsets, target] = [[], [], [0], []];
+    return data;
+  }
+
+  for await (const lines of linesOf(file.chunks, settings.encoding)) {
+    for (const text of lines) {
+      line++;
+      addLine(text);
+      // Only the whole file shows how many columns there are, unless a model or names do.
+      if (width !== undefined && target.length >= frameRows) yield finish();
+    }
+    await pacer.breathe();
+  }
+  if (rows === 0) throw noRows();
+  if (target.length > 0) yield finish();
+}

@@ -1,0 +1,34 @@
+// A booster's job, as a backend is told of it.
+
+import { gradientSampling, uniformSampling } from "../../backend/sampling.js";
+import type { RowState, Workload } from "../../backend/workload.js";
+import { wholeWeightShift } from "../../base/quantile.js";
+import { gainRules, searchesRows, treeLimits } from "../../grow/requests.js";
+import type { SummedMetric } from "../../objective/metric.js";
+import type { TrainingTable } from "../../split/rules.js";
+import type { BoosterJob } from "./round.js";
+import { shareOf } from "./rules.js";
+
+export function boosterWorkload(
+  { settings, objective, rules }: BoosterJob,
+  training: TrainingTable,
+  { targets, weights }: RowState,
+  metric: SummedMetric | undefined,
+): Workload {
+  const { sampleMethod, subsample, topRate, otherRate } = settings;
+  const { outputs, loss, refit } = objective;
+  const rows = targets.length;
+  return {
+    layout: training.table,
+    channels: training.channels,
+    outputs,
+    // The host has room for one tree's records, and for one oblivious level's histograms.
+    mostTrees: searchesRows(rules, training) || rules.treeType === "oblivious" ? 1 : outputs,
+    limits: treeLimits(rules),
+    loss,
+    sampling: sampleMethod === "goss" ? gradientSampling(rows, topRate, otherRate) : uniformSampling(subsample),
+    gain: gainRules(rules, training, shareOf(rules.featureCount, settings.colsampleByTree), settings.gamma),
+    metric,
+    refit: refit === undefined ? undefined : { level: refit, weightShift: wholeWeightShift(rows, weights) },
+  };
+}

@@ -1,0 +1,17 @@
+import { quantileTarget } from "./constants.js";
+import { formula } from "./formula.js";
+import type { Family } from "./objective.js";
+
+/** Huber's loss has no curvature for large errors, so the hessian is that of a parabola which bounds it. */
+export const huber: Family = {
+  names: ["huber"],
+  task: "regression",
+  gradient: formula`
+    let hessian = divide(parameter, larger(parameter, absolute(error)));
+    let gradient = multiply(error, hessian);`,
+  create: ({ huberDelta }) => ({
+    parameter: huberDelta,
+    metric: "mae",
+    baseMargin: (...data) => [quantileTarget(...data, 0.5)],
+  }),
+};

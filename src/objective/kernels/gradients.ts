@@ -1,0 +1,89 @@
+// Runs an objective's formula over the rows. One task covers TASK_ROWS of them, four at a time.
+
+import { TASK_ROWS } from "../../wasm/kernels/shared";
+// The build writes this module from the families: `applyFormula` calls the functions exported below.
+import { applyFormula, exponential } from "./formulas";
+
+/** Every array has room for a multiple of 4 rows. */
+@unmanaged
+export class GradientJob {
+  family: i32;
+  parameter: f64;
+  rows: i32;
+  outputs: i32;
+  /** usize for each output: its f64 margins. */
+  margins: usize;
+  /** f64 */
+  targets: usize;
+  /** f32, or 0 for weights of 1 */
+  weights: usize;
+  /** Out: float32 pairs of gradient and hessian, each output's `recordsApart` bytes after the last. */
+  records: usize;
+  recordsApart: u32;
+}
+
+// @inline
+function narrow(low: v128, high: v128): v128 {
+  return v128.shuffle<u64>(f32x4.demote_f64x2_zero(low), f32x4.demote_f64x2_zero(high), 0, 2);
+}
+
+// @inline
+export function loadNarrow(at: usize): v128 {
+  return narrow(v128.load(at), v128.load(at, 16));
+}
+
+// @inline
+export function loadDifference(first: usize, second: usize): v128 {
+  return narrow(f64x2.sub(v128.load(first), v128.load(second)), f64x2.sub(v128.load(first, 16), v128.load(second, 16)));
+}
+
+// @inline
+export function storeRecords(to: usize, gradient: v128, hessian: v128, weight: v128): void {
+  const g = f32x4.mul(gradient, weight);
+  const h = f32x4.mul(hessian, weight);
+  v128.store(to, v128.shuffle<f32>(g, h, 0, 4, 1, 5));
+  v128.store(to, v128.shuffle<f32>(g, h, 2, 6, 3, 7), 16);
+}
+
+// @inline
+function marginsAt(job: GradientJob, output: i32, row: i32): usize {
+  return load<usize>(job.margins + (output << 2)) + (row << 3);
+}
+
+/** Leaves each output's odds where its records will go, and returns their total. */
+function writeOdds(job: GradientJob, row: i32): v128 {
+  let highest = loadNarrow(marginsAt(job, 0, row));
+  for (let k = 1; k < job.outputs; k++) highest = f32x4.pmax(highest, loadNarrow(marginsAt(job, k, row)));
+  let total = f32x4.splat(0);
+  for (let k = 0; k < job.outputs; k++) {
+    const odds = exponential(f32x4.sub(loadNarrow(marginsAt(job, k, row)), highest), f32x4.splat(60));
+    v128.store(job.records + k * job.recordsApart + (row << 3), odds);
+    total = f32x4.add(total, odds);
+  }
+  return total;
+}
+
+export function computeGradients(job: GradientJob, task: i32, _thread: i32): void {
+  const end = min(job.rows, (task + 1) * TASK_ROWS);
+  const family = job.family;
+  const outputs = job.outputs;
+  const margins = marginsAt(job, 0, 0);
+  const targets = job.targets;
+  const weights = job.weights;
+  const records = job.records;
+  const one = f32x4.splat(1);
+  const parameter = f32x4.splat(job.parameter as f32);
+  for (let row = task * TASK_ROWS; row < end; row += 4) {
+    const weight = weights ? v128.load(weights + (row << 2)) : one;
+    const target = targets + (row << 3);
+    if (outputs === 1) {
+      applyFormula(family, margins + (row << 3), target, parameter, one, 0, weight, records + (row << 3));
+      continue;
+    }
+    const total = writeOdds(job, row);
+    for (let k = 0; k < outputs; k++) {
+      const to = records + k * job.recordsApart + (row << 3);
+      applyFormula(family, marginsAt(job, k, row), target, parameter, f32x4.div(v128.load(to), total), k, weight, to);
+    }
+  }
+}

@@ -1,0 +1,13 @@
+import { meanTarget } from "./constants.js";
+import { formula } from "./formula.js";
+import type { Family } from "./objective.js";
+
+/** Half the squared error. */
+export const squared: Family = {
+  names: ["squared"],
+  task: "regression",
+  gradient: formula`
+    let gradient = error;
+    let hessian = ${1};`,
+  create: () => ({ metric: "rmse", baseMargin: (...data) => [meanTarget(...data)] }),
+};

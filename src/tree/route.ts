@@ -1,0 +1,35 @@
+// A split as it applies to binned rows.
+
+import type { FeatureBins } from "../data/binning.js";
+import type { Tree } from "./tree.js";
+
+/** Which child each bin of a feature goes to: by `table` if there is one, or else by `cut`. */
+export interface Route {
+  readonly feature: number;
+  readonly childCount: number;
+  /** The first bin that goes to child 1. */
+  readonly cut: number;
+  readonly missingChild: number;
+  readonly table?: Uint8Array;
+}
+
+/** The first bin whose edge reaches a threshold that was chosen among these bins. */
+export function cutOf({ edges }: FeatureBins, threshold: number): number {
+  let low = 0;
+  for (let high = edges.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (edges[middle] < threshold) low = middle + 1;
+    else high = middle;
+  }
+  return low + 1;
+}
+
+/** The route of a node of a booster's tree that was grown on these bins. The node must not be oblique. */
+export function routeOfNode(tree: Tree, node: number, features: readonly FeatureBins[]): Route {
+  const [feature, childCount, missingChild] = [tree.feature[node], tree.childCount[node], tree.missingChild[node]];
+  const routes = tree.routes.get(node);
+  if (!routes) return { feature, childCount, cut: cutOf(features[feature], tree.threshold[node]), missingChild };
+  const table = new Uint8Array(features[feature].edges.length + 1).fill(missingChild);
+  for (const route of routes) table[(route >>> 8) + 1] = route & 255;
+  return { feature, childCount, cut: 0, missingChild, table };
+}

@@ -1,0 +1,108 @@
+// Chooses bins for a table and bins its rows, on the pool.
+
+import { clamp } from "../base/math.js";
+import { categoryBins, chooseBins, DistinctValues, type FeatureBins, isSampled, sampleLevel } from "../data/binning.js";
+import type { Cells } from "../data/cells.js";
+import type { Feature } from "../data/schema.js";
+import { BinJob, SortJob } from "../generated/kernels.js";
+import type { Pool } from "./pool.js";
+import type { BinnedTable } from "./table.js";
+
+/** Rows are copied into the heap about this many bytes at a time. */
+const CHUNK_BYTES = 2 ** 22;
+
+/** Chooses every feature's bins from the rows of `cells` that `picked` lists, or from all of them. */
+export async function binsFromSample(
+  pool: Pool,
+  cells: Cells,
+  features: readonly Feature[],
+  maxBins: number,
+  picked?: readonly number[],
+): Promise<FeatureBins[]> {
+  const { heap } = pool;
+  const { columns, single } = cells;
+  const categories = features.map((feature) => feature.categories && categoryBins(feature));
+  const rows = picked?.length ?? cells.rows;
+  const size = single ? 4 : 8;
+  const mark = heap.mark();
+  const sample = heap.allocate(rows * columns * size);
+  const values = heap.floats(single, sample, rows * columns);
+  if (!picked) cells.copyRows(0, rows, values);
+  for (let i = 0; picked && i < rows; i++) {
+    cells.copyRows(picked[i], 1, values.subarray(i * columns));
+    if (i % 4096 === 0) await pool.pacer.breathe();
+  }
+  const sorted = heap.allocate(rows * columns * size);
+  const counts = heap.allocate(columns * 4);
+  const scratchBytes = 8192 + (rows + 8) * size;
+  const scratch = heap.allocate(pool.threads * scratchBytes);
+  const job = heap.create(SortJob, {
+    sample,
+    rows,
+    columns,
+    single: Number(single),
+    sorted,
+    counts,
+    scratch,
+    scratchBytes,
+  });
+  await pool.run("sortColumn", job, columns, rows * columns * 10);
+  const bins = categories.map((known, column) => {
+    return (
+      known ?? chooseBins(heap.floats(single, sorted + column * rows * size, heap.i32[counts / 4 + column]), maxBins)
+    );
+  });
+  heap.release(mark);
+  return bins;
+}
+
+/** Writes the bins of `cells` into `table` from `firstRow`. Says which features had inexact bins. */
+export async function binCells(pool: Pool, cells: Cells, table: BinnedTable, firstRow = 0): Promise<Uint8Array> {
+  const { heap } = pool;
+  const { columns, single } = cells;
+  const size = single ? 4 : 8;
+  const mark = heap.mark();
+  const edges = heap.copy(
+    Uint32Array.from(table.features, ({ edges: values }) => {
+      const padded = 2 ** (32 - Math.clz32(values.length));
+      const address = heap.allocate(padded * size);
+      heap.floats(single, address, padded).fill(NaN).set(values);
+      return address;
+    }),
+  );
+  const taskRows = clamp(Math.floor(2 ** 17 / (columns * size) / 64) * 64, 64, 1024);
+  const chunkRows = taskRows * Math.max(4 * pool.threads, Math.floor(CHUNK_BYTES / (taskRows * columns * size)));
+  const chunk = heap.allocate(Math.min(chunkRows, cells.rows) * columns * size);
+  const inexact = heap.allocate(columns);
+  const job = heap.allocate(BinJob.size);
+  for (let start = 0; start < cells.rows; start += chunkRows) {
+    const rows = Math.min(chunkRows, cells.rows - start);
+    cells.copyRows(start, rows, heap.floats(single, chunk, rows * columns));
+    const where = { bins: table.header.byteOffset, firstRow: firstRow + start, rows, taskRows };
+    BinJob.write(heap.view, job, { ...where, chunk, single: Number(single), edges, inexact });
+    await pool.run("binRows", job, Math.ceil(rows / taskRows), rows * columns * 4);
+  }
+  const flags = heap.u8.slice(inexact, inexact + columns);
+  heap.release(mark);
+  return flags;
+}
+
+/** Bins chosen from a sample of the table. `recount` must correct those that it takes for exact. */
+export function sampleBins(
+  pool: Pool,
+  cells: Cells,
+  features: readonly Feature[],
+  maxBins: number,
+): Promise<FeatureBins[]> {
+  const level = sampleLevel(cells.rows, cells.columns, maxBins);
+  const picked: number[] | undefined = level > 0 ? [] : undefined;
+  for (let row = 0; picked && row < cells.rows; row++) if (isSampled(row, level)) picked.push(row);
+  return binsFromSample(pool, cells, features, maxBins, picked);
+}
+
+/** Counts a column's values in full, after binning showed that the sample missed one. */
+export function recount(cells: Cells, column: number, sampled: FeatureBins, maxBins: number): FeatureBins {
+  const distinct = new DistinctValues(maxBins);
+  for (let row = 0; row < cells.rows && distinct.add(cells.get(row, column)); row++);
+  return distinct.correct(sampled);
+}

@@ -1,0 +1,2 @@
+export { binRows, sortColumn } from "./bin";
+export { measureRecords } from "./records";

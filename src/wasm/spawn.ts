@@ -1,0 +1,42 @@
+// Starts a worker from the script built into the library, in Node or a browser.
+
+import { node } from "../base/platform.js";
+import { workerScript } from "../generated/worker.js";
+import type { Order } from "./tasks.js";
+
+export interface Thread<Out = Order> {
+  send(message: Out, transfer?: ArrayBuffer[]): void;
+  stop(): void;
+}
+
+/** A browser lets threads share memory only in a cross-origin isolated page. */
+export const canShareMemory: boolean = node !== undefined || globalThis.crossOriginIsolated === true;
+
+/** A growing tree's nodes then die young, and are not copied by the collector. */
+const YOUNG_MEBIBYTES = 144;
+
+let scriptUrl: string | undefined;
+
+export function spawn<Out, In>(onReport: (report: In) => void, onDeath: (reason: string) => void): Thread<Out> {
+  if (node) {
+    const { Worker } = node.getBuiltinModule("node:worker_threads");
+    const worker = new Worker(workerScript(), {
+      eval: true,
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEBIBYTES },
+    });
+    worker.on("message", onReport);
+    worker.on("error", (error) => onDeath(error.message));
+    worker.on("exit", (code) => onDeath(`it exited with code ${code}`));
+    worker.unref();
+    return { send: (order) => worker.postMessage(order), stop: () => void worker.terminate() };
+  }
+  scriptUrl ??= URL.createObjectURL(new Blob([workerScript()], { type: "text/javascript" }));
+  const worker = new Worker(scriptUrl);
+  worker.onmessage = ({ data }: MessageEvent<In>): void => onReport(data);
+  worker.onerror = (event): void => {
+    event.preventDefault();
+    onDeath(event.message ?? "its script could not be loaded");
+  };
+  return { send: (message, transfer = []) => worker.postMessage(message, transfer), stop: () => worker.terminate() };
+}

@@ -1,0 +1,56 @@
+// Reaches the backends without a learner.
+
+import { binRows } from "../../src/backend/bin-rows.js";
+import { Scheduler } from "../../src/backend/scheduler.js";
+import { columnCells } from "../../src/data/cells.js";
+import { sampleBins } from "../../src/wasm/binner.js";
+import { denseChannels } from "../../src/wasm/records.js";
+import { watchedDevice } from "./device.js";
+
+export const plainWorkload = ({ bins }) => ({
+  layout: bins.table,
+  channels: denseChannels(1, false),
+  outputs: 1,
+  mostTrees: 1,
+  limits: { maxDepth: 1, maxLeaves: Infinity, mostChildren: 2, byGain: false },
+});
+
+/** What `use(scheduler, rows, onGpu)` gives on the CPU, and on the GPU. */
+export async function onBackends(
+  { rows, columns = [Array.from({ length: rows }, (_, row) => row % 5)], targets, margins, weights },
+  use,
+) {
+  const { device } = await watchedDevice();
+  const results = [];
+  for (const backend of ["cpu", "gpu"]) {
+    const result = await Scheduler.run({ backend, device, threads: 1 }, 0, async (scheduler) => {
+      const { pool } = scheduler;
+      const shared = (values, kind = "newDoubles") => {
+        const copy = pool.heap[kind](values.length);
+        copy.set(values);
+        return copy;
+      };
+      const cells = columnCells(
+        columns.map((values) => Float64Array.from(values)),
+        rows,
+      );
+      const chooseBins = () =>
+        sampleBins(
+          pool,
+          cells,
+          columns.map(() => ({ name: "x" })),
+          256,
+        );
+      const source = { rows, maxBins: 256, cells, chooseBins, forEachBatch: (visit) => visit(cells, 0) };
+      const bins = await binRows(pool, source, { rowBytes: 0 });
+      const state = {
+        targets: shared(targets),
+        margins: margins.map((own) => shared(own)),
+        weights: weights && shared(weights, "newSingles"),
+      };
+      return use(scheduler, { firstRow: 0, count: rows, bins, state, validation: [] }, backend === "gpu");
+    });
+    results.push(result);
+  }
+  return results;
+}
