@@ -1,12 +1,12 @@
 // What training asks of a GPU, and what it leaves to the host. A software adapter gives the same counts as hardware,
 // and the host's time is taken with an instant GPU, so neither depends on the adapter's speed.
-// Usage: npm run bench:gpu -- [workload ...] [--rounds 12]
+// Usage: npm run bench:gpu -- [workload ...] [--rounds 10]
 
-import { spawnSync } from "node:child_process";
 import { parseArgs } from "node:util";
 import { type BoosterOptions, Dataset, type Model, type Run, trainBooster } from "dawnwood";
-import { softwareGpuEnvironment } from "../test/support/software-gpu.js";
+import { useSoftwareGpu } from "./support/device.js";
 import { median, printHeader, printMachine, printRow } from "./support/harness.js";
+import { instantDevice } from "./support/instant.js";
 import { type Shape, syntheticRows } from "./support/synthetic.js";
 
 interface Workload extends Shape {
@@ -43,20 +43,14 @@ const WORKLOADS: [name: string, Workload][] = [
     ];
   }),
 ];
-const REPLAYS = 15;
+const REPLAYS = 9;
 const CPU_RUNS = 3;
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: "string", default: "12" }, ready: { type: "boolean" } },
+  options: { rounds: { type: "string", default: "10" } },
 });
-if (!flags.ready && !process.env.VK_ICD_FILENAMES) {
-  // The loader reads its paths when a process starts.
-  const env = { ...process.env, ...softwareGpuEnvironment() };
-  const words = [...process.execArgv, ...process.argv.slice(1), "--ready"];
-  process.exit(spawnSync(process.execPath, words, { env, stdio: "inherit" }).status ?? 1);
-}
-const { instantDevice } = await import("./support/instant.js");
+useSoftwareGpu();
 const gpu = await instantDevice();
 const rounds = Number(flags.rounds);
 

@@ -1,21 +1,10 @@
 // An infinitely fast GPU. A job is run once for real, and its read-backs are recorded. It is then run again with each
 // submission emptied and the recording handed over at once. What remains is the host's cost, which no GPU can reduce.
 
-import { create } from "webgpu";
-import { DAWN_FLAGS } from "../../src/backend/gpu/dawn.js";
+import { openDevice, replace } from "./device.js";
 
-const dawn = create(DAWN_FLAGS);
-
-function replace<T extends object>(object: T, methods: Partial<T>): void {
-  for (const [name, value] of Object.entries(methods)) Object.defineProperty(object, name, { value });
-}
-
-/** A device with WebGPU's default limits, and timestamp queries as the library's own has. */
 export async function instantDevice(): Promise<{ device: GPUDevice; record(): void; replay(): void }> {
-  const adapter = await dawn.requestAdapter();
-  if (!adapter) throw new Error("There is no WebGPU adapter.");
-  const timed = adapter.features.has("timestamp-query");
-  const device = await adapter.requestDevice({ requiredFeatures: timed ? ["timestamp-query"] : [] });
+  const device = await openDevice();
   const { queue } = device;
   const [submit, createBuffer] = [queue.submit.bind(queue), device.createBuffer.bind(device)];
   let recording: ArrayBuffer[] = [];

@@ -181,11 +181,11 @@ export class SplitSearch {
   /** Sets the root's sums, from any one feature, and its weight. */
   sumRoot(root: Node, feature: number): void {
     this.load(root, feature);
-    root.sums = this.missingSums();
-    for (let entry = 0; entry < this.integer("count"); entry++) {
-      const sums = this.sumsAt(entry);
-      for (let channel = 0; channel < sums.length; channel++) root.sums[channel] += sums[channel];
-    }
+    const { f64, u32 } = this.heap;
+    const sums = this.missingSums();
+    const first = u32[(this.work + Workspace.at.sums) / 4] / 8;
+    for (let i = 0, end = this.integer("count") * sums.length; i < end; i++) sums[i % sums.length] += f64[first + i];
+    root.sums = sums;
     if (this.rules.criterion === "secondOrder")
       root.weight = this.heap.kernels.weightOf(this.rulesAddress, this.addressOf(root));
     this.current = undefined;

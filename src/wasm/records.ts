@@ -102,15 +102,16 @@ export class RecordMeter {
     this.threads = Array.from({ length }, (_, i) => heap.doubles(this.scratch + i * MEASURE_BYTES, MAGNITUDES));
   }
 
-  /** The result lasts until the next call. */
-  async measure(records: Float32Array): Promise<Magnitudes> {
+  /** The result lasts until the next call. `within` is given a `MeasureJob`, to do as part of its own kernel. */
+  async measure(records: Float32Array, within?: (job: number) => Promise<void>): Promise<Magnitudes> {
     const { heap, job, scratch, threads } = this;
     const width = this.channels.recordBytes / 4;
     const rows = records.length / width;
     const tasks = Math.ceil(rows / TASK_ROWS);
     for (const own of threads) own.fill(0);
     MeasureJob.write(heap.view, job, { records: records.byteOffset, width, rows, scratch });
-    if (this.pool) await this.pool.run("measureRecords", job, tasks, rows);
+    if (within) await within(job);
+    else if (this.pool) await this.pool.run("measureRecords", job, tasks, rows);
     else for (let task = 0; task < tasks; task++) heap.kernels.measureRecords(job, task, 0);
     return threads.reduce(addInto);
   }

@@ -42,7 +42,7 @@ export class CpuRecords {
     return this.workspace.pool.heap.doubles(this.computed[0].byteOffset, this.rows.count);
   }
 
-  private computeGradients({ family, parameter }: Loss): Promise<void> {
+  private computeGradients({ family, parameter }: Loss, measure = 0): Promise<void> {
     const { pool, job, workload } = this.workspace;
     const { targets, weights } = this.rows.state as RowState;
     GradientJob.write(pool.heap.view, job, {
@@ -55,6 +55,7 @@ export class CpuRecords {
       weights: weights?.byteOffset ?? 0,
       records: this.computed[0].byteOffset,
       recordsApart: this.apart,
+      measure,
     });
     return pool.run("computeGradients", job, this.tasks, 2 * this.rows.count * workload.outputs);
   }
@@ -95,7 +96,13 @@ export class CpuRecords {
 
   /** The result lasts until any backend of the job measures again. */
   async measure(start: TreeStart): Promise<Magnitudes> {
+    const { meter, workload } = this.workspace;
+    const { loss, sampling, outputs } = workload;
+    if (loss && !sampling && outputs === 1 && start.round !== this.round) {
+      this.round = start.round;
+      return meter.measure(this.of(start), (job) => this.computeGradients(loss, job));
+    }
     await this.sample(start);
-    return this.workspace.meter.measure(this.of(start));
+    return meter.measure(this.of(start));
   }
 }

@@ -71,7 +71,7 @@ export class RowLists {
     const visits = divisions.map(({ node, route }): Visit => {
       return { node, route, childSegments: this.allocateSegments(route.childCount), id: 0 };
     });
-    await this.visit("partitionBlock", visits, 0);
+    await this.visit("partitionBlock", visits, []);
     const { u32 } = workspace.pool.heap;
     const listStride = 2 * workspace.blockRows;
     for (let index = 0; index < divisions.length; index++) {
@@ -120,9 +120,7 @@ export class RowLists {
       }
       [first, end] = [end, nextEnd];
     }
-    const values = this.workspace.partials.reserve(tree.value.byteLength);
-    this.workspace.pool.heap.f64.set(tree.value, values / 8);
-    await this.visit("addLeaves", visits, values, totals);
+    await this.visit("addLeaves", visits, tree.value, totals);
   }
 
   loadBins(): BinnedTable {
@@ -152,7 +150,7 @@ export class RowLists {
   private visit(
     kernel: "partitionBlock" | "addLeaves",
     visits: readonly Visit[],
-    values: number,
+    given: ArrayLike<number>,
     totals?: Float64Array,
   ): Promise<void> {
     const { pool, blockRows, job, descriptors, orders, threadScratch, threadBytes } = this.workspace;
@@ -180,6 +178,8 @@ export class RowLists {
       }
     }
     const table = this.loadBins();
+    const values = this.workspace.partials.reserve(8 * given.length);
+    heap.f64.set(given, values / 8);
     BlockJob.write(heap.view, job, {
       bins: table.header.byteOffset,
       rows: rows.count,
@@ -191,6 +191,7 @@ export class RowLists {
       scratch: threadScratch,
       scratchBytes: threadBytes,
       values,
+      valueCount: given.length,
       totals: totals?.byteOffset ?? 0,
     });
     return pool.run(kernel, job, blocks, visited * 1.5);

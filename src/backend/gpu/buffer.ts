@@ -23,7 +23,7 @@ export class DeviceBuffer {
   handle: GPUBuffer;
   /** Set by every command that writes to it. */
   changed = false;
-  private bytes: number;
+  bytes: number;
 
   /** `expected` is the most that it is likely to need. With `atOnce` it has that from the start. */
   constructor(

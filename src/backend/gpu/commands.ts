@@ -45,9 +45,10 @@ export class CommandQueue {
   constructor(
     private readonly device: GPUDevice,
     readonly launches: GPUBuffer,
+    launchBytes: number,
     private readonly transfers: Transfers,
   ) {
-    this.launchWords = new Uint32Array(launches.size / 4);
+    this.launchWords = new Uint32Array(launchBytes / 4);
     this.widestGrid = device.limits.maxComputeWorkgroupsPerDimension;
   }
 

@@ -62,7 +62,7 @@ export class GpuContext implements Allocator {
     this.trap = new ErrorTrap(device);
     this.budget = onTrial ? FIRST_BUDGET : SUBMISSION_STEPS;
     const launches = this.create("launches", launchBytes(memoryLimit), Usage.Uniform | Usage.CopyTarget);
-    this.queue = new CommandQueue(device, launches, run.transfers);
+    this.queue = new CommandQueue(device, launches, launchBytes(memoryLimit), run.transfers);
   }
 
   create(label: string, bytes: number, usage: number): GPUBuffer {

@@ -82,7 +82,7 @@ export class GpuWorkspace {
     if (buffers.length === 0) return;
     const saved = this.saved.get(rows) ?? new Map<DeviceBuffer, Uint8Array>();
     this.saved.set(rows, saved);
-    const downloads = buffers.map((from) => ({ from, bytes: from.handle.size }));
+    const downloads = buffers.map((from) => ({ from, bytes: from.bytes }));
     await this.context.read(downloads, (all, offsets) => {
       for (const [i, { from, bytes }] of downloads.entries())
         saved.set(from, new Uint8Array(all, offsets[i], bytes).slice());

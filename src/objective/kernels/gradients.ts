@@ -1,5 +1,6 @@
 // Runs an objective's formula over the rows. One task covers TASK_ROWS of them, four at a time.
 
+import { MeasureJob, measureRecords } from "../../wasm/kernels/records";
 import { TASK_ROWS } from "../../wasm/kernels/shared";
 // The build writes this module from the families: `applyFormula` calls the functions exported below.
 import { applyFormula, exponential } from "./formulas";
@@ -20,6 +21,8 @@ export class GradientJob {
   /** Out: float32 pairs of gradient and hessian, each output's `recordsApart` bytes after the last. */
   records: usize;
   recordsApart: u32;
+  /** If given, each task goes on to measure its records while they are in cache. */
+  measure: MeasureJob;
 }
 
 // @inline
@@ -63,7 +66,7 @@ function writeOdds(job: GradientJob, row: i32): v128 {
   return total;
 }
 
-export function computeGradients(job: GradientJob, task: i32, _thread: i32): void {
+export function computeGradients(job: GradientJob, task: i32, thread: i32): void {
   const end = min(job.rows, (task + 1) * TASK_ROWS);
   const family = job.family;
   const outputs = job.outputs;
@@ -86,4 +89,5 @@ export function computeGradients(job: GradientJob, task: i32, _thread: i32): voi
       applyFormula(family, marginsAt(job, k, row), target, parameter, f32x4.div(v128.load(to), total), k, weight, to);
     }
   }
+  if (changetype<usize>(job.measure)) measureRecords(job.measure, task, thread);
 }

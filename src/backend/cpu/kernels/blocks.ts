@@ -5,7 +5,7 @@
 // count. Children are written to the other of two lists. The root reads a list that holds 0, 1, 2 and so on.
 
 import { childOf, partition, Route } from "../../../wasm/kernels/partition";
-import { Bins } from "../../../wasm/kernels/shared";
+import { addPair, Bins } from "../../../wasm/kernels/shared";
 
 @unmanaged
 export class BlockNode {
@@ -37,6 +37,7 @@ export class BlockJob {
   scratchBytes: u32;
   /** For adding leaves: f64 for each node of the tree, and f64 for each row. */
   values: usize;
+  valueCount: i32;
   totals: usize;
 }
 
@@ -66,17 +67,41 @@ export function partitionBlock(job: BlockJob, task: i32, thread: i32): void {
   }
 }
 
-function markChildren<Cell>(node: BlockNode, column: usize, source: usize, end: usize, marks: usize): void {
+function markChildren<Cell, Mark>(node: BlockNode, column: usize, source: usize, end: usize, marks: usize): void {
   const route = node.route;
   const id = node.id;
+  const table = route.table;
   const shift = route.missingChild;
   const cut = route.cut - shift;
-  const simple = route.childCount === 2 && !route.table;
+  const simple = route.childCount === 2 && !table;
   for (let at = source; at < end; at += 2) {
     const row = load<u16>(at) as u32;
     const bin = load<Cell>(column + row * sizeof<Cell>()) as u32;
-    store<u32>(marks + (row << 2), id + (simple ? ((bin - shift >= cut) as u32) : childOf(route, bin)));
+    const child = simple ? ((bin - shift >= cut) as u32) : table ? (load<u8>(table + bin) as u32) : childOf(route, bin);
+    store<Mark>(marks + row * sizeof<Mark>(), id + child);
   }
+}
+
+function addLeavesBy<Mark>(job: BlockJob, task: i32, marks: usize): void {
+  for (let i = 0; i < job.nodeCount; i++) {
+    const node = changetype<BlockNode>(job.nodes + i * offsetof<BlockNode>());
+    const source = node.list + task * node.listStride + (load<u32>(node.segments + (task << 3)) << 1);
+    const end = source + (load<u32>(node.segments + (task << 3), 4) << 1);
+    const id = node.id;
+    if (!changetype<usize>(node.route)) {
+      for (let at = source; at < end; at += 2) store<Mark>(marks + (load<u16>(at) as u32) * sizeof<Mark>(), id);
+    } else if (job.bins.cellShift) markChildren<u16, Mark>(node, columnOf(job, node.route, task), source, end, marks);
+    else markChildren<u8, Mark>(node, columnOf(job, node.route, task), source, end, marks);
+  }
+  const values = job.values;
+  const end = marks + min(job.blockRows, job.rows - task * job.blockRows) * sizeof<Mark>();
+  let total = job.totals + ((task * job.blockRows) << 3);
+  let mark = marks;
+  for (; mark + sizeof<Mark>() < end; mark += 2 * sizeof<Mark>(), total += 16) {
+    const first = v128.load64_zero(values + ((load<Mark>(mark) as u32) << 3));
+    addPair(total, v128.load64_lane(values + ((load<Mark>(mark, sizeof<Mark>()) as u32) << 3), first, 1));
+  }
+  if (mark < end) store<f64>(total, load<f64>(total) + load<f64>(values + ((load<Mark>(mark) as u32) << 3)));
 }
 
 /**
@@ -85,19 +110,6 @@ function markChildren<Cell>(node: BlockNode, column: usize, source: usize, end: 
  */
 export function addLeaves(job: BlockJob, task: i32, thread: i32): void {
   const marks = job.scratch + thread * job.scratchBytes;
-  for (let i = 0; i < job.nodeCount; i++) {
-    const node = changetype<BlockNode>(job.nodes + i * offsetof<BlockNode>());
-    const source = node.list + task * node.listStride + (load<u32>(node.segments + (task << 3)) << 1);
-    const end = source + (load<u32>(node.segments + (task << 3), 4) << 1);
-    const id = node.id;
-    if (!changetype<usize>(node.route)) {
-      for (let at = source; at < end; at += 2) store<u32>(marks + ((load<u16>(at) as u32) << 2), id);
-    } else if (job.bins.cellShift) markChildren<u16>(node, columnOf(job, node.route, task), source, end, marks);
-    else markChildren<u8>(node, columnOf(job, node.route, task), source, end, marks);
-  }
-  const values = job.values;
-  const end = marks + (min(job.blockRows, job.rows - task * job.blockRows) << 2);
-  for (let mark = marks, total = job.totals + ((task * job.blockRows) << 3); mark < end; mark += 4, total += 8) {
-    store<f64>(total, load<f64>(total) + load<f64>(values + (load<u32>(mark) << 3)));
-  }
+  if (job.valueCount <= 256) addLeavesBy<u8>(job, task, marks);
+  else addLeavesBy<u32>(job, task, marks);
 }
