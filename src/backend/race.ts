@@ -6,8 +6,8 @@ const WARM_MILLISECONDS = 250;
 const WORTH_TRYING = 2000;
 const SHORTEST_STEP = 2;
 /** The time that a GPU may lose: this much, and a share of what is left to do, up to a few steps. */
-const PATIENCE = 1000;
-const PATIENCE_SHARE = 0.08;
+const PATIENCE = 600;
+const PATIENCE_SHARE = 0.04;
 const PATIENCE_STEPS = 6;
 /** After a first step that includes the upload, a GPU has this many to show that it takes at most this share. */
 const TRIAL_STEPS = 3;

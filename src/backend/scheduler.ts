@@ -14,7 +14,7 @@ const UNTRIED = "the job ended before a GPU was tried";
 /** Work, in rough nanoseconds, that is not worth timing. */
 const SMALL_JOB = 2e8;
 /** How long the CPU stands idle for a device to open. After that it carries on meanwhile. */
-const OPENING_MILLISECONDS = 400;
+const OPENING_MILLISECONDS = 100;
 
 /** `cpu` is final. `opening` and `timing` run on the CPU too. */
 type State = "cpu" | "timing" | "opening" | "gpu";
