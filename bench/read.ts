@@ -1,4 +1,4 @@
-// Reads a CSV file of 1M × 28, beside pandas.
+// Reads a CSV file of 1M × 28 and a workbook of 100,000 × 20, beside pandas.
 
 import { existsSync } from "node:fs";
 import { writeAtomically } from "../src/base/files.js";
@@ -18,19 +18,20 @@ function* lines(digits: number): Generator<string> {
   }
 }
 
+function compare(name: string, path: string, cells: number): void {
+  const runs = [0, 1, 2, 3, 4].map(() => [runNode<Report>("load", path), runPython<Report>("load", path)]);
+  const [ours, theirs] = [0, 1].map((library) => median(runs.map((run) => run[library].seconds)));
+  const memory = Math.max(...runs.map(([own]) => own.addedBytes)) / (8 * cells);
+  printRow(name, `${ours.toFixed(2)} s`, `${theirs.toFixed(2)} s`, (ours / theirs).toFixed(2), memory.toFixed(2));
+}
+
 printMachine("pandas");
-printHeader("1M × 28 CSV", "Dawnwood", "pandas", "Ratio", "Dawnwood's peak memory over its columns'");
+printHeader("File", "Dawnwood", "pandas", "Ratio", "Dawnwood's peak memory over its columns'");
 for (const digits of [7, 17]) {
   const path = `${CACHE}/digits-${digits}.csv`;
   if (!existsSync(path)) await writeAtomically(path, lines(digits));
-  const runs = [0, 1, 2, 3, 4].map(() => [runNode<Report>("load", path), runPython<Report>("load", path)]);
-  const [ours, theirs] = [0, 1].map((library) => median(runs.map((run) => run[library].seconds)));
-  const memory = Math.max(...runs.map(([own]) => own.addedBytes)) / (8 * ROWS * COLUMNS);
-  printRow(
-    `${digits} digits`,
-    `${ours.toFixed(2)} s`,
-    `${theirs.toFixed(2)} s`,
-    (ours / theirs).toFixed(2),
-    memory.toFixed(2),
-  );
+  compare(`1M × 28 CSV, ${digits} digits`, path, ROWS * COLUMNS);
 }
+const workbook = `${CACHE}/table.xlsx`;
+if (!existsSync(workbook)) runPython("workbook", workbook);
+compare("100,000 × 20 workbook", workbook, 2e6);

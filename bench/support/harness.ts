@@ -1,7 +1,7 @@
 // What the benchmarks share: a cache folder, Python with the peers, child processes and tables.
 
 import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -14,7 +14,8 @@ mkdirSync(CACHE, { recursive: true });
 function python(): string {
   const folder = `${CACHE}/venv`;
   const path = process.platform === "win32" ? `${folder}/Scripts/python` : `${folder}/bin/python`;
-  if (existsSync(`${folder}/ready`)) return path;
+  const wanted = readFileSync("bench/support/requirements.txt", "utf8");
+  if (existsSync(`${folder}/ready`) && readFileSync(`${folder}/ready`, "utf8") === wanted) return path;
   const check = ["-c", "import sys; sys.exit(sys.version_info < (3, 12))"];
   const names = [process.env.PYTHON ?? "python3", "python3.14", "python3.13", "python3.12", "python"];
   const base = names.find((name) => spawnSync(name, check).status === 0);
@@ -22,7 +23,7 @@ function python(): string {
   console.error("Installing the peers into bench/.cache/venv");
   execFileSync(base, ["-m", "venv", folder], { stdio: "inherit" });
   execFileSync(path, ["-m", "pip", "install", "-q", "-r", "bench/support/requirements.txt"], { stdio: "inherit" });
-  writeFileSync(`${folder}/ready`, "");
+  writeFileSync(`${folder}/ready`, wanted);
   return path;
 }
 

@@ -6,5 +6,6 @@ import pandas
 from memory import peak_bytes
 
 before, start = peak_bytes(), time.perf_counter()
-pandas.read_csv(json.loads(sys.argv[1]))
+path = json.loads(sys.argv[1])
+(pandas.read_excel if path.endswith(".xlsx") else pandas.read_csv)(path)
 print(json.dumps({"seconds": time.perf_counter() - start, "addedBytes": peak_bytes() - before}))

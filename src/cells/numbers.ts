@@ -20,25 +20,45 @@ export function looksLikeCode(text: string): boolean {
   return /^0\d{2,}$/.test(text);
 }
 
-const DRESSED =
-  /^(\()?([-+−]?) ?(?:(?:R|US|C|A)?\p{Sc}\s?)?([-+−]?)([\d.,'’\s]*?[\d.,])(e[-+]?\d+)?\s?(?:(%)|\p{Sc})?(\))?$/iu;
+/** A mark that people and spreadsheets put where there is no number. */
+export function isPlaceholder(text: string): boolean {
+  return /^(?:[-–—.*_?]+|n\.[ad]\.?|#(?:div\/0|value|ref|num|null)!|#name\?)$/i.test(text);
+}
+
+const CURRENCY = /(?:R|US|C|CA|A|AU|NZ|HK)?\p{Sc}|\b(?:USD|EUR|GBP|CHF|JPY|kr\b\.?|zł|Kč)(?=[\s(-]|$)/u;
+const DRESSED = /^(\()?\s*([-+−]?)\s*([\d.,'’\s]*?[\d.,])(e[-+]?\d+)?\s*(%)?\s*(?:(\))|([-−]))?$/i;
 const DIGITS: Readonly<Record<Decimal, RegExp>> = {
   ".": /^(?=.*\d)(\d*|[1-9]\d{0,2}(?:[,'’\s]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.(\d*))?$/,
   ",": /^(\d+|[1-9]\d{0,2}(?:[.'’\s]\d{3})+)(?:,(\d+))?$/,
 };
 const LONGEST_NUMBER = 400;
 
-/** A number with any sign, grouping, currency sign or brackets for a loss. A percentage is divided by 100. */
+/** A number with any sign, grouping, currency or brackets for a loss. A percentage is divided by 100. */
 export function readNumber(text: string, decimal: Decimal): number | undefined {
   if (decimal === "." && /^-?\d{1,20}(\.\d{1,40})?$/.test(text)) return Number(text);
   if (/^[-+]?inf(inity)?$/i.test(text)) return text[0] === "-" ? -Infinity : Infinity;
-  const parts = text.length <= LONGEST_NUMBER && DRESSED.exec(text);
+  if (text.length > LONGEST_NUMBER) return undefined;
+  const currency = CURRENCY.exec(text);
+  const [before, after] = currency
+    ? [text.slice(0, currency.index), text.slice(currency.index + currency[0].length)]
+    : [text, ""];
+  if (/\d/.test(before) && /\d/.test(after)) return undefined;
+  const bare = (before + after).trim().replace(/\s\s+/g, "  ");
+  // An account shows zero as a dash beside the currency.
+  if (currency && /^[-–]\?*$/.test(bare)) return 0;
+  const parts = DRESSED.exec(bare);
   if (!parts) return undefined;
-  const [, open, sign, innerSign, body, exponent = "e0", percent, close] = parts;
+  const [, open, sign, body, exponent = "e0", percent, close, lateSign] = parts;
   const digits = DIGITS[decimal].exec(body);
-  if (!digits || !open !== !close || (sign && innerSign)) return undefined;
+  // "2-" is more likely a grade than a debit.
+  if (!digits || !open !== !close || (lateSign && (sign || !/[.,]/.test(body)))) return undefined;
   const value = Number(
     `0${digits[1].replace(/\D/g, "")}.${digits[2] ?? ""}e${Number(exponent.slice(1)) - (percent ? 2 : 0)}`,
   );
-  return open || /[-−]/.test(sign + innerSign) ? -value : value;
+  return open || lateSign || /[-−]/.test(sign) ? -value : value;
+}
+
+/** Whether it is an integer that a double would round. */
+export function losesDigits(text: string): boolean {
+  return /^-?\d{16,300}$/.test(text) && BigInt(Number(text)) !== BigInt(text);
 }

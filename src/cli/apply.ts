@@ -18,10 +18,11 @@ import { evaluationLines, note, print, writeRows } from "./output.js";
 const PART_ROWS = 65536;
 const LABELLED = ["target", "targets", "weights", "featureNames"] as const;
 
-function keptCell({ kind, values, categories }: ReadColumn, row: number): Cell {
-  const value = values[row];
-  if (Number.isNaN(value)) return null;
-  return categories?.[value] ?? (kind === "date" ? new Date(value).toJSON() : kind === "boolean" ? value === 1 : value);
+/** Text that is a feature's number to the letter is written as that number. */
+function keptCell({ kind, values, copies = [] }: ReadColumn, row: number): Cell {
+  const copy = copies[row];
+  if (copy === "" || Number.isNaN(copy)) return null;
+  return kind === "number" && copy === String(values[row]) ? values[row] : copy;
 }
 
 /** Adds the flags of a command that writes a row for each row that it reads. Returns the function that does so. */

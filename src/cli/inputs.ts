@@ -5,10 +5,11 @@ import { dirname } from "node:path";
 import { type Command, Option as Flag } from "commander";
 import { invalidData, invalidOption } from "../base/errors.js";
 import { fileError } from "../base/files.js";
+import { resolveOptions } from "../base/options.js";
 import type { Dataset, Model } from "../index.js";
 import { loadModel } from "../io/models.js";
-import { fileOptions, type ReadOptions, roleOptions } from "../io/options.js";
-import { readDataset } from "../io/read.js";
+import { fileOptions, type ReadOptions, readOptions, roleOptions } from "../io/options.js";
+import { readWhole } from "../io/read.js";
 import type { FileSource } from "../io/source.js";
 import { addFlags, type Flags } from "./flags.js";
 import { note } from "./output.js";
@@ -34,7 +35,7 @@ export function addDataFlags(
 ): (flags: Flags) => ReadOptions {
   command.requiredOption(
     "-d, --data <file>",
-    "CSV, TSV, JSON, JSON Lines, Parquet, Arrow or LibSVM, gzipped or not. - is standard input.",
+    "CSV, TSV, .xlsx, JSON, JSON Lines, Parquet, Arrow, ARFF or LibSVM, compressed or not, or a folder of parts. - is standard input.",
   );
   const readRoles = addFlags(command, Object.fromEntries(roles.map((role) => [role, roleOptions[role]])), "Columns:");
   const readFile = addFlags(command, fileOptions, "How the file is written (found from the file by default):", {
@@ -58,8 +59,8 @@ export function sourceOf(path: unknown): FileSource {
   return path === "-" ? process.stdin : (path as string);
 }
 
-export async function read(path: unknown, options: ReadOptions): Promise<Dataset> {
-  const data = await readDataset(sourceOf(path), options);
+export async function read(path: unknown, options: ReadOptions, like?: Dataset): Promise<Dataset> {
+  const data = await readWhole(sourceOf(path), { ...resolveOptions(readOptions, options), like: like?.table.features });
   for (const warning of data.warnings) note(`warning: ${warning}`, true);
   return data;
 }

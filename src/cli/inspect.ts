@@ -33,8 +33,8 @@ export function addInfo(program: Command): void {
       return print(flags, { text }, [text.trimEnd()]);
     }
     const summary = summarize(model);
-    const features = model.features.map(({ name, categories }) =>
-      categories ? `${name} (${categories.length} categories)` : name,
+    const features = model.definition.features.map(({ name, categories, reading }) =>
+      categories ? `${name} (${categories.length} categories)` : reading?.kind ? `${name} (${reading.kind})` : name,
     );
     const spell = (value: unknown): unknown =>
       Array.isArray(value) ? value.join(", ") : typeof value === "object" ? JSON.stringify(value) : value;

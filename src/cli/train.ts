@@ -66,7 +66,7 @@ async function loadRows(flags: Flags, reading: ReadOptions, options: Record<stri
   sample = needTarget(sample ?? (await read(flags.data, reading)));
   noteColumns(sample);
   const held: Dataset[] = [];
-  for (const file of files) held.push(await read(file, likeThat(sample, reading)));
+  for (const file of files) held.push(await read(file, likeThat(sample, reading), sample));
   if (testFraction === 0) return { train: batches ?? sample, sample, held };
   const stratify = (options.task ?? (looksLikeClasses(sample.table.targets) && "classification")) === "classification";
   const { train, test } = sample.split({ testFraction, stratify, seed: options.seed as number });

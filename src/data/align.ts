@@ -2,12 +2,14 @@
 
 import { invalidData, show } from "../base/errors.js";
 import { isRecord } from "../base/options.js";
+import { readCell, sentinelsOf } from "../cells/reading.js";
+import { matchCategory, numberToCode } from "./categories.js";
 import { type Cells, type ColumnSource, columnCells, type Matrix, pickColumns, type SparseMatrix } from "./cells.js";
 import { Dataset } from "./dataset.js";
 import { checkWidth, dropSentinel, encodeCell, missingColumn, type Row, type Schema } from "./row.js";
-import { codeOf, type Feature } from "./schema.js";
+import type { Feature } from "./schema.js";
 import { isList, matrixSource, recordSource, rowSource, type Source } from "./sources.js";
-import { numberToCode, type Table } from "./table.js";
+import type { Table } from "./table.js";
 
 /** Rows to predict or explain. */
 export type Input = Dataset | readonly Row[] | Matrix | SparseMatrix;
@@ -24,19 +26,21 @@ function matchColumns(names: readonly string[], named: boolean, features: readon
 
 function converter(from: Feature, to: Feature, missing: number | undefined): ColumnSource["convert"] {
   const { categories, unseen } = to;
+  if (categories && !from.categories) return numberToCode(to, from.reading);
+  if (categories === from.categories && categories) return undefined;
+  const sentinels = from.reading === to.reading ? [] : sentinelsOf(to.reading?.missingValues);
   if (!from.categories) {
-    if (categories) return numberToCode(categories, unseen);
-    return missing === undefined ? undefined : (value): number => dropSentinel(value, missing);
+    if (missing === undefined && sentinels.length === 0) return undefined;
+    return (value) => (sentinels.includes(value) ? NaN : missing === undefined ? value : dropSentinel(value, missing));
   }
-  if (!categories) {
-    if (from.categories.length === 0) return undefined;
+  const cells = from.categories.map((category) => {
+    if (categories) return matchCategory(categories, category, unseen);
+    if (typeof readCell(category.trim(), to.reading) === "number") return encodeCell(category, to, missing, 0);
     throw invalidData(
-      `Column ${show(to.name)} holds categories such as ${show(from.categories[0])}, but the model expects numbers.`,
+      `Column ${show(to.name)} holds categories such as ${show(category)}, but the model expects numbers.`,
     );
-  }
-  if (from.categories === categories) return undefined;
-  const codes = from.categories.map((category) => codeOf(categories, category, unseen));
-  return (code) => codes[code] ?? NaN;
+  });
+  return (code) => cells[code] ?? NaN;
 }
 
 export function alignTable(table: Pick<Table, "cells" | "features" | "named">, schema: Schema): Cells {
@@ -45,7 +49,9 @@ export function alignTable(table: Pick<Table, "cells" | "features" | "named">, s
     column,
     convert: converter(table.features[column], schema.features[index], schema.missing),
   }));
-  return pickColumns(table.cells, picked);
+  const cells = pickColumns(table.cells, picked);
+  const readsText = picked.some(({ column }, i) => table.features[column].categories && !schema.features[i].categories);
+  return readsText ? { ...cells, single: false } : cells;
 }
 
 export function alignSource(source: Source, schema: Schema): Cells {

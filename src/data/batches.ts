@@ -2,12 +2,13 @@
 
 import { invalidData, show } from "../base/errors.js";
 import type { Pacer } from "../base/platform.js";
+import { type Reading, tidyReading } from "../cells/reading.js";
 import { alignTable } from "./align.js";
 import { DistinctValues, isSampled, sampleLevel } from "./binning.js";
 import { type Cells, matrixCells, type NumericArray } from "./cells.js";
 import type { Target } from "./columns.js";
 import { type Dataset, tableOf } from "./dataset.js";
-import { compareLabels, type Feature, type Label, MAX_CATEGORIES } from "./schema.js";
+import { compareLabels, type Feature, featureOf, type Label, MAX_CATEGORIES } from "./schema.js";
 import { presentFeatures, type Table } from "./table.js";
 
 /** A table too large to hold, as a function that gives its batches. It is called twice and must give the same rows. */
@@ -83,6 +84,7 @@ function joinTargets(parts: readonly Target[], rows: number): Target {
   if (!parts[0].labels)
     return {
       name,
+      rounded: parts.find(({ rounded }) => rounded)?.rounded,
       values: concatenate(
         parts.map(({ values }) => values),
         rows,
@@ -97,12 +99,14 @@ function joinTargets(parts: readonly Target[], rows: number): Target {
   return { name, labels, values: concatenate(recoded, rows) };
 }
 
-/** The categories seen of each feature. A batch in which a text column is all missing takes it for numbers. */
+/** The categories seen of each feature, and how it was read. A batch in which a text column is all missing takes it for numbers. */
 class Categories {
   private readonly seen: (Set<string> | undefined)[] = [];
   private readonly numeric: boolean[] = [];
+  private readonly readings: (Reading | undefined)[] = [];
 
-  note(index: number, { name, categories }: Feature, hasValues: () => boolean, batch: number): void {
+  note(index: number, { name, categories, reading }: Feature, hasValues: () => boolean, batch: number): void {
+    if (reading) this.readings[index] = tidyReading({ ...this.readings[index], ...reading });
     if (categories) this.seen[index] ??= new Set();
     else this.numeric[index] ||= hasValues();
     const seen = this.seen[index];
@@ -117,7 +121,7 @@ class Categories {
 
   describe({ name }: Feature, index: number): Feature {
     const seen = this.seen[index];
-    return seen ? { name, categories: [...seen].sort(compareLabels) } : { name };
+    return featureOf({ name, categories: seen && [...seen].sort(compareLabels), reading: this.readings[index] });
   }
 }
 

@@ -1,17 +1,20 @@
 // Turns a caller's values into typed columns.
 
 import { invalidData, show } from "../base/errors.js";
+import { losesDigits } from "../cells/numbers.js";
+import { type Reading, readCell, sentinelsOf } from "../cells/reading.js";
+import { matchCategory } from "./categories.js";
 import { isNumericArray, type NumericArray } from "./cells.js";
 import { codeOf, compareLabels, type Feature, type Label } from "./schema.js";
 
 export interface Column extends Feature {
   readonly values: NumericArray;
+  /** An integer whose last digits `values` does not hold, if there is one. */
+  readonly rounded?: string;
 }
 
 /** A target column. Text and boolean targets list their labels in order, and `values` are positions in that list. */
-export interface Target {
-  readonly name: string;
-  readonly values: NumericArray;
+export interface Target extends Pick<Column, "name" | "values" | "rounded"> {
   readonly labels?: readonly Label[];
 }
 
@@ -23,9 +26,18 @@ function place(name: string, row: number): string {
   return `Column ${show(name)}, row ${row}`;
 }
 
+function isBlank(value: unknown): boolean {
+  return typeof value === "string" && value.trim() === "";
+}
+
+function firstRounded(values: ArrayLike<unknown>): string | undefined {
+  const value = Array.prototype.find.call(values, (item) => typeof item === "bigint" && losesDigits(String(item)));
+  return value?.toString();
+}
+
 function toNumber(value: unknown, name: string, row: number): number {
   if (typeof value === "number") return value;
-  if (value === null || value === undefined) return NaN;
+  if (value === null || value === undefined || isBlank(value)) return NaN;
   if (typeof value === "boolean" || typeof value === "bigint" || value instanceof Date) return Number(value);
   throw invalidData(
     `${place(name, row)}: ${show(value)} is not a number. Use null for a missing value, or train with the column ` +
@@ -39,19 +51,15 @@ function toCategory(value: unknown, name: string, row: number): string {
   throw invalidData(`${place(name, row)}: ${show(value)} cannot be a category. Use text, a number or a boolean.`);
 }
 
-const ISO_DATE = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+]\d\d:\d\d)?)?$/;
-
-/** JSON has no other way to give a date. As in files, one with no zone is in UTC. */
-function fromIsoDate(text: string): number | string {
-  const [, day, time = "00:00", zone = "Z"] = ISO_DATE.exec(text) ?? [];
-  const value = day && new Date(day).toJSON()?.startsWith(day) ? Date.parse(`${day}T${time}${zone}`) : NaN;
-  return Number.isNaN(value) ? text : value;
-}
-
 /** The cell for `value` in a column whose type is already settled. */
-export function encodeValue(value: unknown, { name, categories, unseen }: Feature, row: number): number {
-  if (!categories) return toNumber(typeof value === "string" ? fromIsoDate(value) : value, name, row);
-  return isMissing(value) ? NaN : codeOf(categories, toCategory(value, name, row), unseen);
+export function encodeValue(value: unknown, { name, categories, unseen, reading }: Feature, row: number): number {
+  if (categories) return isMissing(value) ? NaN : matchCategory(categories, toCategory(value, name, row), unseen);
+  const cell = typeof value === "string" ? readCell(value.trim(), reading) : toNumber(value, name, row);
+  if (typeof cell === "string")
+    throw invalidData(
+      `${place(name, row)}: ${show(value)} ${cell}. Give a number or a Date, or null for a missing value.`,
+    );
+  return reading?.missingValues && sentinelsOf(reading.missingValues).includes(cell) ? NaN : cell;
 }
 
 function mostlyText(values: ArrayLike<unknown>): boolean {
@@ -63,13 +71,25 @@ function mostlyText(values: ArrayLike<unknown>): boolean {
   return balance > 0;
 }
 
+function kindOfValues(values: ArrayLike<unknown>): Reading["kind"] {
+  const { every, some } = Array.prototype;
+  const all = (test: (value: unknown) => boolean): boolean =>
+    every.call(values, (value) => test(value) || isMissing(value) || isBlank(value)) && some.call(values, test);
+  return all((value) => typeof value === "boolean")
+    ? "boolean"
+    : all((value) => value instanceof Date)
+      ? "date"
+      : undefined;
+}
+
 /** Types a column: categories if it is marked so or mostly text, and otherwise numbers. */
 export function encodeColumn(name: string, values: ArrayLike<unknown>, categorical: boolean): Column {
   if (!categorical && isNumericArray(values)) return { name, values };
   if (!categorical && !mostlyText(values)) {
     const numbers = new Float64Array(values.length);
     for (let row = 0; row < values.length; row++) numbers[row] = toNumber(values[row], name, row);
-    return { name, values: numbers };
+    const kind = kindOfValues(values);
+    return { name, values: numbers, reading: kind && { kind }, rounded: firstRounded(values) };
   }
   const codes = new Float32Array(values.length);
   const seen = new Map<unknown, number>();
@@ -108,7 +128,7 @@ export function encodeTarget(name: string, values: ArrayLike<unknown>): Target {
     if (numbers !== values) numbers[row] = toNumber(value, name, row);
     if (!Number.isFinite(numbers[row])) throw invalidData(`${place(name, row)}: the target is ${numbers[row]}.`);
   }
-  if (!labelled) return { name, values: numbers };
+  if (!labelled) return { name, values: numbers, rounded: numbers === values ? undefined : firstRounded(values) };
   const labels = kind === "boolean" ? [false, true] : [...new Set(Array.from(values) as Label[])].sort(compareLabels);
   const codes = new Map<unknown, number>(labels.map((label, code) => [label, code]));
   for (let row = 0; row < values.length; row++) numbers[row] = codes.get(values[row]) as number;
@@ -117,10 +137,10 @@ export function encodeTarget(name: string, values: ArrayLike<unknown>): Target {
 
 export function encodeWeights(values: ArrayLike<unknown>): NumericArray {
   for (let row = 0; row < values.length; row++) {
-    const weight = values[row];
+    const weight = typeof values[row] === "bigint" ? Number(values[row]) : values[row];
     if (typeof weight !== "number" || !(weight >= 0 && weight < Infinity)) {
       throw invalidData(`Row ${row}: the weight is ${show(weight)}. Weights must be finite and not negative.`);
     }
   }
-  return isNumericArray(values) ? values : Float64Array.from(values as ArrayLike<number>);
+  return isNumericArray(values) ? values : Float64Array.from(values, Number);
 }

@@ -17,7 +17,15 @@ import { type ArrowTable, arrowSource } from "./arrow.js";
 import { type Matrix, type NumericArray, pickColumns, type SparseMatrix } from "./cells.js";
 import { type Correlation, correlate } from "./correlation.js";
 import { drawWithReplacement, foldOptions, foldRows, type Parts, splitOptions, splitRows } from "./resampling.js";
-import { checkNames, compareLabels, type Feature, findColumn, type Label, type Value } from "./schema.js";
+import {
+  checkNames,
+  compareLabels,
+  type Feature,
+  findColumn,
+  type Label,
+  type Value,
+  withoutReadings,
+} from "./schema.js";
 import { columnSource, isList, matrixSource, recordSource, rowSource } from "./sources.js";
 import {
   assembleTable,
@@ -115,7 +123,7 @@ export class Dataset {
   }
 
   get features(): readonly Feature[] {
-    return this.table.features;
+    return withoutReadings(this.table.features);
   }
 
   get featureNames(): string[] {
@@ -130,9 +138,9 @@ export class Dataset {
     return this.table.weights;
   }
 
-  /** What `readDataset` left out or had to judge. */
+  /** What looks wrong in the table, and what `readDataset` left out or had to judge. */
   get warnings(): readonly string[] {
-    return this.table.warnings ?? [];
+    return this.table.warnings?.() ?? [];
   }
 
   /** The values of a target, by default the first, in the type they came in. */
@@ -183,7 +191,7 @@ export class Dataset {
     const uses = names.map(() => 0);
     const picked = features.map((key) => ({ column: findColumn(names, key, "Dataset") }));
     const renamed = picked.map(({ column }) => ({
-      ...this.features[column],
+      ...this.table.features[column],
       name: names[column] + (uses[column]++ > 0 ? `#${uses[column]}` : ""),
     }));
     checkNames(renamed.map(({ name }) => name));
@@ -258,7 +266,7 @@ export class Dataset {
     return new Dataset({
       ...this.table,
       named: true,
-      features: this.features.map((feature, i) => ({ ...feature, name: given[i] })),
+      features: this.table.features.map((feature, i) => ({ ...feature, name: given[i] })),
     });
   }
 

@@ -1,5 +1,6 @@
 import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
 import { suggest } from "../base/suggest.js";
+import type { Reading } from "../cells/reading.js";
 
 /** A class label, in the type it came in. */
 export type Label = string | number | boolean;
@@ -13,6 +14,37 @@ export interface Feature {
   readonly categories?: readonly string[];
   /** In an imported model, the position that stands for every category not listed. Without it they are missing. */
   readonly unseen?: number;
+  /** How the column's text is read. It is in model files, and left out of `features` lists. */
+  readonly reading?: Reading;
+}
+
+export type ColumnKind = "number" | "category" | NonNullable<Reading["kind"]>;
+
+export function kindOf({ categories, reading }: Feature): ColumnKind {
+  return categories ? "category" : (reading?.kind ?? "number");
+}
+
+/** Only the fields that are set, so that features compare and serialize alike. */
+export function featureOf({ name, categories, unseen, reading }: Feature): Feature {
+  return {
+    name,
+    ...(categories && { categories }),
+    ...(unseen !== undefined && { unseen }),
+    ...(reading && { reading }),
+  };
+}
+
+const bareLists = new WeakMap<readonly Feature[], readonly Feature[]>();
+
+/** The features as callers see them, which is the same however a table was saved. */
+export function withoutReadings(features: readonly Feature[]): readonly Feature[] {
+  let bare = bareLists.get(features);
+  if (!bare) {
+    const strip = (feature: Feature): Feature => Object.freeze(featureOf({ ...feature, reading: undefined }));
+    bare = features.some(({ reading }) => reading) ? Object.freeze(features.map(strip)) : features;
+    bareLists.set(features, bare);
+  }
+  return bare;
 }
 
 export const MAX_CATEGORIES = 65_535;

@@ -2,10 +2,13 @@
 
 import { invalidData, invalidOption, show } from "../base/errors.js";
 import { range } from "../base/math.js";
+import { once } from "../base/once.js";
 import { columnKey, columnKeys, domain, listOf, optional, type Resolved, text } from "../base/options.js";
+import { numberToCode } from "./categories.js";
 import { type Cells, type ColumnSource, columnCells, type NumericArray, pickColumns, pickRows } from "./cells.js";
 import { encodeColumn, encodeTarget, encodeWeights, type Target } from "./columns.js";
-import { codeOf, type Feature, findColumn, type Label } from "./schema.js";
+import { findDoubts } from "./doubts.js";
+import { type Feature, featureOf, findColumn, type Label } from "./schema.js";
 import { isList, type Source } from "./sources.js";
 
 export interface Table {
@@ -16,8 +19,9 @@ export interface Table {
   readonly weights?: NumericArray;
   /** Set in a view of some rows, whose features may list categories that it lacks. */
   readonly partial?: boolean;
-  /** From a file: what had to be judged, and what each column that was read holds. */
-  readonly warnings?: readonly string[];
+  /** What had to be judged, and what looks wrong. It is worked out when it is first asked for. */
+  readonly warnings?: () => readonly string[];
+  /** From a file: what each column that was read holds. */
   readonly kinds?: ReadonlyMap<string, string>;
 }
 
@@ -71,22 +75,6 @@ export function weightsFromValues(values: ArrayLike<unknown>, rows: number): Num
   return encodeWeights(values);
 }
 
-/** Maps the numbers that stand for categories to their codes. */
-export function numberToCode(categories: readonly string[], unseen = NaN): (value: number) => number {
-  const codes = new Map<number, number>();
-  for (const category of categories) {
-    if (String(Number(category)) === category && category !== "NaN") {
-      codes.set(Number(category), codeOf(categories, category));
-    }
-  }
-  // Most are small whole numbers, for which an array is much quicker.
-  const small = Float64Array.from({ length: 2 * codes.size }, (_, value) => codes.get(value) ?? unseen);
-  return (value) =>
-    value >>> 0 === value && value < small.length
-      ? small[value | 0]
-      : (codes.get(value) ?? (Number.isNaN(value) ? NaN : unseen));
-}
-
 /** A column's distinct values. Most are small whole numbers, whose repeats an array finds much quicker than a Set. */
 function distinctValues(cells: Cells, column: number): number[] {
   const seen = new Uint8Array(Math.min(2 * cells.rows, 2 ** 16));
@@ -100,7 +88,11 @@ function distinctValues(cells: Cells, column: number): number[] {
   return [...values];
 }
 
-function featuresOf(source: Source, kept: number[], categorical: Set<number>): Pick<Table, "cells" | "features"> {
+function featuresOf(
+  source: Source,
+  kept: number[],
+  categorical: Set<number>,
+): Pick<Table, "cells" | "features"> & { rounded?: (string | undefined)[] } {
   if (!source.cells) {
     const columns = kept.map((index) =>
       encodeColumn(source.names[index], source.column(index), categorical.has(index)),
@@ -110,7 +102,8 @@ function featuresOf(source: Source, kept: number[], categorical: Set<number>): P
         columns.map(({ values }) => values),
         source.rows,
       ),
-      features: columns.map(({ name, categories }) => (categories ? { name, categories } : { name })),
+      features: columns.map(featureOf),
+      rounded: columns.map(({ rounded }) => rounded),
     };
   }
   const features = kept.map((index): Feature => {
@@ -120,7 +113,7 @@ function featuresOf(source: Source, kept: number[], categorical: Set<number>): P
   });
   const picked = kept.map((column, index): ColumnSource => {
     const { categories } = features[index];
-    return { column, convert: categories && numberToCode(categories) };
+    return { column, convert: categories && numberToCode({ categories }) };
   });
   return { cells: pickColumns(source.cells, picked), features };
 }
@@ -150,10 +143,14 @@ export function assembleTable(source: Source, settings: TableSettings): Table {
   const kept = range(names.length).filter((index) => !taken.has(index));
   if (kept.length === 0) throw invalidData("The table has no feature columns.");
   const categorical = new Set(settings.categorical?.map((key) => findColumn(names, key, 'Option "categorical"')));
+  const { cells, features, rounded } = featuresOf(source, kept, categorical);
+  const marked = new Set(Array.from(categorical, (index) => names[index]));
   return {
-    ...featuresOf(source, kept, categorical),
+    cells,
+    features,
     named,
     targets,
+    warnings: once(() => findDoubts({ cells, features, targets }, marked, rounded)),
     weights: weightValues && weightsFromValues(weightValues, rows),
   };
 }
@@ -176,8 +173,6 @@ export function presentFeatures({ features, cells, partial }: Table): readonly F
     if (!partial || !feature.categories) return feature;
     const seen = new Uint8Array(feature.categories.length);
     for (let row = 0; row < cells.rows; row++) seen[cells.get(row, column)] = 1;
-    return seen.includes(0)
-      ? { name: feature.name, categories: feature.categories.filter((_, code) => seen[code]) }
-      : feature;
+    return seen.includes(0) ? { ...feature, categories: feature.categories.filter((_, code) => seen[code]) } : feature;
   });
 }

@@ -23,7 +23,12 @@ export function numericTarget({ name, values, labels }: Target): NumericArray {
 
 /** The labels that occur, in order. Booleans, and 0 and 1, always come as a pair. */
 export function classesOf(target: Target): Label[] {
-  const { name, values, labels } = target;
+  const { name, values, labels, rounded } = target;
+  if (rounded) {
+    throw invalidData(
+      `The target ${show(name)} has labels such as ${rounded}, whose last digits a number does not hold. Give them as text, or in a file list the column under "categorical".`,
+    );
+  }
   if (typeof labels?.[0] !== "string" && isZeroOrOne(target)) return labels ? [false, true] : [0, 1];
   const seen = new Set<number>();
   for (let row = 0; row < values.length; row++) {

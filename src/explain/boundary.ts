@@ -16,9 +16,10 @@ import {
   optional,
   resolveOptions,
 } from "../base/options.js";
+import type { Reading } from "../cells/reading.js";
 import { columnOf } from "../data/cells.js";
 import { Dataset } from "../data/dataset.js";
-import { compareLabels, findColumn, type Label, MAX_CLASSES, type Value } from "../data/schema.js";
+import { compareLabels, type Feature, findColumn, type Label, MAX_CLASSES, type Value } from "../data/schema.js";
 import { Model } from "../model/model.js";
 
 export type Point = readonly [x: number, y: number];
@@ -39,6 +40,8 @@ export interface Outline {
 /** A classifier's labels over a plane. */
 export interface DecisionBoundary {
   readonly features: readonly [string, string];
+  /** @internal */
+  readonly kinds?: readonly Reading["kind"][];
   readonly bounds: Bounds;
   /** The centres of the grid's cells, x running fastest, and the prediction at each. */
   readonly points: Point[];
@@ -139,9 +142,9 @@ export async function decisionBoundary(
   if (own?.task === "regression")
     throw new DawnwoodError("UNSUPPORTED", "A regression model has no decision boundary.");
   const schema =
-    own?.features ??
-    data?.features ??
-    range(2 + Object.keys(fixed).length).map((index) => ({ name: `f${index}`, categories: undefined }));
+    own?.definition.features ??
+    data?.table.features ??
+    range(2 + Object.keys(fixed).length).map((index): Feature => ({ name: `f${index}` }));
   const names = schema.map(({ name }) => name);
   const axes = features.map((key) => findColumn(names, key, 'Option "features"'));
   if (axes[0] === axes[1] || axes.some((axis) => schema[axis].categories))
@@ -173,7 +176,9 @@ export async function decisionBoundary(
     throw invalidData(`The classifier must give a label for each of the ${points.length} rows.`);
   const predictions = Array.from(answer as ArrayLike<Label>);
   const grid = ys.map((_, y) => predictions.slice(y * xs.length, (y + 1) * xs.length));
+  const kinds = axes.map((axis) => schema[axis].reading?.kind);
   return {
+    ...(kinds.some(Boolean) && { kinds }),
     features: [names[axes[0]], names[axes[1]]],
     bounds,
     points,

@@ -16,6 +16,7 @@ import {
   resolveOptions,
 } from "../base/options.js";
 import { Pacer } from "../base/platform.js";
+import type { Reading } from "../cells/reading.js";
 import { alignInput, type Input } from "../data/align.js";
 import { type Cells, columnOf, evenlySpaced, type Matrix, pickColumns } from "../data/cells.js";
 import { findColumn } from "../data/schema.js";
@@ -59,6 +60,8 @@ export const dependenceOptions = {
 
 /** `margins` has a row for each of `values`, and a column for each output. */
 export interface PartialDependence {
+  /** @internal */
+  readonly kind?: Reading["kind"];
   readonly feature: string;
   readonly values: (number | string | null)[];
   readonly margins: Matrix<Float64Array>;
@@ -119,7 +122,7 @@ export async function partialDependence(
   const { samples, percentileBounds, excludeMissing, method, rounds } = resolveOptions(dependenceOptions, options);
   if (!columnKey.accepts(feature)) throw invalidData(`The feature must be ${columnKey.expects}, not ${show(feature)}.`);
   const column = findColumn(model.featureNames, feature, "Partial dependence");
-  const { name, categories } = definition.features[column];
+  const { name, categories, reading } = definition.features[column];
   const { baseMargin } = definition;
   const { trees, divisor } = ensembleOf(definition, rounds);
   const cells = alignInput(input, definition);
@@ -151,6 +154,7 @@ export async function partialDependence(
   }
   return {
     feature: name,
+    ...(reading?.kind && { kind: reading.kind }),
     values: grid.map((value) => (Number.isNaN(value) ? null : (categories?.[value] ?? value))),
     margins: {
       values: sums.map((total, i) => (total + baseMargin[i % outputs]) / divisor),

@@ -31,6 +31,7 @@ export const formatOptions = {
 };
 
 interface Layout extends Resolved<typeof formatOptions> {
+  readonly model: Model;
   readonly nodes: readonly TreeNode[];
   readonly order: readonly TreeNode[];
   readonly number: NumberFormat;
@@ -43,8 +44,8 @@ export function oneLine(text: string): string {
   return text.replace(/[\p{Cc}\u2028\u2029]/gu, " ");
 }
 
-function branchOf({ nodes, number }: Layout, { parent, node }: TreeNode, most?: number): string {
-  return parent === undefined ? "" : spanText(spanOf(nodes[parent], node), number, most);
+function branchOf({ model, nodes, number }: Layout, { parent, node }: TreeNode, most?: number): string {
+  return parent === undefined ? "" : spanText(spanOf(model, nodes[parent], node), number, most);
 }
 
 function titleOf({ number, maxDepth }: Layout, node: TreeNode): string {
@@ -149,6 +150,12 @@ function asTikz(layout: Layout): string[] {
 export function formatTree(model: Model, options?: Given<typeof formatOptions>): string {
   const settings = resolveOptions(formatOptions, options);
   const nodes = treeNodes(model, { tree: settings.tree });
-  const layout = { ...settings, nodes, order: depthFirst(nodes, settings.maxDepth), number: rounding(settings.digits) };
+  const layout = {
+    ...settings,
+    model,
+    nodes,
+    order: depthFirst(nodes, settings.maxDepth),
+    number: rounding(settings.digits),
+  };
   return `${{ text: asText, dump: asDump, dot: asDot, tikz: asTikz }[settings.format](layout).join("\n")}\n`;
 }

@@ -28,7 +28,7 @@ export function treeRules(model: Model, options?: Given<typeof whichTree>): Rule
     }
     const subject = subjectOf(node.split, String);
     for (const child of node.children) {
-      const [earlier, span] = [own.get(subject), spanOf(node, child)];
+      const [earlier, span] = [own.get(subject), spanOf(model, node, child)];
       spans.set(child, new Map(own).set(subject, earlier ? intersect(earlier, span) : span));
     }
   }
@@ -51,7 +51,7 @@ export function treeHierarchy(model: Model, options?: Given<typeof whichTree>): 
     (node): TreeHierarchy => ({
       ...node,
       name: node.split ? subjectOf(node.split, format) : outcomeOf(node, format),
-      branch: node.parent === undefined ? "" : spanText(spanOf(nodes[node.parent], node.node), format),
+      branch: node.parent === undefined ? "" : spanText(spanOf(model, nodes[node.parent], node.node), format),
       children: node.split && [],
     }),
   );

@@ -1,5 +1,8 @@
 // The words for splits, branches and leaves, shared by every rendering of a tree.
 
+import { writeDate } from "../cells/dates.js";
+import type { Reading } from "../cells/reading.js";
+import type { Model } from "../model/model.js";
 import type { NodeSplit, TreeNode } from "./nodes.js";
 
 export type NumberFormat = (value: number) => string;
@@ -25,16 +28,34 @@ export interface Span {
   readonly only?: readonly string[];
   readonly except: readonly string[];
   readonly missing: boolean;
+  /** What the bounds stand for. */
+  readonly kind?: Reading["kind"];
 }
 
-export function spanOf({ split, children }: TreeNode, child: number): Span {
+/** A feature's value as a person would write it. */
+export function valueText(value: number, kind: Reading["kind"], format: NumberFormat): string {
+  if (kind === "boolean") return value === 0 || value === 1 ? String(value === 1) : format(value);
+  return kind ? writeDate(Math.ceil(value), kind) : format(value);
+}
+
+const kindTables = new WeakMap<Model, ReadonlyMap<string, Reading["kind"]>>();
+
+function kindsOf(model: Model): ReadonlyMap<string, Reading["kind"]> {
+  const kinds =
+    kindTables.get(model) ?? new Map(model.definition.features.map(({ name, reading }) => [name, reading?.kind]));
+  kindTables.set(model, kinds);
+  return kinds;
+}
+
+export function spanOf(model: Model, { split, children }: TreeNode, child: number): Span {
   const own = split as NodeSplit;
   const side = children.indexOf(child);
   const all = { lower: -Infinity, upper: Infinity, except: [], missing: own.missing === child };
   if (own.kind === "categories")
     return all.missing ? { ...all, except: own.categories.flat() } : { ...all, only: own.categories[side] };
   if (side === 2) return { ...all, only: [] };
-  return side === 0 ? { ...all, upper: own.threshold } : { ...all, lower: own.threshold };
+  const kind = own.kind === "oblique" ? undefined : kindsOf(model).get(own.feature);
+  return side === 0 ? { ...all, kind, upper: own.threshold } : { ...all, kind, lower: own.threshold };
 }
 
 export function intersect(a: Span, b: Span): Span {
@@ -47,15 +68,27 @@ export function intersect(a: Span, b: Span): Span {
     only,
     except,
     missing: a.missing && b.missing,
+    kind: a.kind ?? b.kind,
   };
 }
 
 /** What is said of the subject: `< 3 or missing`. At most `most` categories are spelled out. */
-export function spanText({ lower, upper, only, except, missing }: Span, format: NumberFormat, most = Infinity): string {
+export function spanText(
+  { lower, upper, only, except, missing, kind }: Span,
+  format: NumberFormat,
+  most = Infinity,
+): string {
   const list = (names: readonly string[]): string =>
     `{${names.slice(0, most).join(", ")}${names.length > most ? `, +${names.length - most} more` : ""}}`;
   if (only?.length === 0 || lower >= upper) return missing ? "is missing" : "is nothing";
-  const bounds = [lower > -Infinity && `>= ${format(lower)}`, upper < Infinity && `< ${format(upper)}`].filter(Boolean);
+  const truths = kind === "boolean" ? [0, 1].filter((value) => value >= lower && value < upper) : [];
+  const bounds =
+    truths.length === 1
+      ? [`is ${valueText(truths[0], kind, format)}`]
+      : [
+          lower > -Infinity && `>= ${valueText(lower, kind, format)}`,
+          upper < Infinity && `< ${valueText(upper, kind, format)}`,
+        ].filter(Boolean);
   const present = only
     ? `in ${list(only)}`
     : except.length > 0

@@ -1,9 +1,11 @@
-// What every reader gives, and what it is told: named columns with no roles yet.
+// What every reader fills, and what it is told: named columns with no roles yet.
 
 import { invalidData } from "../base/errors.js";
-import { ColumnBuilder } from "./builder.js";
+import type { Reading } from "../cells/reading.js";
+import { ColumnBuilder, type Finding } from "./builder.js";
+import { Conventions } from "./conventions.js";
 import type { ReadSettings } from "./options.js";
-import type { Conventions, ReadColumn } from "./typing.js";
+import type { ReadColumn } from "./typing.js";
 
 export interface Frame {
   readonly rows: number;
@@ -17,6 +19,11 @@ export interface Frame {
 export interface Request {
   readonly name: string;
   readonly as: "skip" | "infer" | "number" | "category";
+  /** Whether its cells are wanted as the file has them, too. */
+  readonly copy?: boolean;
+  /** How a model read it in training, and the categories that the model has. */
+  readonly remembered?: Reading;
+  readonly categories?: readonly string[];
 }
 
 export interface Plan {
@@ -25,39 +32,77 @@ export interface Plan {
   readonly frameRows: number;
   /** Names that the header is likely to hold. */
   readonly expected: readonly string[];
-  /** Called once, with the file's column names, and whether they are its own. */
-  request(names: readonly string[], named: boolean): Request[];
+  /**
+   * The table to add rows to, given a part's column names and whether they are its own. `unit` is what it calls a line.
+   * Every part must have the same names, unless they are `optional`.
+   */
+  table(
+    names: readonly string[],
+    named: boolean,
+    unit: string,
+    usualDecimal: "." | undefined,
+    optional?: boolean,
+  ): FrameBuilder;
   warn(message: string): void;
 }
 
-/** The builders of a file of text, and the line of each row. */
+/** What earlier passes over the file have found. */
+export interface Knowledge {
+  /** Columns that were settled too soon. */
+  readonly careful: Set<string>;
+  findings?: ReadonlyMap<string, Finding>;
+  mayRetype(): boolean;
+}
+
+/** Asks for the file to be read again, with more care for these columns. */
+export class Retype extends Error {
+  constructor(readonly columns: readonly string[]) {
+    super("A column must be read again.");
+  }
+}
+
+/** A table's builders, and the line of each row. */
 export class FrameBuilder {
   readonly builders: (ColumnBuilder | undefined)[];
   rows = 0;
+  /** The part that is being read, if the table has several. */
+  part?: string;
   /** Pairs of a row and its line, wherever a row is not on the line after the last. */
   private jumps: number[] = [];
+  private firstEmpty?: string;
 
   constructor(
-    plan: Plan,
-    requests: readonly Request[],
+    private readonly plan: Pick<Plan, "settings" | "warn">,
+    readonly names: readonly string[],
+    readonly requests: readonly Request[],
     private readonly unit: string,
     usualDecimal: "." | undefined,
+    { careful, findings, mayRetype }: Knowledge,
   ) {
-    const { decimal, dateOrder, missingValues } = plan.settings;
-    const shown: Conventions = {};
-    const missing = new Set(missingValues);
-    this.builders = requests.map(({ name, as }) => {
-      const setting = {
-        name,
-        unit,
+    const { settings, warn } = plan;
+    const conventions = new Conventions(settings, usualDecimal);
+    this.builders = requests.map(({ name, as, copy = false, remembered }) => {
+      if (as === "skip") return undefined;
+      return new ColumnBuilder({
+        ...{ name, copy, remembered, conventions, mayRetype, warn },
         numeric: as === "number",
-        given: { decimal, dateOrder },
-        shown,
-        usualDecimal,
-        warn: plan.warn,
-      };
-      return as === "skip" ? undefined : new ColumnBuilder(setting, as === "category", missing);
+        categorical: as === "category",
+        careful: careful.has(name),
+        known: findings?.get(name),
+        missingValues: [...(settings.missingValues ?? []), ...(remembered?.missingValues ?? [])],
+        placeOf: (line) => this.placeOf(line),
+      });
     });
+  }
+
+  private placeOf(line: number): string {
+    return this.part === undefined ? `${this.unit} ${line}` : `${this.unit} ${line} of ${this.part}`;
+  }
+
+  /** For a format whose cells are known by their position. */
+  checkOrder(names: readonly string[]): void {
+    if (names.length !== this.names.length || names.some((name, i) => name !== this.names[i]))
+      throw invalidData("The columns are not in the same order in every part.");
   }
 
   /** Counts `count` rows, on consecutive lines from `line`. */
@@ -68,14 +113,52 @@ export class FrameBuilder {
     this.rows += count;
   }
 
+  /** Rows of empty cells. Between the rows to predict they keep their places, and anywhere else they are left out. */
+  addEmptyRows(line: number, count: number, last = false): void {
+    const { model, target, targets } = this.plan.settings;
+    if (count === 0 || (target ?? targets) !== undefined) return;
+    const kept = model !== undefined && !last;
+    this.firstEmpty ??= this.placeOf(line);
+    if (kept) {
+      for (const builder of this.builders) for (let row = 0; row < count; row++) builder?.add("", line + row);
+      this.endRows(line, count);
+    }
+    const place = last ? this.placeOf(line) : this.firstEmpty;
+    const fate = kept ? "are predicted as rows of missing values" : "are left out";
+    this.plan.warn(`Rows of empty cells${last ? " at the end" : ""} ${fate}. The first is ${place}.`);
+  }
+
+  private get used(): ColumnBuilder[] {
+    return this.builders.filter((builder) => builder !== undefined);
+  }
+
+  /** Drops the rows so far, and keeps what they have shown. */
+  discard(): void {
+    for (const builder of this.used) builder.discard();
+    [this.rows, this.jumps] = [0, []];
+  }
+
+  private conclude(): void {
+    const check = (): void => {
+      const doubtful = this.used.filter((builder) => builder.doubtful);
+      if (doubtful.length > 0) throw new Retype(doubtful.map(({ name }) => name));
+    };
+    check();
+    for (const builder of this.used) builder.showConventions();
+    for (const builder of this.used) builder.conclude();
+    check();
+  }
+
+  findings(): Map<string, Finding> {
+    this.conclude();
+    return new Map(this.used.map((builder) => [builder.name, builder.find()]));
+  }
+
   finish(): Frame {
     const { rows, jumps, unit } = this;
-    const builders = this.builders.filter((builder) => builder !== undefined);
-    // A first look at every column lets one that shows the file's conventions settle another that does not.
-    for (const builder of builders) builder.infer(() => {});
-    const columns = builders.map((builder) => builder.finish());
-    this.rows = 0;
-    this.jumps = [];
+    this.conclude();
+    const columns = this.used.map((builder) => builder.finish());
+    [this.rows, this.jumps] = [0, []];
     const place = (row: number): string => {
       const at = jumps.findLastIndex((first, i) => i % 2 === 0 && first <= row);
       return `${unit} ${jumps[at + 1] + row - jumps[at]}`;

@@ -14,6 +14,7 @@ import {
   type Resolved,
   text,
 } from "../base/options.js";
+import type { Feature } from "../data/schema.js";
 import { Model } from "../model/model.js";
 
 const strings = listOf(text, "a list of strings");
@@ -21,16 +22,17 @@ const strings = listOf(text, "a list of strings");
 /** How a file is written. Each is found from the file unless it is given. */
 export const fileOptions = {
   format: optional(
-    oneOf("csv", "json", "jsonl", "parquet", "arrow", "libsvm"),
+    oneOf("csv", "json", "jsonl", "parquet", "arrow", "libsvm", "xlsx", "arff"),
     "The kind of file. `csv` takes in TSV and other delimiters.",
   ),
   encoding: optional(oneOf("utf-8", "utf-16le", "utf-16be", "windows-1252"), "The text encoding."),
   delimiter: optional(
     domain<string>("one ASCII character", (value) => typeof value === "string" && /^[\t !#-~]$/.test(value), "text"),
-    "What parts a CSV file's cells.",
+    "What parts a CSV file's cells. A space stands for any run of them, where that lines the rows up.",
   ),
-  header: optional(boolean, "Whether a CSV file's first row names the columns."),
-  skipLines: optional(integer(0), "How many lines stand above a CSV file's header."),
+  header: optional(boolean, "Whether the first row of a CSV file or a sheet names the columns."),
+  skipLines: optional(integer(0), "How many lines stand above the header."),
+  sheet: optional(text, "The name of a workbook's sheet to read."),
   decimal: optional(oneOf(".", ","), "The decimal mark."),
   dateOrder: optional(oneOf("dmy", "mdy"), "Whether the day or the month comes first in a date such as 01/02/2020."),
   missingValues: optional(strings, "More spellings of a missing value."),
@@ -58,7 +60,7 @@ export const readOptions = {
   ...roleOptions,
   model: optional(
     domain<Model>("a Model", (value) => value instanceof Model),
-    "Reads only this model's features, as the types it was trained on.",
+    "Reads only this model's features, as it read them in training.",
   ),
   ...fileOptions,
   signal: threadOptions.signal,
@@ -71,4 +73,8 @@ export const batchOptions = {
 
 /** What a file's columns are for, and how it is written. */
 export type ReadOptions = Given<typeof readOptions>;
-export type ReadSettings = Resolved<typeof readOptions>;
+
+export interface ReadSettings extends Resolved<typeof readOptions> {
+  /** Features of another file, whose readings settle what this one leaves in doubt. */
+  readonly like?: readonly Feature[];
+}

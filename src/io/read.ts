@@ -1,56 +1,143 @@
 // From a file of any kind to datasets.
 
-import { startsWith } from "../base/bytes.js";
-import { invalidData, invalidOption } from "../base/errors.js";
+import { DawnwoodError, invalidData, invalidOption } from "../base/errors.js";
 import { type Given, resolveOptions } from "../base/options.js";
 import type { Batches } from "../data/batches.js";
 import type { Dataset } from "../data/dataset.js";
+import { readArff } from "./arff/read.js";
+import { Assembly } from "./assembly.js";
 import { readCsv } from "./csv/read.js";
-import { type Frame, noRows, type Plan } from "./frame.js";
-import { readJson, readJsonLines } from "./json/read.js";
-import { LIBSVM_LINE, readLibsvm } from "./libsvm/read.js";
+import { binaryFormat, type Format, refuseIdleOptions, textFormat } from "./formats.js";
+import { type Knowledge, noRows, type Plan, Retype } from "./frame.js";
+import { readJson, readJsonLines, startsWithLines } from "./json/read.js";
+import { readLibsvm } from "./libsvm/read.js";
 import { batchOptions, type ReadOptions, type ReadSettings, readOptions } from "./options.js";
+import { type Part, partsOf } from "./parts.js";
 import { Roles } from "./roles.js";
-import { type FileSource, type Opened, open } from "./source.js";
-import { asText, decode, startsAsUtf8 } from "./text.js";
+import type { FileSource, Opened } from "./source.js";
+import { isStream, Tape } from "./tape.js";
+import { asText, startsAsUtf8 } from "./text.js";
 import type { ReadColumn } from "./typing.js";
 
-type Format = NonNullable<ReadSettings["format"]>;
-
-const OF_CSV = ["delimiter", "header", "skipLines"] as const;
-const OF_TEXT = [...OF_CSV, "decimal", "dateOrder", "missingValues"] as const;
-const NO_EFFECT: Readonly<Record<Format, readonly (keyof ReadSettings)[]>> = {
-  csv: [],
-  json: OF_CSV,
-  jsonl: OF_CSV,
-  parquet: [...OF_TEXT, "encoding"],
-  arrow: [...OF_TEXT, "encoding"],
-  libsvm: [...OF_TEXT, "targets", "weights", "categoricalThreshold"],
-};
-
-function binaryFormat({ head }: Opened): Format | undefined {
-  if (startsWith(head, "PK\x03\x04") || startsWith(head, "\xd0\xcf\x11\xe0")) {
-    throw invalidData("This is a workbook or a zip archive. Save the sheet as CSV, or unpack the archive.");
-  }
-  if (startsWith(head, "PAR1") && head.includes(0)) return "parquet";
-  return startsWith(head, "ARROW1\0") || startsWith(head, "\xff\xff\xff\xff") ? "arrow" : undefined;
+interface Batch {
+  readonly data: Dataset;
+  readonly kept: ReadColumn[];
 }
 
-function textFormat({ head, name }: Opened): Format {
-  const text = decode(head.subarray(0, 65536)).trimStart();
-  if ((/\.(jsonl|ndjson)$/i.test(name) && text[0] !== "[") || /^\{[^\r\n]*\}[ \t]*[\r\n]\s*\{/.test(text))
-    return "jsonl";
-  if (/^(?:\[\s*(?:[[{\]]|$)|\{\s*["}])/.test(text) || /\.json$/i.test(name)) return "json";
-  return /\.(lib)?svm$/i.test(name) || LIBSVM_LINE.test(text.slice(0, 4096).replace(/[ \t]\S*$/, ""))
-    ? "libsvm"
-    : "csv";
+interface Survey extends Pick<Knowledge, "findings"> {
+  readonly warnings: readonly string[];
 }
 
-async function* framesOf(format: Exclude<Format, "libsvm">, file: Opened, plan: Plan): AsyncGenerator<Frame> {
-  // These two bring large libraries, so they load only when they are needed.
-  if (format === "parquet") yield* (await import("./parquet/read.js")).readParquet(file, plan);
+async function identify(raw: Opened, { workbook }: Part, { settings, warn }: Plan): Promise<[Format, Opened]> {
+  const known = workbook ? "xlsx" : (settings.format ?? binaryFormat(raw));
+  if (known !== (settings.format ?? known) || (known === "xlsx" && !workbook))
+    throw invalidData(`This is ${workbook ? "" : "not "}an .xlsx workbook, but "format" is "${settings.format}".`);
+  if (known === "parquet" || known === "arrow" || known === "xlsx") return [known, raw];
+  const file = await asText(raw, settings.encoding);
+  if (!settings.encoding && !startsAsUtf8(file.head))
+    warn("Text that is not UTF-8 is read as Windows-1252. If it is in another encoding, save the file as UTF-8.");
+  const format = known ?? textFormat(file);
+  if (known || format !== "json") return [format, file];
+  const [lines, again] = await startsWithLines(file);
+  return [lines ? "jsonl" : "json", again];
+}
+
+/** Adds a part's rows to the plan's table, and pauses whenever that is full. */
+async function* fill(
+  format: Exclude<Format, "libsvm">,
+  file: Opened,
+  { workbook }: Part,
+  plan: Plan,
+): AsyncGenerator<void> {
+  // These three bring large libraries, so they load only when they are needed.
+  if (workbook) yield* (await import("./xlsx/read.js")).readWorkbook(workbook, plan);
+  else if (format === "parquet") yield* (await import("./parquet/read.js")).readParquet(file, plan);
   else if (format === "arrow") yield* (await import("./arrow/read.js")).readArrow(file, plan);
-  else yield* { csv: readCsv, json: readJson, jsonl: readJsonLines }[format](file, plan);
+  else if (format !== "xlsx")
+    yield* { csv: readCsv, json: readJson, jsonl: readJsonLines, arff: readArff }[format](file, plan);
+}
+
+function inPart(error: unknown, { path }: Part): unknown {
+  if (!(error instanceof DawnwoodError) || path === undefined || error.code === "ABORTED") return error;
+  return error.message.includes(path)
+    ? error
+    : new DawnwoodError(error.code, `${path}: ${error.message}`, { cause: error });
+}
+
+/** Reads the parts in turn, and pauses whenever the table is full. LibSVM has no columns to type, and gives datasets. */
+async function* readEach(
+  parts: readonly Part[],
+  assembly: Assembly,
+  roles: Roles,
+): AsyncGenerator<Dataset | undefined> {
+  const { settings, frameRows } = roles;
+  for (const [index, part] of parts.entries()) {
+    const raw = await part.open();
+    assembly.part = index;
+    try {
+      if (raw.head.length === 0) continue;
+      const [format, file] = await identify(raw, part, assembly);
+      refuseIdleOptions(format, settings);
+      if (format === "libsvm") {
+        if (parts.length > 1) throw invalidData("LibSVM is read from one file. Join the parts.");
+        if (roles.kept.length > 0 || (settings.target ?? "target") !== "target")
+          throw invalidOption('A LibSVM file has no column names. Its target is its first field, "target".');
+        return yield* readLibsvm(file, settings, frameRows);
+      }
+      for await (const _ of fill(format, file, part, assembly)) {
+        assembly.credit();
+        yield;
+      }
+      assembly.credit();
+    } catch (error) {
+      throw inPart(error, part);
+    } finally {
+      await raw.close();
+    }
+  }
+}
+
+async function* readOnce(source: FileSource, roles: Roles, knowledge: Knowledge): AsyncGenerator<Batch> {
+  const parts = await partsOf(source, roles.settings);
+  const assembly = new Assembly(roles, parts, knowledge);
+  let frames = 0;
+  function* flush(): Generator<Batch> {
+    const frame = assembly.finish();
+    const data = roles.toDataset(frame);
+    if (data) yield { data, kept: roles.keptColumns(frame) };
+  }
+  for await (const data of readEach(parts, assembly, roles)) {
+    frames++;
+    if (data) yield { data, kept: [] };
+    else yield* flush();
+  }
+  if (assembly.builder?.rows) yield* flush();
+  else if (frames === 0) throw noRows();
+}
+
+/** Notes the columns that ask for more care in the next try, or throws any other error. */
+function learnFrom(error: unknown, { careful }: Knowledge): void {
+  if (!(error instanceof Retype)) throw error;
+  for (const name of error.columns) careful.add(name);
+}
+
+/** What each column of the whole file holds, found without keeping its rows. */
+async function survey(source: FileSource, settings: ReadSettings, frameRows: number): Promise<Survey> {
+  const knowledge: Knowledge = { careful: new Set(), mayRetype: () => true };
+  for (;;) {
+    try {
+      const roles = new Roles(settings, frameRows);
+      const parts = await partsOf(source, settings);
+      const assembly = new Assembly(roles, parts, knowledge);
+      for await (const data of readEach(parts, assembly, roles)) {
+        if (data) return { warnings: [] };
+        assembly.builder?.discard();
+      }
+      return { findings: assembly.builder?.findings(), warnings: [...roles.warnings] };
+    } catch (error) {
+      learnFrom(error, knowledge);
+    }
+  }
 }
 
 /** Datasets of about `frameRows` rows, each with the `kept` columns beside it. */
@@ -59,54 +146,53 @@ export async function* readParts(
   settings: ReadSettings,
   frameRows: number,
   kept: readonly string[] = [],
-): AsyncGenerator<{ data: Dataset; kept: ReadColumn[] }> {
-  const roles = new Roles(settings, frameRows, kept);
-  const raw = await open(source, settings.maxBytes, settings.signal);
+  { findings, warnings }: Survey = { warnings: [] },
+): AsyncGenerator<Batch> {
+  const tape = new Tape(source);
+  const knowledge: Knowledge = { careful: new Set(), findings, mayRetype: () => !findings && tape.rewinds };
   try {
-    const known = settings.format ?? binaryFormat(raw);
-    const isText = known !== "parquet" && known !== "arrow";
-    const file = isText ? await asText(raw, settings.encoding) : raw;
-    const format = known ?? textFormat(file);
-    const idle = NO_EFFECT[format].find((name) => settings[name] !== undefined);
-    if (idle) throw invalidOption(`Option "${idle}" has no effect on a ${format} file.`);
-    if (isText && !settings.encoding && !startsAsUtf8(file.head))
-      roles.warn(
-        "Text that is not UTF-8 is read as Windows-1252. If it is in another encoding, save the file as UTF-8.",
-      );
-    if (format === "libsvm") {
-      if (kept.length > 0 || (settings.target ?? "target") !== "target")
-        throw invalidOption('A LibSVM file has no column names. Its target is its first field, "target".');
-      for await (const data of readLibsvm(file, settings, frameRows)) yield { data, kept: [] };
-      return;
-    }
-    for await (const frame of framesOf(format, file, roles)) {
-      const data = roles.toDataset(frame);
-      if (data)
-        yield {
-          data,
-          kept: roles.keptNames.map((name) => frame.columns.find((column) => column.name === name) as ReadColumn),
-        };
+    for (;;) {
+      try {
+        const roles = new Roles(settings, frameRows, kept);
+        for (const warning of warnings) roles.warn(warning);
+        for await (const batch of readOnce(tape.play(), roles, knowledge)) {
+          tape.forget();
+          yield batch;
+        }
+        return;
+      } catch (error) {
+        learnFrom(error, knowledge);
+      }
     }
   } finally {
-    await raw.close();
+    await tape.close();
   }
 }
 
-/** Reads CSV, TSV, JSON, JSON Lines, Parquet, Arrow or LibSVM, gzipped or not. */
-export async function readDataset(source: FileSource, options?: ReadOptions): Promise<Dataset> {
-  for await (const { data } of readParts(source, resolveOptions(readOptions, options), Infinity)) return data;
+export async function readWhole(source: FileSource, settings: ReadSettings): Promise<Dataset> {
+  for await (const { data } of readParts(source, settings, Infinity)) return data;
   throw noRows();
 }
 
-/** A file as batches, to train on without holding it. It is read again each time, so it cannot be a stream. */
+/** Reads CSV, TSV, a workbook, JSON, Parquet, Arrow, ARFF or LibSVM, compressed or not, or a folder of such parts. */
+export async function readDataset(source: FileSource, options?: ReadOptions): Promise<Dataset> {
+  return readWhole(source, resolveOptions(readOptions, options));
+}
+
+/**
+ * A file as batches, to train on without holding it. It is read once to type its columns, and then again each time, so
+ * it cannot be a stream.
+ */
 export function readBatches(
   source: string | URL | Blob | ArrayBuffer | Uint8Array,
   options?: Given<typeof batchOptions>,
 ): Batches {
   const settings = resolveOptions(batchOptions, options);
-  if (Symbol.asyncIterator in Object(source) || source instanceof ReadableStream)
+  if (isStream(source))
     throw invalidData("Batches are read twice, which a stream cannot be. Give a path, a URL or a Blob.");
+  let found: Survey | undefined;
   return async function* () {
-    for await (const { data } of readParts(source, settings, settings.batchRows)) yield data;
+    found ??= await survey(source, settings, settings.batchRows);
+    for await (const { data } of readParts(source, settings, settings.batchRows, [], found)) yield data;
   };
 }

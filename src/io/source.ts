@@ -1,4 +1,4 @@
-// Opens whatever a caller gives as a file, and unpacks gzip.
+// Opens whatever a caller gives as a file, and unpacks gzip and Zstandard.
 
 import { joinBytes, startsWith } from "../base/bytes.js";
 import { DawnwoodError, invalidData, messageOf, show } from "../base/errors.js";
@@ -13,7 +13,7 @@ export type FileSource =
 export type Chunks = AsyncIterable<Uint8Array>;
 
 export interface Opened {
-  /** The file's name without `.gz`, or empty. */
+  /** The file's name without `.gz` or `.zst`, or empty. */
   readonly name: string;
   /** The first bytes: at least HEAD_BYTES, or all. They are in `chunks` too. */
   readonly head: Uint8Array;
@@ -56,7 +56,7 @@ export async function peek(chunks: Chunks, bytes: number): Promise<Pick<Opened, 
   return { head, chunks: again(), close: async () => void (await iterator.return?.()) };
 }
 
-async function* fromStream(stream: ReadableStream<Uint8Array>): Chunks {
+export async function* fromStream(stream: ReadableStream<Uint8Array>): Chunks {
   const reader = stream.getReader();
   try {
     for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
@@ -87,10 +87,14 @@ async function openPath(path: string | URL): Promise<Raw> {
   return { name: String(path), size: stat.size, slice, chunks };
 }
 
+export function isLocal(source: FileSource): boolean {
+  if (source instanceof URL) return source.protocol === "file:";
+  return typeof source === "string" && node !== undefined && !/^https?:\/\//i.test(source);
+}
+
 async function openRaw(source: FileSource, signal: AbortSignal | undefined): Promise<Raw> {
+  if (isLocal(source)) return openPath(source as string | URL);
   if (typeof source === "string" || source instanceof URL) {
-    if (source instanceof URL ? source.protocol === "file:" : node && !/^https?:\/\//i.test(source))
-      return openPath(source);
     const response = await fetch(source, { signal });
     if (!response.ok || !response.body) throw new Error(`the server answered ${response.status}`);
     return { name: String(source).replace(/[?#].*/, ""), chunks: fromStream(response.body) };
@@ -133,6 +137,10 @@ async function* gunzip(chunks: Chunks, maxBytes: number | undefined): Chunks {
   }
 }
 
+async function* unzstd(chunks: Chunks, maxBytes: number | undefined): Chunks {
+  yield* (await import("./zstd.js")).unpackZstd(chunks, maxBytes);
+}
+
 export async function open(source: FileSource, maxBytes?: number, signal?: AbortSignal): Promise<Opened> {
   const label = typeof source === "string" || source instanceof URL ? source : "the stream";
   async function* guarded(chunks: Chunks): Chunks {
@@ -144,7 +152,19 @@ export async function open(source: FileSource, maxBytes?: number, signal?: Abort
   }
   const raw = await openRaw(source, signal).catch((cause: unknown) => Promise.reject(fileError("read", label, cause)));
   const plain = await peek(guarded(raw.chunks), HEAD_BYTES);
-  if (!startsWith(plain.head, "\x1f\x8b")) return { ...raw, ...plain };
-  const unpacked = await peek(gunzip(plain.chunks, maxBytes), HEAD_BYTES);
-  return { ...unpacked, name: raw.name.replace(/\.gz$/i, ""), close: () => unpacked.close().then(plain.close) };
+  const unpack = startsWith(plain.head, "\x1f\x8b") ? gunzip : startsWith(plain.head, "\x28\xb5\x2f\xfd") && unzstd;
+  if (!unpack) return { ...raw, ...plain };
+  const unpacked = await peek(unpack(plain.chunks, maxBytes), HEAD_BYTES);
+  return { ...unpacked, name: raw.name.replace(/\.(gz|zstd?)$/i, ""), close: () => unpacked.close().then(plain.close) };
+}
+
+export interface RandomAccess {
+  readonly byteLength: number;
+  slice(start: number, end?: number): ArrayBuffer | Promise<ArrayBuffer>;
+}
+
+/** A source that cannot be read anywhere is read whole. */
+export async function randomAccess({ size, slice, chunks }: Opened): Promise<RandomAccess> {
+  if (size === undefined || !slice) return (await readAll(chunks, 2 ** 31)).buffer;
+  return { byteLength: size, slice: (start, end = size) => slice(start, Math.min(end, size)) };
 }

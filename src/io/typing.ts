@@ -1,122 +1,152 @@
-// Decides what a column of text holds, from its distinct spellings.
+// Decides what a column holds, from its distinct spellings.
 
 import { type DawnwoodError, invalidData, show } from "../base/errors.js";
-import { type DateOrder, readDate } from "../cells/dates.js";
-import { type Decimal, isMissingWord, looksLikeCode, readBoolean, readNumber } from "../cells/numbers.js";
+import { isMissingWord, isPlaceholder, looksLikeCode, losesDigits, readBoolean } from "../cells/numbers.js";
+import type { Reading } from "../cells/reading.js";
 import type { Column } from "../data/columns.js";
+import type { ColumnKind } from "../data/schema.js";
+import { type Conventions, type Quantity, READERS } from "./conventions.js";
+import type { Cell } from "./write.js";
 
 export interface ReadColumn extends Column {
-  readonly kind: ColumnType["kind"];
+  readonly kind: ColumnKind | "empty";
+  /** Whether the whole file shows it to be an id. */
+  readonly isId?: boolean;
+  /** The cells as the file has them, if they were asked for. */
+  readonly copies?: readonly Cell[];
 }
 
-/** A distinct cell, how often it occurs, and the line on which it first does. */
+/** A distinct cell, how often it occurs, and where it first does. A number that the file typed has its `value`. */
 export interface Spelling {
   readonly text: string;
+  readonly value?: number;
   count: number;
-  readonly line: number;
+  readonly place: string;
 }
 
-/** How the file writes numbers and dates: as the caller said, or as some column has shown. */
-export interface Conventions {
-  decimal?: Decimal;
-  dateOrder?: DateOrder;
-}
-
-/** A convention is absent until a cell calls for one. */
-export type ColumnType =
-  { kind: "number"; way?: Decimal } | { kind: "date"; way?: DateOrder } | { kind: "boolean" | "category" | "empty" };
+/** A way is absent until a cell calls for one. It is `assumed` if the column's own cells do not show it. */
+export type QuantityType = { readonly kind: Quantity; way?: string; assumed?: Spelling };
+export type ColumnType = QuantityType | { readonly kind: "boolean" | "category" | "empty" };
 
 /** What is known of a column besides its cells. */
 export interface Setting {
   readonly name: string;
-  /** What a line is called in this kind of file. */
-  readonly unit: string;
   /** Whether a model needs numbers here. */
   readonly numeric: boolean;
-  readonly given: Readonly<Conventions>;
-  readonly shown: Conventions;
-  /** The decimal mark that goes without saying, unless the delimiter hints at a comma. */
-  readonly usualDecimal: Decimal | undefined;
-  readonly warn: (message: string) => void;
+  /** Whether the file declares it to be text, so that it is categories where anything is in doubt. */
+  readonly text: boolean;
+  /** How a model read it in training. */
+  readonly remembered?: Reading;
+  readonly conventions: Conventions;
 }
 
-interface Reading<Way> {
-  readonly ways: readonly [Way, Way];
-  readonly option: keyof Conventions;
-  readonly read: (text: string, way: Way) => number | undefined;
+/** A type, and what there is to say of it. */
+export interface Verdict {
+  readonly type: ColumnType;
+  readonly warning?: string;
 }
 
-export const READINGS = {
-  number: { ways: [".", ","], option: "decimal", read: readNumber } as Reading<string>,
-  date: { ways: ["dmy", "mdy"], option: "dateOrder", read: readDate } as Reading<string>,
-};
-
-export function placeOf({ name, unit }: Setting, line: number): string {
-  return `Column ${show(name)}, ${unit} ${line}`;
+export function isQuantity(type: ColumnType): type is QuantityType {
+  return type.kind === "number" || type.kind === "date";
 }
 
-export function strayError(setting: Setting, { text, line }: Omit<Spelling, "count">, kind: string): DawnwoodError {
+export function about({ name }: Pick<Setting, "name">, { text, place }: Pick<Spelling, "text" | "place">): string {
+  return `Column ${show(name)}, ${place}: ${show(text)}`;
+}
+
+export function strayError(setting: Setting, cell: Pick<Spelling, "text" | "place">, kind: string): DawnwoodError {
   const remedy = setting.numeric ? "" : ', or list the column under "categorical"';
   return invalidData(
-    `${placeOf(setting, line)}: ${show(text)} is not a ${kind}. Correct it, or list it under "missingValues"${remedy}.`,
+    `${about(setting, cell)} is not a ${kind}. Correct it, or list it under "missingValues"${remedy}.`,
   );
 }
 
-function ambiguity(setting: Setting, { text, line }: Spelling, kind: "number" | "date"): DawnwoodError {
-  const problem =
-    kind === "date"
-      ? 'could have the day or the month first. Set "dateOrder" to "dmy" or "mdy"'
-      : 'could have a decimal mark or a thousands separator. Set "decimal" to "." or ","';
-  return invalidData(`${placeOf(setting, line)}: ${show(text)} ${problem}.`);
-}
-
 /** The way to read cells that are numbers or dates, as far as they show it; or the reason that they cannot be read. */
-export function chooseWay(
-  setting: Setting,
-  kind: "number" | "date",
-  cells: readonly Spelling[],
-): string | undefined | DawnwoodError {
-  const { ways, option, read } = READINGS[kind];
+export function chooseWay(setting: Setting, kind: Quantity, all: readonly Spelling[]): QuantityType | DawnwoodError {
+  const { ways, read, option, ambiguity } = READERS[kind];
+  const { conventions, remembered } = setting;
+  const cells = all.filter(({ value }) => value === undefined);
   const fits = (way: string): number => cells.filter(({ text }) => read(text, way) !== undefined).length;
   const [first, second] = ways.map(fits);
-  const shown = setting.given[option] ?? (first === second ? undefined : ways[Number(second > first)]);
-  const stray = cells.find(({ text }) => read(text, shown ?? ways[0]) === undefined);
+  const way = conventions.given[option] ?? (first === second ? undefined : ways[Number(second > first)]);
+  const stray = cells.find(({ text }) => read(text, way ?? ways[0]) === undefined);
   if (stray) return strayError(setting, stray, kind === "date" ? "date like the others" : kind);
-  if (shown) Object.assign(setting.shown, { [option]: setting.shown[option] ?? shown });
-  const unclear = shown ? undefined : cells.find(({ text }) => read(text, ways[0]) !== read(text, ways[1]));
-  if (!unclear) return shown;
-  const usual = kind === "number" && cells.every(({ text }) => !text.includes(",")) ? setting.usualDecimal : undefined;
-  // A plain 1.234 is read as it looks unless the delimiter casts doubt, whatever other columns do.
-  return usual ?? setting.shown[option] ?? ambiguity(setting, unclear, kind);
+  if (way) return { kind, way };
+  const unclear = cells.filter(({ text }) => read(text, ways[0]) !== read(text, ways[1]));
+  if (unclear.length === 0) return { kind };
+  const assumed = unclear.find(({ text }) => text.includes(",")) ?? unclear[0];
+  const settled = conventions.settle(kind, assumed.text, remembered);
+  return settled ? { kind, way: settled, assumed } : invalidData(`${about(setting, assumed)} ${ambiguity}.`);
 }
 
 /** Numbers and dates must make up this share of a column, or all but two spellings, for the rest to count as strays. */
 const CLEAR_SHARE = 0.9;
+/** With this many different numbers, a column that is mostly one or two words is still likely to be numbers. */
+const MANY_VALUES = 10;
+
+const CATEGORY: ColumnType = { kind: "category" };
+
+function isDigits({ text }: Spelling): boolean {
+  return /^\d+$/.test(text);
+}
+
+/** Postcodes, seasons such as 2011/12, ids that numbers would not keep apart, or digits that a file calls text. */
+function areCodes(cells: readonly Spelling[], declaredText: boolean): boolean {
+  const isSeason = ({ text }: Spelling): boolean =>
+    /^\d{4}[-/]\d\d$/.test(text) && (Number(text.slice(0, 4)) + 1) % 100 === Number(text.slice(5));
+  if (cells.some(({ text }) => looksLikeCode(text)) || (cells.length > 1 && cells.every(isSeason))) return true;
+  if (declaredText && cells.every(isDigits)) return true;
+  if (!cells.some(({ text }) => losesDigits(text)) || !cells.every(({ text }) => /^-?\d+$/.test(text))) return false;
+  return new Set(cells.map(({ text }) => Number(text))).size < new Set(cells.map(({ text }) => text)).size;
+}
+
+/** Nothing, if the cells are not of this kind at all. */
+function tryKind(setting: Setting, kind: Quantity, cells: readonly Spelling[]): Verdict | DawnwoodError | undefined {
+  const { ways, read } = READERS[kind];
+  const fits = ({ text, value }: Spelling): boolean =>
+    value === undefined ? ways.some((way) => read(text, way) !== undefined) : kind === "number";
+  const weigh = (some: readonly Spelling[]): number => some.reduce((total, { count }) => total + count, 0);
+  const others = cells.filter((cell) => !fits(cell));
+  const share = 1 - weigh(others) / weigh(cells);
+  const asCategories = (remedy: string): Verdict => ({
+    type: CATEGORY,
+    warning: `${about(setting, others[0])} is not a ${kind}, so the column is read as categories.${remedy}`,
+  });
+  const orMissing = ' If it stands for no value, list it under "missingValues".';
+  if (share < 0.5) {
+    const mostlyWords = others.length <= 2 && cells.length - others.length >= MANY_VALUES;
+    return mostlyWords && !setting.numeric ? asCategories(orMissing) : undefined;
+  }
+  if (others.length > 0 && !setting.numeric) {
+    const lettered = (): boolean =>
+      cells.every((cell) => isDigits(cell) || /^(?=.*\d)(?=.*[a-z])[-\w]+$/i.test(cell.text));
+    if (others.length > 2 && (share < CLEAR_SHARE || lettered())) return asCategories("");
+    if (setting.text) return asCategories(orMissing);
+  }
+  const typed = kind === "date" ? cells.find(({ value }) => value !== undefined) : undefined;
+  const type = typed ? strayError(setting, typed, kind) : chooseWay(setting, kind, cells);
+  if (!(type instanceof Error)) return { type };
+  if (!setting.text || setting.numeric) return type;
+  return { type: CATEGORY, warning: `${type.message} As it is, the column is read as categories.` };
+}
 
 /** The column's type, or the reason that it has none as things stand. */
-export function inferType(setting: Setting, spellings: readonly Spelling[]): ColumnType | DawnwoodError {
-  const cells = spellings.filter(({ text }) => !isMissingWord(text));
-  if (cells.length === 0) return { kind: "empty" };
+export function inferType(setting: Setting, spellings: readonly Spelling[]): Verdict | DawnwoodError {
+  const present = spellings.filter(({ text }) => !isMissingWord(text));
+  const cells = present.filter(({ text }) => !isPlaceholder(text));
+  if (present.length === 0) return { type: { kind: "empty" } };
+  if (cells.length === 0) return { type: setting.numeric ? { kind: "number" } : CATEGORY };
   const isBit = ({ text }: Spelling): boolean => text === "0" || text === "1";
-  if (!cells.every(isBit) && cells.every((cell) => isBit(cell) || readBoolean(cell.text) !== undefined))
-    return { kind: "boolean" };
-  if (!setting.numeric && cells.some(({ text }) => looksLikeCode(text))) return { kind: "category" };
-  const weigh = (some: readonly Spelling[]): number => some.reduce((total, { count }) => total + count, 0);
-  for (const kind of ["number", "date"] as const) {
-    const { ways, read } = READINGS[kind];
-    const others = cells.filter(({ text }) => ways.every((way) => read(text, way) === undefined));
-    const share = 1 - weigh(others) / weigh(cells);
-    if (share < 0.5) continue;
-    if (share < CLEAR_SHARE && others.length > 2 && !setting.numeric) {
-      setting.warn(
-        `${placeOf(setting, others[0].line)}: ${show(others[0].text)} and others are not ${kind}s, so the column is read as categories.`,
-      );
-      break;
-    }
-    const way = chooseWay(setting, kind, cells);
-    return way instanceof Error ? way : ({ kind, way } as ColumnType);
-  }
-  return setting.numeric
-    ? strayError(setting, cells.find(({ text }) => readNumber(text, ".") === undefined) ?? cells[0], "number")
-    : { kind: "category" };
+  const truths = setting.numeric ? cells : present;
+  if (!truths.every(isBit) && truths.every((cell) => isBit(cell) || readBoolean(cell.text) !== undefined))
+    return { type: { kind: "boolean" } };
+  if (!setting.numeric && areCodes(cells, setting.text)) return { type: CATEGORY };
+  const verdict = tryKind(setting, "number", cells) ?? tryKind(setting, "date", cells);
+  if (verdict || !setting.numeric) return verdict ?? { type: CATEGORY };
+  const kind = setting.remembered?.kind === "date" ? "date" : "number";
+  return strayError(
+    setting,
+    cells.find(({ text }) => READERS[kind].read(text, READERS[kind].ways[0]) === undefined) ?? cells[0],
+    kind,
+  );
 }

@@ -16,7 +16,7 @@ import type { BoosterOptions } from "./boost/options.js";
 import { TrainingError } from "./interrupted.js";
 import type { Progress } from "./options.js";
 
-type Parcel = Omit<Table, "cells"> & { readonly matrix: Matrix };
+type Parcel = Omit<Table, "cells" | "warnings"> & { readonly matrix: Matrix };
 
 export type Commission =
   | { readonly type: "abort" }
@@ -37,7 +37,7 @@ type News =
 const MOST_CELLS = 2 ** 27;
 const NANOSECONDS_PER_CELL = 20;
 
-async function toParcel({ table: { cells, ...rest } }: Dataset, pacer: Pacer): Promise<Parcel> {
+async function toParcel({ table: { cells, warnings: _, ...rest } }: Dataset, pacer: Pacer): Promise<Parcel> {
   const { rows, columns } = cells;
   const values = new (cells.single ? Float32Array : Float64Array)(rows * columns);
   for (let row = 0, step = Math.ceil(65536 / columns); row < rows; row += step) {

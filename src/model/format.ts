@@ -3,12 +3,14 @@
 import * as v from "valibot";
 import { DawnwoodError, show } from "../base/errors.js";
 import { isRecord } from "../base/options.js";
-import { MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
+import { KINDS } from "../cells/reading.js";
+import { featureOf, MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
 import { type Definition, roundCount } from "./definition.js";
 import { count, damaged, decodeTree, encodeNumber, encodeTree, finite, numbers, treeSchema } from "./tree-format.js";
 
 const FORMAT = "dawnwood-model";
-const VERSION = 1;
+/** Version 2 adds each feature's `reading`. A model with none is written as version 1, which older releases open. */
+const VERSION = 2;
 
 function isDistinct(items: readonly unknown[]): boolean {
   return new Set(items).size === items.length;
@@ -28,12 +30,26 @@ const categories = v.pipe(
   v.check((items) => isDistinct(items), "a category is listed twice"),
 );
 
+const reading = v.strictObject({
+  kind: v.optional(v.picklist(KINDS)),
+  decimal: v.optional(v.picklist([".", ","])),
+  dateOrder: v.optional(v.picklist(["dmy", "mdy"])),
+  missingValues: v.optional(v.array(v.string())),
+});
+
 const modelSchema = v.strictObject({
   format: v.literal(FORMAT),
-  version: v.literal(VERSION),
+  version: v.picklist([1, VERSION]),
   learner: v.picklist(["booster", "forest", "tree"]),
   features: v.pipe(
-    v.array(v.strictObject({ name: v.string(), categories: v.optional(categories), unseen: v.optional(count) })),
+    v.array(
+      v.strictObject({
+        name: v.string(),
+        categories: v.optional(categories),
+        unseen: v.optional(count),
+        reading: v.optional(reading),
+      }),
+    ),
     v.check(
       (features) => features.every(({ categories = [], unseen = -1 }) => unseen < categories.length),
       "there is no such category",
@@ -87,9 +103,9 @@ function encodeHead(model: Definition): ModelJson {
     model;
   const head = {
     format: FORMAT,
-    version: VERSION,
+    version: model.features.some(({ reading }) => reading) ? VERSION : 1,
     learner,
-    features: model.features.map(({ name, categories, unseen }) => ({ name, categories, unseen })),
+    features: model.features.map(featureOf),
     ...{ missing, targetNames, classes, link, combine, baseMargin, treesPerRound, bestIteration },
     history: history && { metric: history.metric, firstRound: history.firstRound, scores: history.scores },
     outOfBag: model.outOfBag,

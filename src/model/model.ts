@@ -5,7 +5,7 @@ import { type Given, integer, optional, recordOf, resolveOptions, text } from ".
 import { alignInput, type Input } from "../data/align.js";
 import type { Matrix } from "../data/cells.js";
 import { alignRow, type Row } from "../data/row.js";
-import type { Feature, Label } from "../data/schema.js";
+import { type Feature, type Label, withoutReadings } from "../data/schema.js";
 import { applyLink, type Task } from "../objective/link.js";
 import { lower } from "../tree/program.js";
 import { Walker } from "../tree/walker.js";
@@ -84,7 +84,7 @@ export class Model {
   }
 
   get features(): readonly Feature[] {
-    return this.definition.features;
+    return withoutReadings(this.definition.features);
   }
 
   get featureNames(): string[] {

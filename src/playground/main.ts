@@ -58,11 +58,15 @@ async function show(next: Shown | undefined, signal: AbortSignal): Promise<void>
 
 const isLive = (): boolean => data?.features.length === 2 && data.rows <= LIVE_ROWS;
 
+function showWarnings(warnings: readonly string[]): void {
+  byId("warnings").replaceChildren(...warnings.map((warning) => create("li", {}, warning)));
+}
+
 async function readTable(signal: AbortSignal): Promise<Dataset> {
   if (!file) throw new Error("Choose a sample or a file first.");
   const table = data ?? (await file.read(signal));
   signal.throwIfAborted();
-  byId("warnings").replaceChildren(...[...file.notes, ...table.warnings].map((note) => create("li", {}, note)));
+  showWarnings([...file.notes, ...table.warnings]);
   data = table;
   return table;
 }
@@ -100,6 +104,7 @@ function openModel(source: File): Promise<void> {
   return act("Opening the model…", async (signal) => {
     const model = await loadModel(source);
     const all = await file?.readFor(model, true, signal).catch(() => undefined);
+    if (all) showWarnings(all.warnings);
     say(
       `Opened ${source.name}, a ${model.learner} of ${model.treeCount} trees. ${all ? `Plots are of all ${all.rows} rows.` : "The open table does not have its features."}`,
     );
@@ -112,7 +117,9 @@ function savePredictions(): Promise<void> {
     if (!shown || !file) return;
     const { model } = shown;
     const probabilities = model.classes !== undefined;
-    const rows = await predictionRows(model, await file.readFor(model, false, signal), probabilities, { signal });
+    const table = await file.readFor(model, false, signal);
+    if (table.warnings.length > 0) showWarnings(table.warnings);
+    const rows = await predictionRows(model, table, probabilities, { signal });
     download("predictions.csv", [
       csvLine(predictionHeader(model, probabilities)),
       rows.map((row) => csvLine(row)).join(""),

@@ -1,8 +1,10 @@
 // The frame that charts share: two axes with their grid, and a legend below.
 
-import { type ScaleLinear, scaleLinear } from "d3-scale";
+import { type ScaleLinear, scaleLinear, scaleUtc } from "d3-scale";
 import { invalidData } from "../base/errors.js";
 import { integer, option, optional, text } from "../base/options.js";
+import type { Reading } from "../cells/reading.js";
+import { valueText } from "../explain/wording.js";
 import { type Caption, colourOf, label, markerAt, type Picture, picture, strokeOf, tag, textWidth } from "./svg.js";
 
 export type Scale = ScaleLinear<number, number>;
@@ -16,6 +18,7 @@ export interface Axis {
   readonly title: string;
   readonly domain: readonly number[];
   readonly whole?: boolean;
+  readonly kind?: Reading["kind"];
 }
 
 export function extent(values: Iterable<number>, margin = 0.04): [number, number] {
@@ -26,8 +29,17 @@ export function extent(values: Iterable<number>, margin = 0.04): [number, number
   return [low - room, high + room];
 }
 
-function ticksOf(scale: Scale, count: number, whole = false): [value: number, text: string][] {
+function ticksOf(scale: Scale, count: number, { whole, kind }: Omit<Axis, "domain">): [value: number, text: string][] {
   const [low, high] = scale.domain();
+  if (kind) {
+    const values =
+      kind === "boolean"
+        ? [0, 1]
+        : scaleUtc([low, high], [0, 1])
+            .ticks(0.7 * count)
+            .map(Number);
+    return values.flatMap((value) => (value >= low && value <= high ? [[value, valueText(value, kind, String)]] : []));
+  }
   const most = Math.max(Math.abs(low), Math.abs(high));
   // At the ends of what a double holds, the step between ticks cannot be worked out.
   if (!(most < 1e300 && high - low > Math.max(1e-300, most * 1e-14))) return [];
@@ -44,9 +56,9 @@ export const END = { "text-anchor": "end" };
 export const AXIS_HEIGHT = 44;
 
 /** A horizontal axis at `bottom`, with grid lines up to `top`. */
-export function xAxis(x: Scale, { title, whole }: Omit<Axis, "domain">, top: number, bottom: number): string[] {
+export function xAxis(x: Scale, axis: Omit<Axis, "domain">, top: number, bottom: number): string[] {
   const [left, right] = x.range();
-  let ticks = ticksOf(x, (right - left) / 80, whole);
+  let ticks = ticksOf(x, (right - left) / 80, axis);
   const crowded = ticks.reduce((total, [, text]) => total + textWidth(text) + 10, 0) > right - left;
   if (crowded) ticks = ticks.filter((_, i) => i % 2 === 0);
   return [
@@ -55,7 +67,7 @@ export function xAxis(x: Scale, { title, whole }: Omit<Axis, "domain">, top: num
         tag("line", { x1: x(value), x2: x(value), y1: top, y2: bottom, ...GRID }) +
         label(text, x(value), bottom + 12, MIDDLE),
     ),
-    label(title, (left + right) / 2, bottom + 32, MIDDLE, right - left + 30),
+    label(axis.title, (left + right) / 2, bottom + 32, MIDDLE, right - left + 30),
   ];
 }
 
@@ -93,7 +105,7 @@ export function chart(
 ): Picture {
   const [top, bottom] = [12, 12 + Math.max(190, aspect * width)];
   const y = scaleLinear(axes.y.domain, [bottom, top]);
-  const ticks = ticksOf(y, (bottom - top) / 50);
+  const ticks = ticksOf(y, (bottom - top) / 50, axes.y);
   const left = 32 + Math.max(0, ...ticks.map(([, text]) => textWidth(text)));
   const x = scaleLinear(axes.x.domain, [left, width - 24]);
   const key = legend(series, width, bottom + AXIS_HEIGHT, !markers);

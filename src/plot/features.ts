@@ -93,6 +93,7 @@ export function plotDependence(dependence: PartialDependence, options?: Given<ty
   const missing = values.indexOf(null);
   const across = {
     title: missing < 0 ? feature : `${feature} (dots: missing)`,
+    kind: dependence.kind,
     domain: extent(
       numbers.map((row) => values[row] as number),
       missing < 0 ? 0 : 0.06,
@@ -123,7 +124,7 @@ const boundaryOptions = {
 export function plotBoundary(boundary: DecisionBoundary, options?: Given<typeof boundaryOptions>): Picture {
   const { width, data, title = "Decision regions" } = resolveOptions(boundaryOptions, options);
   if (!boundary?.outlines) throw invalidData("Expected what decisionBoundary gives.");
-  const { outlines, bounds, features } = boundary;
+  const { outlines, bounds, features, kinds } = boundary;
   const dots = new Map<Label, [number, number][]>();
   if (data) {
     const [cells, targets] = [evenlySpaced(data.table.cells, MOST_POINTS), data.target()];
@@ -137,8 +138,8 @@ export function plotBoundary(boundary: DecisionBoundary, options?: Given<typeof 
     }
   }
   const classes = [...new Set([...outlines.map((outline) => outline.label), ...dots.keys()])].sort(compareLabels);
-  const axes = { x: { title: features[0], domain: bounds[0] }, y: { title: features[1], domain: bounds[1] } };
-  return chart({ title, width, aspect: 0.75, ...axes, series: classes.map(String), markers: true }, (x, y) => [
+  const [across, up] = features.map((name, axis) => ({ title: name, domain: bounds[axis], kind: kinds?.[axis] }));
+  return chart({ title, width, aspect: 0.75, x: across, y: up, series: classes.map(String), markers: true }, (x, y) => [
     ...outlines.map(({ label: own, polygons }) => {
       const d = polygons
         .flat()

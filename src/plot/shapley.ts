@@ -9,6 +9,7 @@ import { type Cells, columnOf, evenlySpaced } from "../data/cells.js";
 import { Dataset } from "../data/dataset.js";
 import type { Row } from "../data/row.js";
 import { contributionOptions, contributions } from "../explain/contributions.js";
+import { rounding, valueText } from "../explain/wording.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { AXIS_HEIGHT, extent, GUIDE, ROW_HEIGHT, rowChart } from "./axes.js";
 import { rankedOptions } from "./features.js";
@@ -132,9 +133,11 @@ export async function plotWaterfall(model: Model, row: Row, given?: Given<typeof
   const cells = alignInput([row], definitionOf(model));
   const { parts, order, subject } = await explain(model, cells, settings);
   const steps = order.slice(0, top).map((feature) => {
-    const { name, categories } = model.features[feature];
+    const { name, categories, reading } = model.definition.features[feature];
     const value = cells.get(0, feature);
-    const shown = Number.isNaN(value) ? "missing" : String(categories?.[value] ?? Number(value.toPrecision(5)));
+    const shown = Number.isNaN(value)
+      ? "missing"
+      : (categories?.[value] ?? valueText(value, reading?.kind, rounding(5)));
     return { name: [name, ` = ${shorten(shown, 0.17 * width)}`] as Caption, size: parts[feature][0] };
   });
   if (order.length > top)

@@ -77,7 +77,7 @@ function draw(model: Model, tree: number, { maxDepth, row }: Resolved<typeof vie
     const branch =
       node.parent === undefined
         ? rootText
-        : spanText(spanOf(nodes[node.parent], node.node), format, 6)
+        : spanText(spanOf(model, nodes[node.parent], node.node), format, 6)
             .replace(">=", "≥")
             .replace(" or missing", " or NA");
     if (children && node.split) return [branch, subjectOf(node.split, format)];

@@ -4,7 +4,8 @@ import { joinBytes, startsWith } from "../base/bytes.js";
 import { DawnwoodError } from "../base/errors.js";
 
 export const MAGIC = "DAWNWOOD";
-const VERSION = 1;
+/** In version 2, features may have readings. */
+const VERSION = 2;
 const HEADER_BYTES = 20;
 /** Typed arrays are little-endian on every machine that runs JavaScript today, as the format is. */
 const TYPES = [Uint8Array, Uint16Array, Uint32Array, Float32Array, Float64Array];
@@ -49,9 +50,9 @@ function section(values: ArrayLike<number>): Uint8Array {
   return coded.length < plain.length ? coded : plain;
 }
 
-export function pack(arrays: readonly ArrayLike<number>[]): Uint8Array<ArrayBuffer> {
+export function pack(arrays: readonly ArrayLike<number>[], version = 1): Uint8Array<ArrayBuffer> {
   const body = joinBytes(arrays.map(section));
-  const numbers = Uint32Array.of(VERSION, body.length, crc32(body));
+  const numbers = Uint32Array.of(version, body.length, crc32(body));
   return joinBytes([new TextEncoder().encode(MAGIC), new Uint8Array(numbers.buffer), body]);
 }
 

@@ -65,7 +65,8 @@ export class CompiledModel {
   }
 
   toBytes(): Uint8Array<ArrayBuffer> {
-    return pack([jsonBytes(this.head), this.full, ...SECTIONS.map((name) => this.program[name])]);
+    const version = this.head.features.some(({ reading }) => reading) ? 2 : 1;
+    return pack([jsonBytes(this.head), this.full, ...SECTIONS.map((name) => this.program[name])], version);
   }
 
   /** What `Model.fromJSON` takes, if it was compiled with `includeModel`. */

@@ -1,6 +1,7 @@
 // What a compiled model knows besides its trees. It is stored as JSON.
 
 import { isRecord } from "../base/options.js";
+import { KINDS } from "../cells/reading.js";
 import type { Definition } from "../model/definition.js";
 import { damaged } from "./binary.js";
 
@@ -17,11 +18,23 @@ const isLabel = (value: unknown): boolean => isText(value) || typeof value === "
 const isListOf = (value: unknown, test: (item: unknown) => boolean): value is unknown[] =>
   Array.isArray(value) && value.every(test);
 
+function isReading(value: unknown): boolean {
+  if (!isRecord(value)) return false;
+  const { kind = "date", decimal = ".", dateOrder = "dmy", missingValues = [] } = value;
+  return (
+    KINDS.some((known) => known === kind) &&
+    (decimal === "." || decimal === ",") &&
+    (dateOrder === "dmy" || dateOrder === "mdy") &&
+    isListOf(missingValues, isText)
+  );
+}
+
 function isFeature(value: unknown): boolean {
   if (!isRecord(value)) return false;
-  const { name, categories = [], unseen } = value;
+  const { name, categories = [], unseen, reading = {} } = value;
   return (
     isText(name) &&
+    isReading(reading) &&
     isListOf(categories, isText) &&
     (unseen === undefined || (Number.isInteger(unseen) && (unseen as number) in categories))
   );

@@ -2,17 +2,25 @@
 
 import { joinBytes } from "../base/bytes.js";
 import { DawnwoodError, invalidData } from "../base/errors.js";
-import { parseJson } from "../base/json.js";
 import { alignInput } from "../data/align.js";
 import { matrixCells } from "../data/cells.js";
+import { isMissing } from "../data/columns.js";
 import { Dataset } from "../data/dataset.js";
+import { unseenDoubt } from "../data/doubts.js";
 import { alignRow, type Row } from "../data/row.js";
+import { fieldOf, isList } from "../data/sources.js";
+import { parseRecords } from "../io/json/layouts.js";
 import { readDataset } from "../io/read.js";
 import type { Model } from "../model/model.js";
 
 const decoder = new TextDecoder();
 
-export function alignedDataset({ features }: Model, values: Float64Array): Dataset {
+export interface Rows {
+  readonly cells: Float64Array;
+  readonly warnings: readonly string[];
+}
+
+export function alignedDataset({ definition: { features } }: Model, values: Float64Array): Dataset {
   const cells = matrixCells({ values, rows: values.length / features.length, columns: features.length });
   return Dataset.fromTable({ cells, features, named: true, targets: [] });
 }
@@ -42,11 +50,27 @@ export async function readBody(request: Request, declared: string | undefined, l
   return joinBytes(parts);
 }
 
+function unseenWarnings(rows: readonly Row[], cells: Float64Array, { definition: { features } }: Model): string[] {
+  return features.flatMap((feature, column) => {
+    if (!feature.categories) return [];
+    const unseen = new Map<string, number>();
+    let present = 0;
+    for (const [index, row] of rows.entries()) {
+      const value = isList(row) ? row[column] : fieldOf(row, feature.name);
+      const text = Number.isNaN(cells[index * features.length + column]) ? String(value).trim() : undefined;
+      if (isMissing(value) || text === "" || (text && feature.reading?.missingValues?.includes(text))) continue;
+      present++;
+      if (text) unseen.set(text, (unseen.get(text) ?? 0) + 1);
+    }
+    return unseenDoubt(feature, unseen, present) ?? [];
+  });
+}
+
 /** Sparse records could stand for far more cells than their bytes, so each is checked before room is made for the next. */
-export function jsonCells(bytes: Uint8Array, model: Model): Float64Array {
-  const json = parseJson(decoder.decode(bytes));
+export function jsonRows(bytes: Uint8Array, model: Model): Rows {
+  const json = parseRecords(decoder.decode(bytes));
   const rows = (Array.isArray(json) && typeof json[0] === "object" && json[0] !== null ? json : [json]) as Row[];
-  if (Array.isArray(json) && json.length === 0) return new Float64Array(0);
+  if (Array.isArray(json) && json.length === 0) return { cells: new Float64Array(0), warnings: [] };
   const columns = model.features.length;
   const cells = new Float64Array(Math.min(rows.length * columns, bytes.length + columns));
   for (let row = 0; row < rows.length; row++) {
@@ -58,12 +82,13 @@ export function jsonCells(bytes: Uint8Array, model: Model): Float64Array {
         : error;
     }
   }
-  return cells;
+  return { cells, warnings: unseenWarnings(rows, cells, model) };
 }
 
-export async function csvCells(bytes: Uint8Array, model: Model, maxBytes: number): Promise<Float64Array> {
-  const table = alignInput(await readDataset(bytes, { model, format: "csv", maxBytes }), model.definition);
+export async function csvRows(bytes: Uint8Array, model: Model, maxBytes: number): Promise<Rows> {
+  const data = await readDataset(bytes, { model, format: "csv", maxBytes });
+  const table = alignInput(data, model.definition);
   const cells = new Float64Array(table.rows * table.columns);
   table.copyRows(0, table.rows, cells);
-  return cells;
+  return { cells, warnings: data.warnings };
 }

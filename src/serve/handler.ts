@@ -9,7 +9,7 @@ import { decide } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { applyLink } from "../objective/link.js";
 import { Batcher } from "./batcher.js";
-import { alignedDataset, csvCells, jsonCells, readBody } from "./body.js";
+import { alignedDataset, csvRows, jsonRows, readBody } from "./body.js";
 import { Metrics } from "./metrics.js";
 import { openApiDocument } from "./openapi.js";
 
@@ -126,9 +126,12 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
           const { req } = context;
           const bytes = await readBody(req.raw, req.header("content-length"), maxBodyBytes);
           const isCsv = /^text\/(csv|tab-separated)/i.test(req.header("content-type") ?? "");
-          const cells = isCsv ? await csvCells(bytes, current.model, maxBodyBytes) : jsonCells(bytes, current.model);
+          const { cells, warnings } = isCsv
+            ? await csvRows(bytes, current.model, maxBodyBytes)
+            : jsonRows(bytes, current.model);
           const rows = cells.length / current.model.features.length;
-          response = reply(200, await answer(current, cells, rows, context));
+          const body = await answer(current, cells, rows, context);
+          response = reply(200, warnings.length > 0 ? { ...body, warnings } : body);
           metrics.totals.rows += rows;
         }
       } catch (error) {

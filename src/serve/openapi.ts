@@ -1,5 +1,6 @@
 // The OpenAPI document, with the model's own features as the fields of a row.
 
+import { kindOf } from "../data/schema.js";
 import { contributionOptions } from "../explain/contributions.js";
 import type { Model } from "../model/model.js";
 
@@ -11,7 +12,7 @@ const failure = (description: string): object => ({
   content: json({ $ref: "#/components/schemas/Failure" }),
 });
 
-export function openApiDocument({ features, classes }: Model, guarded: boolean): object {
+export function openApiDocument({ definition, features, classes }: Model, guarded: boolean): object {
   const row = { $ref: "#/components/schemas/Row" };
   const numbers = listOf({ type: "number" });
   const revision = { type: "integer", description: "Goes up by one each time the model is replaced." };
@@ -26,16 +27,19 @@ export function openApiDocument({ features, classes }: Model, guarded: boolean):
       content: { ...json({ oneOf: [row, listOf(row)] }), "text/csv": { schema: { type: "string" } } },
     },
     responses: {
-      200: { description: "One item for each row, in order.", content: json(objectOf({ ...answer, revision })) },
+      200: {
+        description: "One item for each row, in order.",
+        content: json(objectOf({ ...answer, revision, warnings: listOf({ type: "string" }) })),
+      },
       400: failure("A row is not valid."),
       ...(guarded && { 401: failure("The bearer token is missing or wrong.") }),
       413: failure("The body is too large."),
       503: failure("The queue is full."),
     },
   });
-  const fields = features.map(({ name, categories }) => [
-    name,
-    { type: categories ? ["string", "number", "boolean", "null"] : ["number", "boolean", "null"] },
+  const fields = definition.features.map((feature) => [
+    feature.name,
+    { type: ["string", "number", "boolean", "null"], description: `A ${kindOf(feature)}.` },
   ]);
   const method = {
     name: "method",

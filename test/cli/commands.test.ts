@@ -35,6 +35,20 @@ test("train says what it inferred and held out, shows progress, and scores", () 
   expect(trained.stdout).toMatch(/Task: classification, 3 classes[\s\S]*accuracy +0\.[6-9][\s\S]*Saved model.json/);
 });
 
+test("predict copies kept cells as they are, and names a column of unseen categories", async () => {
+  const kept = ["9007199254740993,007,1.50", "9007199254740992,2021-03-01,1e3"];
+  writeFileSync(`${cwd}/kept.csv`, `id,code,a,b,c,kind\n${kept.map((cells) => `${cells},1,1,palm\n`).join("")}`);
+  const { stdout, stderr } = await run("predict --model model.json -d kept.csv --keep-columns id,code,a");
+  expect(
+    stdout
+      .trim()
+      .split("\n")
+      .slice(1)
+      .map((line) => line.replace(/,[^,]*$/, "")),
+  ).toEqual(kept);
+  expect(stderr).toMatch(/warning: Column "kind": 2 of 2 cells hold unseen categories/);
+});
+
 test("train takes its options, a validation file, other learners, a stream and an earlier model", async () => {
   const flags = "-d data.csv -t b -m regression --ignore-columns id --weight-column c --feature-names a,kind";
   writeFileSync(

@@ -97,7 +97,8 @@ describe("a file as people save it", async () => {
   });
 
   test.each(Object.entries(FORMS))("with %s gives the clean file's model and predictions", async (_, text) => {
-    expect(bytesOf(await train(text))).toBe(bytesOf(clean));
+    const model = await train(text);
+    expect([model.features, model.toJSON().trees]).toEqual([clean.features, clean.toJSON().trees]);
     expect(await clean.predict(await read(text, { model: clean }))).toEqual(predictions);
   });
 

@@ -1,16 +1,30 @@
 import { chmodSync, copyFileSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import Ajv from "ajv/dist/2020.js";
 import { Dataset, Model, trainBooster } from "dawnwood";
-import { loadModel, saveModel } from "dawnwood/io";
+import { loadModel, readDataset, saveModel } from "dawnwood/io";
 import { CompiledModel, compile } from "dawnwood/runtime";
 import { describe, expect, test } from "vitest";
 import { writeAtomically } from "../../src/base/files.js";
 import { bytesOf, expectClose, failure, fixture, temporaryFolder } from "../support/data.js";
 import { PROBES, trainKind } from "../support/models.js";
 
+const fitsSchema = new Ajv().compile(JSON.parse(readFileSync("docs/model.schema.json", "utf8")));
+
+test.each(readdirSync("test/fixtures/v2").filter((file) => file.endsWith(".dwc")))(
+  "%s of format version 2, and its model, open and predict as they did",
+  async (file) => {
+    const name = `v2/${file.slice(0, -4)}`;
+    const { rows, predictions } = fixture(`${name}.expected.json`);
+    const model = await loadModel(`test/fixtures/${name}.model.json`);
+    expect(bytesOf(model)).toBe(readFileSync(`test/fixtures/${name}.model.json`, "utf8"));
+    expect([model.toJSON().version, fitsSchema(model.toJSON())], JSON.stringify(fitsSchema.errors)).toEqual([2, true]);
+    for (const own of [model, CompiledModel.fromBytes(readFileSync(`test/fixtures/${name}.dwc`))])
+      expect(await own.predict(rows)).toEqual(predictions);
+  },
+);
+
 describe("files of format version 1", () => {
   const rows = fixture("v1/rows.json");
-  const fitsSchema = new Ajv().compile(JSON.parse(readFileSync("docs/model.schema.json", "utf8")));
 
   test.each(Object.entries(fixture("v1/expected.json")))(
     "the %s model and its compiled form open and predict as they did",
@@ -46,12 +60,30 @@ describe("files of format version 1", () => {
     expect([rounds, model.toJSON().trees.slice(0, 3)]).toEqual([[4, 5], fixture("v1/checkpoint.json").model.trees]);
   });
 
+  test.each([["plain"], ["weighted", "w"]])(
+    "a %s checkpoint from a file of text cells resumes",
+    async (name, weights) => {
+      const checkpoint = `${temporaryFolder()}/run.json`;
+      copyFileSync(`test/fixtures/checkpoints/${name}.json`, checkpoint);
+      const reading = { target: "price", weights, missingValues: ["n/k"] };
+      const data = await readDataset("test/fixtures/checkpoints/sales.csv", reading);
+      const rounds = [];
+      const onProgress = ({ completed }) => rounds.push(completed);
+      const model = await trainBooster(data, { nEstimators: 5, maxDepth: 2, checkpoint, onProgress });
+      expect([rounds, model.toJSON().trees.slice(0, 3)]).toEqual([
+        [4, 5],
+        fixture(`checkpoints/${name}.json`).model.trees,
+      ]);
+      expect(model.toJSON().features[1].reading.kind).toBe("boolean");
+    },
+  );
+
   test("a newer version of each format is refused as that", async () => {
-    const newer = failure("UNSUPPORTED", /version 2, from a newer Dawnwood/);
-    expect(() => Model.fromJSON({ ...fixture("v1/tree.model.json"), version: 2 })).toThrow(newer);
-    expect(() => CompiledModel.fromBytes(readFileSync("test/fixtures/v1/tree.dwc").fill(2, 8, 9))).toThrow(newer);
+    const newer = failure("UNSUPPORTED", /version 9, from a newer Dawnwood/);
+    expect(() => Model.fromJSON({ ...fixture("v1/tree.model.json"), version: 9 })).toThrow(newer);
+    expect(() => CompiledModel.fromBytes(readFileSync("test/fixtures/v1/tree.dwc").fill(9, 8, 9))).toThrow(newer);
     const checkpoint = `${temporaryFolder()}/run.json`;
-    writeFileSync(checkpoint, JSON.stringify({ ...fixture("v1/checkpoint.json"), version: 2 }));
+    writeFileSync(checkpoint, JSON.stringify({ ...fixture("v1/checkpoint.json"), version: 9 }));
     await expect(trainKind("logloss", { checkpoint })).rejects.toEqual(newer);
   });
 });

@@ -48,3 +48,5 @@ export function uniformTable(rows, columns, targetOf, seed = 0) {
 }
 
 export const smooth = (x, noise) => x[0] + 2 * x[1] * x[x.length - 1] + Math.abs(x[x.length >> 1] - 0.5) + 0.3 * noise;
+
+export const recordsOf = (data) => [...data.samples()].map(({ features }) => features);

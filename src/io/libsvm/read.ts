@@ -9,7 +9,9 @@ import type { ReadSettings } from "../options.js";
 import type { Opened } from "../source.js";
 import { linesOf } from "../text.js";
 
-export const LIBSVM_LINE = /^(?:\s*#.*[\r\n]+)*\s*[-+\d.e]+(?:[ \t]+(?:\d+|qid):[-+\w.]+)+[ \t]*(?:#|\r|\n|$)/i;
+/** Comments, and rows that list no cell, may stand before the first that lists some. */
+export const LIBSVM_START =
+  /^(?:(?:#.*|[-+\d.e]+[ \t]*)[\r\n]\s*)*[-+\d.e]+(?:[ \t]+(?:\d+|qid):[-+\w.]+)+[ \t]*(?:#|\r|\n|$)/i;
 
 function toNumber(text: string | undefined): number {
   return text ? Number(text) : NaN;

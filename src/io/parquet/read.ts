@@ -1,8 +1,8 @@
 // Reads Parquet a column of a row group at a time.
 
 import {
-  type AsyncBuffer,
   type Compressors,
+  type FileMetaData,
   parquetMetadataAsync,
   parquetRead,
   parquetSchema,
@@ -18,13 +18,11 @@ import {
 import { Pacer } from "../../base/platform.js";
 import { isNumericArray } from "../../data/cells.js";
 import { checkColumnCount } from "../../data/schema.js";
-import { type Frame, noRows, type Plan } from "../frame.js";
+import { durationUnits } from "../arrow/durations.js";
+import type { Plan } from "../frame.js";
 import { checkUnpacked } from "../limits.js";
-import { type Opened, readAll } from "../source.js";
-import { decoding, typedColumn } from "../typed.js";
-import type { ReadColumn } from "../typing.js";
-
-const MOST_BUFFERED = 2 ** 31;
+import { type Opened, randomAccess } from "../source.js";
+import { addTyped, decoding, type Meaning } from "../typed.js";
 
 /** Times as milliseconds, with no Date for each. */
 const parsers = {
@@ -34,13 +32,22 @@ const parsers = {
   dateFromDays: (days: number): number => days * 864e5,
 };
 
-function isDate({ type, converted_type, logical_type }: SchemaElement): boolean {
-  return type === "INT96" || /^(DATE|TIMESTAMP)/.test(logical_type?.type ?? converted_type ?? "");
+function meaningOf({ type, converted_type, logical_type }: SchemaElement, duration?: number): Meaning | undefined {
+  const name = logical_type?.type ?? converted_type ?? "";
+  if (type === "INT96" || /^(DATE|TIMESTAMP)/.test(name)) return { kind: "date" };
+  if (!name.startsWith("TIME")) return duration ? { kind: "span", perSecond: duration } : undefined;
+  const unit = logical_type?.type === "TIME" ? logical_type.unit : name;
+  return { kind: "time", perSecond: unit.endsWith("MILLIS") ? 1e3 : unit.endsWith("MICROS") ? 1e6 : 1e9 };
 }
 
-async function randomAccess({ size, slice, chunks }: Opened): Promise<AsyncBuffer> {
-  if (size === undefined || !slice) return (await readAll(chunks, MOST_BUFFERED)).buffer;
-  return { byteLength: size, slice: (start, end = size) => slice(start, Math.min(end, size)) };
+function durationsOf({ key_value_metadata: notes = [] }: FileMetaData): (number | undefined)[] {
+  const schema = notes.find(({ key }) => key === "ARROW:schema")?.value;
+  try {
+    return schema ? durationUnits(Uint8Array.from(atob(schema), (character) => character.charCodeAt(0))) : [];
+  } catch {
+    // The note is no part of the format, so a file is sound without it.
+    return [];
+  }
 }
 
 function join(parts: readonly ArrayLike<unknown>[], rows: number): ArrayLike<unknown> {
@@ -55,26 +62,26 @@ function join(parts: readonly ArrayLike<unknown>[], rows: number): ArrayLike<unk
   return all;
 }
 
-export async function* readParquet(opened: Opened, plan: Plan): AsyncGenerator<Frame> {
-  const { maxBytes, signal } = plan.settings;
+export async function* readParquet(opened: Opened, plan: Plan): AsyncGenerator<void> {
+  const { maxBytes, signal, model } = plan.settings;
   const pacer = new Pacer(signal);
   const file = await randomAccess(opened);
   const metadata = await decoding("Parquet", () => parquetMetadataAsync(file));
   const fields = await decoding("Parquet", () => parquetSchema(metadata).children.map(({ element }) => element));
   checkColumnCount(fields.length);
-  const requests = plan.request(
-    fields.map(({ name }) => name),
-    true,
-  );
   const sizes = metadata.row_groups.map((group) => Number(group.num_rows)).filter((rows) => rows > 0);
   const total = sizes.reduce((a, b) => a + b, 0);
-  if (total === 0) throw noRows();
+  if (total === 0) return;
+  const names = fields.map(({ name }) => name);
+  const table = plan.table(names, true, "row", ".");
+  const durations = durationsOf(metadata);
   checkUnpacked(total * fields.length, file.byteLength, maxBytes);
   const limited =
     (unpack: (input: Uint8Array, size: number) => Uint8Array) =>
     (input: Uint8Array, size: number): Uint8Array => {
       checkUnpacked(size, file.byteLength, maxBytes);
-      return unpack(input, size);
+      // The LZ4 decoder fails on the block that stands for no bytes, as in the dictionary of a column of nulls.
+      return size === 0 ? new Uint8Array(0) : unpack(input, size);
     };
   const compressors: Compressors = {
     GZIP: limited(decompressGzip),
@@ -84,7 +91,7 @@ export async function* readParquet(opened: Opened, plan: Plan): AsyncGenerator<F
     LZ4_RAW: limited(decompressLz4Raw),
   };
 
-  async function readColumn(index: number, rowStart: number, groups: readonly number[]): Promise<ReadColumn> {
+  async function readColumn(index: number, rowStart: number, groups: readonly number[]): Promise<ArrayLike<unknown>> {
     const parts: ArrayLike<unknown>[] = [];
     let rowEnd = rowStart;
     for (const rows of groups) {
@@ -100,16 +107,20 @@ export async function* readParquet(opened: Opened, plan: Plan): AsyncGenerator<F
       });
       await pacer.breathe();
     }
-    return typedColumn(requests[index], join(parts, rowEnd - rowStart), isDate(fields[index]));
+    return join(parts, rowEnd - rowStart);
   }
 
   let done = 0;
   for (const groups of plan.frameRows === Infinity ? [sizes] : sizes.map((rows) => [rows])) {
-    const first = done;
-    const columns: ReadColumn[] = [];
-    for (const [index, { as }] of requests.entries())
-      if (as !== "skip") columns.push(await decoding("Parquet", () => readColumn(index, first, groups)));
-    done += groups.reduce((a, b) => a + b);
-    yield { rows: done - first, columns, place: (row) => `row ${first + row + 1}` };
+    for (const [column, builder] of table.builders.entries()) {
+      if (!builder) continue;
+      const index = names[column] === table.names[column] ? column : names.indexOf(table.names[column]);
+      const values = await decoding("Parquet", () => readColumn(index, done, groups));
+      addTyped(table, column, values, done + 1, meaningOf(fields[index], durations[index]), model);
+    }
+    const rows = groups.reduce((a, b) => a + b);
+    table.endRows(done + 1, rows);
+    done += rows;
+    if (plan.frameRows < Infinity) yield;
   }
 }

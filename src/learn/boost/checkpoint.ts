@@ -4,6 +4,8 @@ import { DawnwoodError } from "../../base/errors.js";
 import { fileError, fileSystem, writeAtomically } from "../../base/files.js";
 import { node } from "../../base/platform.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
+import type { Schema } from "../../data/row.js";
+import { type Feature, withoutReadings } from "../../data/schema.js";
 import type { Table } from "../../data/table.js";
 import type { Definition } from "../../model/definition.js";
 import { checkVersion, decodeModel, modelText } from "../../model/format.js";
@@ -30,7 +32,8 @@ async function fingerprintOf(start: Definition, data: TrainingRows, validation: 
       addChunk(Math.min(step, cells.rows - row) * cells.columns);
     }
   };
-  for (const piece of modelText(start)) hash.update(piece);
+  // How cells were spelled does not decide the trees.
+  for (const piece of modelText({ ...start, features: withoutReadings(start.features) })) hash.update(piece);
   await data.forEachBatch(addCells);
   const tables = validation.map(tableOf);
   for (const { cells } of tables) await addCells(cells);
@@ -43,7 +46,13 @@ async function fingerprintOf(start: Definition, data: TrainingRows, validation: 
   return hash.digest("hex");
 }
 
-async function readCheckpoint(path: string): Promise<{ fingerprint: unknown; model: unknown } | undefined> {
+export interface Saved {
+  readonly fingerprint: unknown;
+  readonly model: Definition;
+}
+
+export async function readCheckpoint(path: string | undefined): Promise<Saved | undefined> {
+  if (path === undefined) return undefined;
   const text = await fileSystem()
     .promises.readFile(path, "utf8")
     .catch((cause: NodeJS.ErrnoException) =>
@@ -58,34 +67,50 @@ async function readCheckpoint(path: string): Promise<{ fingerprint: unknown; mod
     throw new DawnwoodError("INVALID_MODEL", message, { cause });
   }
   checkVersion(json, FORMAT, VERSION, "checkpoint");
-  return json;
+  return { fingerprint: json.fingerprint, model: decodeModel(json.model) };
+}
+
+/**
+ * The saved model's schema, if it has the same columns under other types. Release 0.1.0 took some dates and numbers in
+ * files for categories or ids, and some codes for numbers. Its run goes on in its own terms, if the rows still agree.
+ */
+export function earlierSchema({ model }: Saved, { features, missing }: Schema): Schema | undefined {
+  const known = new Set(model.features.map(({ name }) => name));
+  const isNewlyRead = ({ name, reading }: Feature): boolean => !known.has(name) && reading?.kind === "date";
+  const shared = features.filter((feature) => !isNewlyRead(feature));
+  const sameNames = shared.length === known.size && shared.every(({ name }, i) => name === model.features[i].name);
+  const differs = JSON.stringify(withoutReadings(features)) !== JSON.stringify(model.features);
+  return sameNames && differs && model.features.every(({ reading }) => !reading)
+    ? { features: model.features, missing }
+    : undefined;
 }
 
 export class Checkpoint {
   private constructor(
     private readonly path: string,
     private readonly fingerprint: string,
-    /** The model that the file held, if there was one. */
-    readonly saved: Definition | undefined,
   ) {}
 
   /** The checkpoint that the settings name, if they name one. */
-  static async open(settings: BoosterSettings, start: Definition, data: TrainingRows): Promise<Checkpoint | undefined> {
+  static async open(
+    settings: BoosterSettings,
+    start: Definition,
+    data: TrainingRows,
+    saved: Saved | undefined,
+  ): Promise<Checkpoint | undefined> {
     const { checkpoint: path, validation = [], initialModel } = settings;
     if (path === undefined) return undefined;
-    const json = await readCheckpoint(path);
-    const saved = json && decodeModel(json.model);
     // Releases differ in the last bits of the base margin that they estimate, and a run keeps the one that it began
     // with. The rows and options that it comes from are in the fingerprint.
-    const baseMargin = saved && !initialModel ? saved.baseMargin : start.baseMargin;
+    const baseMargin = saved && !initialModel ? saved.model.baseMargin : start.baseMargin;
     const fingerprint = await fingerprintOf({ ...start, baseMargin }, data, [validation].flat());
-    if (json && json.fingerprint !== fingerprint) {
+    if (saved && saved.fingerprint !== fingerprint) {
       throw new DawnwoodError(
         "INVALID_OPTION",
-        `The checkpoint "${path}" is from a run with other data or options. Delete it, or name another file.`,
+        `The checkpoint "${path}" is from a run with other data or options. Delete it, or name another file. If it is from 0.1.0, see "Upgrading" in the manual's page on formats.`,
       );
     }
-    return new Checkpoint(path, fingerprint, saved);
+    return new Checkpoint(path, fingerprint);
   }
 
   save(model: Definition): Promise<void> {

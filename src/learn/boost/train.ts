@@ -19,8 +19,8 @@ import { rowWeights } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
 import { trainingCost } from "../strategy.js";
-import { Checkpoint } from "./checkpoint.js";
-import { type BoosterOptions, boosterOptions } from "./options.js";
+import { Checkpoint, earlierSchema, readCheckpoint, type Saved } from "./checkpoint.js";
+import { type BoosterOptions, type BoosterSettings, boosterOptions } from "./options.js";
 import { Booster, type BoosterJob } from "./round.js";
 import { boosterRules } from "./rules.js";
 import { boosterClasses, inheritSettings, startingModel } from "./start.js";
@@ -33,13 +33,24 @@ export async function trainBooster(data: Dataset | Batches, options?: BoosterOpt
   const settings = inheritSettings(resolveOptions(boosterOptions, options));
   const remote = await trainRemotely("booster", data, options, settings.nEstimators);
   if (remote) return remote;
-  const rows = await trainingRows(data, settings, settings.maxBins, settings.initialModel?.definition);
+  const saved = await readCheckpoint(settings.checkpoint);
+  const rows = await rowsToResume(data, settings, saved);
   const classes = boosterClasses(rows, settings);
   const objective = createObjective(settings.objective, settings, classes);
   const rules = boosterRules(settings, rows.schema.features, objective, rows.rows);
   checkRowCount(rows.rows, stateBytesPerRow(objective.outputs));
   const cost = trainingCost(rows.rows * rules.featureCount, settings.nEstimators * objective.outputs, rules);
-  return Scheduler.run(settings, cost, (scheduler) => boost(scheduler, rows, classes, { settings, objective, rules }));
+  return Scheduler.run(settings, cost, (scheduler) =>
+    boost(scheduler, rows, classes, { settings, objective, rules }, saved),
+  );
+}
+
+async function rowsToResume(data: Dataset | Batches, settings: BoosterSettings, saved?: Saved): Promise<TrainingRows> {
+  const { maxBins, initialModel } = settings;
+  const rows = await trainingRows(data, settings, maxBins, initialModel?.definition);
+  const earlier = saved && !initialModel ? earlierSchema(saved, rows.schema) : undefined;
+  // Rows that do not fit it are other data, which the fingerprint will say.
+  return earlier ? trainingRows(data, settings, maxBins, earlier).catch(() => rows) : rows;
 }
 
 async function boost(
@@ -47,6 +58,7 @@ async function boost(
   data: TrainingRows,
   classes: readonly Label[] | undefined,
   job: BoosterJob,
+  saved: Saved | undefined,
 ): Promise<Model> {
   const { pool, run, stages } = scheduler;
   const { settings, objective, rules } = job;
@@ -56,8 +68,8 @@ async function boost(
   const state = createState(pool, targets, weights, objective.outputs, rules.obliquePairs > 0 ? data.cells : undefined);
 
   const start = startingModel(data, settings, objective, classes, () => objective.baseMargin(targets, weights));
-  const checkpoint = await Checkpoint.open(settings, start, data);
-  const resumed = checkpoint?.saved ?? start;
+  const checkpoint = await Checkpoint.open(settings, start, data, saved);
+  const resumed = saved?.model ?? start;
   const validation = new Validation(settings, resumed, objective.metric, resumed.history);
   await validation.addTrees(pool, resumed.trees);
   const trees = [...resumed.trees];

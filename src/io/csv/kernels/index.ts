@@ -25,6 +25,7 @@ export class ScanJob {
 }
 
 const QUOTE = 34;
+const BACKSLASH = 92;
 const LINE_FEED = 10;
 const RETURN = 13;
 const LONGEST_CELL = 65536;
@@ -72,7 +73,8 @@ function scanNumber(start: usize, mark: i32, powers: usize, to: usize): usize {
   let at = start + negative;
   let digits: i64 = 0;
   for (; (load<u8>(at) as u32) - 48 <= 9 && digits < 100000000000000000; at++) digits = digits * 10 + load<u8>(at) - 48;
-  let valid = at > start + negative;
+  // Digits with a zero in front may be a code, which the host must see.
+  let valid = at > start + negative && (load<u8>(start) !== 48 || at < start + 3);
   let places = 0;
   if ((load<u8>(at) as i32) === mark) {
     at++;
@@ -109,7 +111,7 @@ function scanText(job: ScanJob, start: usize, to: usize): usize {
   const end = min<usize>(job.end, start + LONGEST_CELL);
   let at = start + quoted;
   while (at < end && load<u8>(at) !== QUOTE && !endsCell(load<u8>(at), quoted ? QUOTE : job.delimiter)) at++;
-  if (quoted && load<u8>(at) !== QUOTE) return 0;
+  if (quoted && (load<u8>(at) !== QUOTE || load<u8>(at - 1) === BACKSLASH)) return 0;
   store<usize>(to, start + quoted);
   store<usize>(to, at, 4);
   return endsCell(load<u8>(at + quoted), job.delimiter) ? at + quoted : 0;

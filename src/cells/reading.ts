@@ -1,0 +1,63 @@
+// How a column's cells were read in training, and how to read one more cell in the same way.
+
+import { type DateOrder, readDate } from "./dates.js";
+import { type Decimal, isMissingWord, readBoolean, readNumber } from "./numbers.js";
+
+export const KINDS = ["boolean", "date", "time"] as const;
+
+/** A convention settles only the cells that could be read in two ways. */
+export interface Reading {
+  /** What the numbers stand for, if not for themselves. */
+  readonly kind?: (typeof KINDS)[number];
+  readonly decimal?: Decimal;
+  readonly dateOrder?: DateOrder;
+  readonly missingValues?: readonly string[];
+}
+
+/** With its fields in one order, or nothing if it says nothing. */
+export function tidyReading({ kind, decimal, dateOrder, missingValues = [] }: Reading): Reading | undefined {
+  const missing = missingValues.length > 0 ? [...new Set(missingValues)].sort() : undefined;
+  const fields = Object.entries({ kind, decimal, dateOrder, missingValues: missing }).filter(([, value]) => value);
+  return fields.length > 0 ? Object.fromEntries(fields) : undefined;
+}
+
+const sentinelLists = new WeakMap<readonly string[], number[]>();
+
+/** The numbers among the missing values. They are missing however they are spelled, and where they are not text. */
+export function sentinelsOf(missingValues: readonly string[] | undefined): readonly number[] {
+  if (!missingValues) return [];
+  let sentinels = sentinelLists.get(missingValues);
+  if (!sentinels) {
+    const numbers = missingValues.filter((text) => /^-?(0|[1-9]\d*)(\.\d+)?$/.test(text)).map(Number);
+    // Float32 data holds the nearest that it can.
+    sentinels = numbers.flatMap((value) => (Number.isInteger(value) ? [value] : [value, Math.fround(value)]));
+    sentinelLists.set(missingValues, sentinels);
+  }
+  return sentinels;
+}
+
+/** As milliseconds, a smaller number is within months of 1970. It is more likely days, seconds or 20240131. */
+export const LEAST_DATE = 1e10;
+
+export const AMBIGUITIES = {
+  decimal: "could have a decimal mark or a thousands separator",
+  dateOrder: "could have the day or the month first",
+};
+
+/** The number that trimmed text stands for, NaN if it is missing, or else what is wrong with it. */
+export function readCell(text: string, { kind, decimal, dateOrder, missingValues }: Reading = {}): number | string {
+  if (isMissingWord(text) || missingValues?.includes(text)) return NaN;
+  const [dot, comma] = [
+    readNumber(text, "."),
+    decimal === "," || text.includes(",") ? readNumber(text, ",") : undefined,
+  ];
+  const number = decimal === "," ? (comma ?? dot) : (dot ?? comma);
+  if (!decimal && comma !== undefined && comma !== number) return AMBIGUITIES.decimal;
+  if (number !== undefined) return kind === "date" && Math.abs(number) < LEAST_DATE ? "is not a date" : number;
+  const truth = kind === "date" || kind === "time" ? undefined : readBoolean(text);
+  if (truth !== undefined || kind === "boolean") return truth ?? "is not true or false";
+  const [dayFirst, monthFirst] = [readDate(text, "dmy"), readDate(text, "mdy")];
+  const date = dateOrder === "mdy" ? (monthFirst ?? dayFirst) : (dayFirst ?? monthFirst);
+  if (!dateOrder && monthFirst !== undefined && monthFirst !== date) return AMBIGUITIES.dateOrder;
+  return date ?? `is not a ${kind ?? "number"}`;
+}

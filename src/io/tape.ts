@@ -1,0 +1,47 @@
+// Lets a source be read again from its start. A stream can be only while its bytes are kept.
+
+import { type Chunks, type FileSource, fromStream } from "./source.js";
+
+const MOST_KEPT_BYTES = 2 ** 28;
+
+export function isStream(source: unknown): source is ReadableStream<Uint8Array> | Chunks {
+  return (
+    source instanceof ReadableStream || typeof (source as Chunks | undefined)?.[Symbol.asyncIterator] === "function"
+  );
+}
+
+export class Tape {
+  /** Whether `play` may be called again. */
+  rewinds = true;
+  private readonly iterator?: AsyncIterator<Uint8Array>;
+  private kept: Uint8Array[] = [];
+  private bytes = 0;
+
+  constructor(private readonly source: FileSource) {
+    if (isStream(source))
+      this.iterator = (source instanceof ReadableStream ? fromStream(source) : source)[Symbol.asyncIterator]();
+  }
+
+  private async *chunks(iterator: AsyncIterator<Uint8Array>): Chunks {
+    yield* this.kept;
+    for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
+      this.bytes += next.value?.length;
+      if (!(this.bytes <= MOST_KEPT_BYTES)) this.forget();
+      // A copy, since a stream may use its buffer again.
+      if (this.rewinds) this.kept.push(new Uint8Array(next.value));
+      yield next.value;
+    }
+  }
+
+  play(): FileSource {
+    return this.iterator ? this.chunks(this.iterator) : this.source;
+  }
+
+  forget(): void {
+    [this.rewinds, this.kept] = [false, []];
+  }
+
+  async close(): Promise<void> {
+    await this.iterator?.return?.();
+  }
+}
