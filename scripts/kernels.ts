@@ -19,6 +19,7 @@ const FORMULA_LOADS = {
   truth: "loadNarrow(targets)",
   error: "loadDifference(margins, targets)",
   parameter: "given",
+  spread: "typical",
   share: "shares",
   output: "f32x4.splat(index as f32)",
 };
@@ -34,7 +35,7 @@ function formulaModule(): string {
     import { loadDifference, loadNarrow, storeRecords } from "./gradients";
     @inline export function exponential(value: v128, limit: v128): v128 { ${EXPONENTIAL} }
     @inline export function applyFormula(
-      family: i32, margins: usize, targets: usize, given: v128, shares: v128, index: i32, weight: v128, to: usize,
+      family: i32, margins: usize, targets: usize, given: v128, typical: v128, shares: v128, index: i32, weight: v128, to: usize,
     ): void { ${cases.join(" else ")} }`;
 }
 

@@ -6,7 +6,7 @@
 #include "launch.inc"
 #include "double.inc"
 
-struct Launch { first: u32, count: u32, rows: u32, room: u32, outputs: u32, weighted: u32, parameter: u32 }
+struct Launch { first: u32, count: u32, rows: u32, room: u32, outputs: u32, weighted: u32, parameter: u32, spread: u32 }
 
 @group(0) @binding(1) var<storage, read> margins: array<Double>;
 @group(0) @binding(2) var<storage, read> targets: array<Double>;

@@ -2,9 +2,10 @@
 
 import { DawnwoodError } from "../base/errors.js";
 import { clamp } from "../base/math.js";
-import { machineMemory, node } from "../base/platform.js";
+import { memoryAllowance, node } from "../base/platform.js";
 import type { FeatureBins } from "../data/binning.js";
-import { type Cells, sliceRows } from "../data/cells.js";
+import { type Cells, type NumericArray, pickRows, sliceRows } from "../data/cells.js";
+import { type Copies, copiesOf, weightedRows } from "../data/weights.js";
 import { binCells, recount } from "../wasm/binner.js";
 import type { Pool } from "../wasm/pool.js";
 import { allocateTable, type BinnedTable } from "../wasm/table.js";
@@ -16,6 +17,8 @@ const PAGE_BYTES = 2 ** 25;
 
 export interface BinningPlan {
   readonly memoryLimit: number | undefined;
+  /** The weights by which bins are chosen. */
+  readonly weights: NumericArray | undefined;
   /** The heap that the learner needs for each row besides its bins. */
   readonly rowBytes: number;
   /** What stops the learner from working on pages, if anything does. */
@@ -29,7 +32,7 @@ export interface RowSource {
   readonly maxBins: number;
   /** All the cells, canaries included, unless they are streamed. */
   readonly cells?: Cells;
-  chooseBins(pool: Pool): Promise<FeatureBins[]>;
+  chooseBins(pool: Pool, copies: Copies | undefined): Promise<FeatureBins[]>;
   /** Visits every row in order, a batch at a time. */
   forEachBatch(visit: (cells: Cells, firstRow: number) => Promise<void>): Promise<void>;
 }
@@ -53,7 +56,7 @@ export function checkRowCount(rows: number, rowBytes: number): void {
 function planPages(rows: number, bins: readonly FeatureBins[], plan: BinningPlan): [PageStore, number] | undefined {
   const rowBytes = (2 * bins.length + 3) * (bins.some(({ edges }) => edges.length > 255) ? 2 : 1);
   const bytes = rows * rowBytes;
-  const limit = plan.memoryLimit ?? machineMemory() / 2;
+  const limit = plan.memoryLimit ?? memoryAllowance() / 2;
   if (bytes <= Math.min(limit, HEAP_ROOM - rows * plan.rowBytes)) return undefined;
   const obstacle = plan.needsWholeTable ?? (bytes > limit && !node ? "A browser" : undefined);
   if (obstacle) {
@@ -106,7 +109,7 @@ async function binWith(
 
 export async function binRows(pool: Pool, data: RowSource, plan: BinningPlan): Promise<Binned> {
   const { cells, maxBins } = data;
-  const sampled = await data.chooseBins(pool);
+  const sampled = await data.chooseBins(pool, copiesOf(plan.weights));
   const mark = pool.heap.mark();
   const [binned, inexact] = await binWith(pool, data, sampled, plan);
   const missed = sampled.map(({ exact }, column) => exact && inexact[column]);
@@ -114,6 +117,10 @@ export async function binRows(pool: Pool, data: RowSource, plan: BinningPlan): P
   // The sample missed a rare value of a column that has few. Count those columns in full, and bin again.
   binned.close();
   pool.heap.release(mark);
-  const bins = sampled.map((feature, column) => (missed[column] ? recount(cells, column, feature, maxBins) : feature));
+  const weighted = weightedRows(plan);
+  const counted = weighted ? pickRows(cells, weighted) : cells;
+  const bins = sampled.map((feature, column) =>
+    missed[column] ? recount(counted, column, feature, maxBins) : feature,
+  );
   return (await binWith(pool, data, bins, plan))[0];
 }

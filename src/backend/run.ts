@@ -73,12 +73,14 @@ export interface Run {
   /** Milliseconds by stage. Names that start with `gpu.` are kernel times, from a sample of the trips, where the device can measure them. */
   timings: Record<string, number>;
   transfers: Transfers;
+  /** What training noticed, such as a guard that left the model a constant. */
+  warnings: string[];
 }
 
 export function emptyRun(): Run {
   const bytes = { bytesUploaded: 0, bytesDownloaded: 0, histogramBytes: 0 };
   const work = { submissions: 0, dispatches: 0, workgroups: 0, buffers: 0, pipelines: 0, wrongGuesses: 0 };
-  return { backend: "cpu", threads: 1, timings: {}, transfers: { roundTrips: 0, ...bytes, ...work } };
+  return { backend: "cpu", threads: 1, timings: {}, transfers: { roundTrips: 0, ...bytes, ...work }, warnings: [] };
 }
 
 /** Adds time to the stages of a run. A stage within another takes its time from that one. */

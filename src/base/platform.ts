@@ -23,9 +23,11 @@ export function coreCount(): number {
   return askSystem("availableParallelism") ?? globalThis.navigator?.hardwareConcurrency ?? 1;
 }
 
-/** The machine's memory in bytes, or Infinity where that is not known. */
-export function machineMemory(): number {
-  return askSystem("totalmem") ?? Infinity;
+/** The machine's memory in bytes or a container's limit, whichever is less. Infinity where it is not known. */
+export function memoryAllowance(): number {
+  const total = askSystem("totalmem");
+  // Where there is no limit, runtimes give 0, nothing or a huge number.
+  return total === undefined ? Infinity : Math.min(total, node?.constrainedMemory?.() || Infinity);
 }
 
 /** Lets timers, messages and input run. A timer would do, but browsers delay those by 4 ms or more. */

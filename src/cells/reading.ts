@@ -4,6 +4,7 @@ import { type DateOrder, readDate } from "./dates.js";
 import { type Decimal, isMissingWord, readBoolean, readNumber } from "./numbers.js";
 
 export const KINDS = ["boolean", "date", "time"] as const;
+export const ROUNDINGS = ["floor", "truncate"] as const;
 
 /** A convention settles only the cells that could be read in two ways. */
 export interface Reading {
@@ -12,6 +13,10 @@ export interface Reading {
   readonly decimal?: Decimal;
   readonly dateOrder?: DateOrder;
   readonly missingValues?: readonly string[];
+  /** In an imported feature of categories, how a number is made whole to be a code. */
+  readonly codes?: (typeof ROUNDINGS)[number];
+  /** In an imported feature that may have been a pandas category, the texts that stand for 0, 1, 2 and so on. */
+  readonly levels?: readonly string[];
 }
 
 /** With its fields in one order, or nothing if it says nothing. */
@@ -45,7 +50,11 @@ export const AMBIGUITIES = {
 };
 
 /** The number that trimmed text stands for, NaN if it is missing, or else what is wrong with it. */
-export function readCell(text: string, { kind, decimal, dateOrder, missingValues }: Reading = {}): number | string {
+export function readCell(
+  text: string,
+  { kind, decimal, dateOrder, missingValues, levels }: Reading = {},
+): number | string {
+  if (levels?.includes(text) && Number.isNaN(Number(text))) return levels.indexOf(text);
   if (isMissingWord(text) || missingValues?.includes(text)) return NaN;
   const [dot, comma] = [
     readNumber(text, "."),

@@ -91,7 +91,7 @@ export function inFlagTerms(message: string): string {
       'Set "header" to false if the file has no header, or else to true',
       "Give --no-header if the file has none, or else --header",
     )
-    .replace(/\b(Options?|[Ss]et|under|raise|[Gg]ive|Use|or|and) "(\w+)"/g, (whole, word, name) =>
+    .replace(/\b(Options?|[Ss]et|under|raise|[Ll]ower|[Gg]ive|Use|or|and) "(\w+)"/g, (whole, word, name) =>
       known.has(name) ? `${word} ${known.get(name)}` : whole,
     );
 }

@@ -7,6 +7,7 @@ import { invalidData, invalidOption } from "../base/errors.js";
 import { fileError } from "../base/files.js";
 import { resolveOptions } from "../base/options.js";
 import type { Dataset, Model } from "../index.js";
+import { importOptions } from "../interop/foreign.js";
 import { loadModel } from "../io/models.js";
 import { fileOptions, type ReadOptions, readOptions, roleOptions } from "../io/options.js";
 import { readWhole } from "../io/read.js";
@@ -25,7 +26,8 @@ export function addCommand(program: Command, name: string, summary: string, ...e
 
 export function addModelFlag(command: Command): (flags: Flags) => Promise<Model> {
   command.requiredOption("--model <file>", "A model of Dawnwood's, XGBoost's or LightGBM's.");
-  return (flags) => loadModel(flags.model as string);
+  const optionsOf = addFlags(command, importOptions, "What another library's file does not say:");
+  return (flags) => loadModel(flags.model as string, optionsOf(flags));
 }
 
 /** Adds `--data`, and the flags for the named roles and for how the file is written. */

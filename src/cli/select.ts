@@ -9,7 +9,7 @@ import { tuningOptions, validationOptions } from "../learn/selection.js";
 import { addFlags, type Flags, parseJson } from "./flags.js";
 import { addCommand, addDataFlags, needTarget, read } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
-import { print, progressBar, table } from "./output.js";
+import { note, print, progressBar, table } from "./output.js";
 
 const NEED_VALIDATION = ["metric", "earlyStoppingRounds", "earlyStoppingTolerance", "checkpoint", "checkpointEvery"];
 const GRIDS = {
@@ -74,6 +74,7 @@ export function addCrossValidate(program: Command, signal: AbortSignal): void {
   command.action(async (flags: Flags) => {
     const { train, data, options, folding } = await setUp(flags);
     const result = await crossValidate(train, data, options, folding);
+    for (const warning of result.warnings) note(`warning: ${warning}`, true);
     const rows = Object.entries(result.scores).map(([name, mean]) => [
       name,
       mean,
@@ -114,6 +115,7 @@ export function addTune(program: Command, signal: AbortSignal): void {
       grid as Record<string, unknown[]>,
       folding,
     );
+    for (const warning of trials[0].warnings) note(`warning: ${warning}`, true);
     if (flags.output) await saveModel(await train(data, { ...options, ...trials[0].options }), flags.output as string);
     const rows = trials.map((trial) => [
       ...Object.values(trial.options).map((value) => JSON.stringify(value)),

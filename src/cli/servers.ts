@@ -3,7 +3,7 @@
 import { once } from "node:events";
 import { cpSync, readdirSync, readFileSync, unwatchFile, watchFile } from "node:fs";
 import type { Server, ServerResponse } from "node:http";
-import type { AddressInfo } from "node:net";
+import type { AddressInfo, Socket } from "node:net";
 import { extname } from "node:path";
 import type { Command } from "commander";
 import { invalidOption, messageOf } from "../base/errors.js";
@@ -26,16 +26,20 @@ async function listen(flags: Flags, fetch: Handler["fetch"], signal: AbortSignal
   server.prependListener("request", (_, response: ServerResponse) => {
     if (signal.aborted) response.setHeader("connection", "close");
   });
+  // Node does not count a connection as idle before its first request.
+  const sockets = new Set<Socket>();
+  server.on("connection", (socket: Socket) => sockets.add(socket.on("close", () => sockets.delete(socket))));
+  const closeIdle = (): void => {
+    server.closeIdleConnections();
+    for (const socket of sockets) if (socket.bytesRead === 0) socket.destroy();
+  };
   await once(server.listen(port, host), "listening").catch((error: unknown) =>
     Promise.reject(invalidOption(`Cannot listen on ${host} port ${port}: ${messageOf(error)}.`)),
   );
   const url = `http://${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
   print(flags, { url }, [`Listening on ${url}`]);
   if (!signal.aborted) await once(signal, "abort");
-  const timers = [
-    setInterval(() => server.closeIdleConnections(), 100),
-    setTimeout(() => server.closeAllConnections(), DRAIN_MILLISECONDS),
-  ];
+  const timers = [setInterval(closeIdle, 100), setTimeout(() => server.closeAllConnections(), DRAIN_MILLISECONDS)];
   await once(server.close(), "close");
   for (const timer of timers) clearTimeout(timer);
 }

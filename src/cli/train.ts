@@ -82,15 +82,15 @@ export function describeRun({ run }: Model): string {
   return `${((run?.timings.total ?? 0) / 1000).toFixed(2)} s on ${where}`;
 }
 
-/** Rows of a class that training lacks cannot be scored round by round. */
+/** Held-out rows that are all of classes that training lacks cannot be scored round by round. */
 function watchable(held: Dataset, train: Rows["train"], options: Record<string, unknown>): Dataset {
   if (
     typeof train === "function" ||
     (options.task !== "classification" && typeof train.table.targets[0].labels?.[0] !== "string")
   )
     return held;
-  const known = [...train.labelFrequencies().keys()];
-  return [...held.labelFrequencies().keys()].some((label) => known.includes(label)) ? held.selectLabels(known) : train;
+  const known = train.labelFrequencies();
+  return [...held.labelFrequencies().keys()].some((label) => known.has(label)) ? held : train;
 }
 
 export function addTrain(program: Command, signal: AbortSignal): void {
@@ -139,6 +139,8 @@ export function addTrain(program: Command, signal: AbortSignal): void {
       throw error;
     });
     await saveModel(model, output);
+    const warnings = model.run?.warnings ?? [];
+    for (const warning of warnings) note(`warning: ${warning}`, true);
     if (flags.verbose) note(JSON.stringify(model.run));
     const test = rows.held.at(-1);
     const evaluation = test && (await evaluate(model, test));
@@ -158,7 +160,7 @@ export function addTrain(program: Command, signal: AbortSignal): void {
         bestIteration,
         outOfBag,
         evaluation,
-        warnings: rows.sample.warnings,
+        warnings: [...rows.sample.warnings, ...warnings],
         run,
       },
       [

@@ -4,9 +4,17 @@ import { invalidData, show } from "../base/errors.js";
 import { isRecord } from "../base/options.js";
 import { readCell, sentinelsOf } from "../cells/reading.js";
 import { matchCategory, numberToCode } from "./categories.js";
-import { type Cells, type ColumnSource, columnCells, type Matrix, pickColumns, type SparseMatrix } from "./cells.js";
+import {
+  absentAsMissing,
+  type Cells,
+  type ColumnSource,
+  columnCells,
+  type Matrix,
+  pickColumns,
+  type SparseMatrix,
+} from "./cells.js";
 import { Dataset } from "./dataset.js";
-import { checkWidth, dropSentinel, encodeCell, missingColumn, type Row, type Schema } from "./row.js";
+import { checkWidth, dropSentinel, encodeCell, missingColumn, type Row, type Schema, underscored } from "./row.js";
 import type { Feature } from "./schema.js";
 import { isList, matrixSource, recordSource, rowSource, type Source } from "./sources.js";
 import type { Table } from "./table.js";
@@ -14,9 +22,12 @@ import type { Table } from "./table.js";
 /** Rows to predict or explain. */
 export type Input = Dataset | readonly Row[] | Matrix | SparseMatrix;
 
-function matchColumns(names: readonly string[], named: boolean, features: readonly Feature[]): number[] {
+export function matchColumns(names: readonly string[], named: boolean, features: readonly Feature[]): number[] {
   if (!named) checkWidth(names.length, features);
   const positions = new Map(names.map((name, index) => [name, index]));
+  const wanted = new Set(features.map(({ name }) => name));
+  for (const [index, name] of names.entries())
+    if (!wanted.has(name) && !positions.has(underscored(name))) positions.set(underscored(name), index);
   return features.map(({ name }, index) => {
     const column = named ? positions.get(name) : index;
     if (column === undefined) throw missingColumn(name, names, features);
@@ -25,16 +36,17 @@ function matchColumns(names: readonly string[], named: boolean, features: readon
 }
 
 function converter(from: Feature, to: Feature, missing: number | undefined): ColumnSource["convert"] {
-  const { categories, unseen } = to;
+  const { categories } = to;
   if (categories && !from.categories) return numberToCode(to, from.reading);
   if (categories === from.categories && categories) return undefined;
   const sentinels = from.reading === to.reading ? [] : sentinelsOf(to.reading?.missingValues);
   if (!from.categories) {
+    if (to.reading?.levels) return (value) => encodeCell(value, to, missing, 0);
     if (missing === undefined && sentinels.length === 0) return undefined;
     return (value) => (sentinels.includes(value) ? NaN : missing === undefined ? value : dropSentinel(value, missing));
   }
   const cells = from.categories.map((category) => {
-    if (categories) return matchCategory(categories, category, unseen);
+    if (categories) return matchCategory(to, category);
     if (typeof readCell(category.trim(), to.reading) === "number") return encodeCell(category, to, missing, 0);
     throw invalidData(
       `Column ${show(to.name)} holds categories such as ${show(category)}, but the model expects numbers.`,
@@ -49,7 +61,7 @@ export function alignTable(table: Pick<Table, "cells" | "features" | "named">, s
     column,
     convert: converter(table.features[column], schema.features[index], schema.missing),
   }));
-  const cells = pickColumns(table.cells, picked);
+  const cells = pickColumns(schema.absentIsMissing ? absentAsMissing(table.cells) : table.cells, picked);
   const readsText = picked.some(({ column }, i) => table.features[column].categories && !schema.features[i].categories);
   return readsText ? { ...cells, single: false } : cells;
 }

@@ -7,24 +7,30 @@ import { alignTable } from "./align.js";
 import { DistinctValues, isSampled, sampleLevel } from "./binning.js";
 import { type Cells, matrixCells, type NumericArray } from "./cells.js";
 import type { Target } from "./columns.js";
-import { type Dataset, tableOf } from "./dataset.js";
+import type { Dataset } from "./dataset.js";
+import type { Schema } from "./row.js";
 import { compareLabels, type Feature, featureOf, type Label, MAX_CATEGORIES } from "./schema.js";
 import { presentFeatures, type Table } from "./table.js";
 
 /** A table too large to hold, as a function that gives its batches. It is called twice and must give the same rows. */
 export type Batches = () => Iterable<Dataset> | AsyncIterable<Dataset>;
 
+/** The tables of a stream. */
+export type Tables = () => AsyncIterable<Table>;
+
 export interface Survey extends Omit<Table, "cells"> {
   readonly rows: number;
   /** The rows from which to choose bins, in the features' order. Its categorical columns mean nothing. */
   readonly sample: Cells;
+  /** Which rows of the table those are. */
+  readonly sampled: readonly number[];
   readonly distinct: readonly DistinctValues[];
 }
 
 /** Keeps the rows that `isSampled` picks at the level for the rows so far. */
 class Sample {
   private values = new Float64Array(0);
-  private rows: number[] = [];
+  rows: number[] = [];
   private level = 0;
 
   constructor(
@@ -126,10 +132,11 @@ class Categories {
 }
 
 export async function surveyBatches(
-  batches: Batches,
+  tables: Tables,
   maxBins: number,
-  missing: number | undefined,
+  read: Omit<Schema, "features">,
   pacer: Pacer,
+  visit: (table: Table) => void,
 ): Promise<Survey> {
   const categories = new Categories();
   const targets: Target[][] = [];
@@ -138,10 +145,12 @@ export async function surveyBatches(
     | (Pick<Table, "features" | "named"> & { shape: string; sample: Sample; distinct: DistinctValues[] })
     | undefined;
   let rows = 0;
-  for await (const batch of batches()) {
-    const table = tableOf(batch);
+  for await (const table of tables()) {
     const { features, named } = table;
-    const shape = JSON.stringify([batch.featureNames, batch.targetNames, table.weights !== undefined]);
+    const shape = JSON.stringify([
+      ...[features, table.targets].map((list) => list.map(({ name }) => name)),
+      table.weights !== undefined,
+    ]);
     first ??= {
       features,
       named,
@@ -151,7 +160,7 @@ export async function surveyBatches(
     };
     if (shape !== first.shape)
       throw invalidData(`Batch ${targets.length} does not have the columns, target and weights of batch 0.`);
-    const cells = alignTable(table, { features, missing });
+    const cells = alignTable(table, { features, ...read });
     const present = presentFeatures(table);
     for (const [column, feature] of features.entries()) {
       const hasValues = (): boolean => {
@@ -166,6 +175,7 @@ export async function surveyBatches(
       );
     }
     first.sample.add(cells, rows);
+    visit(table);
     targets.push(table.targets.map((target) => ({ ...target, values: compact(target.values) })));
     if (table.weights) weights.push(compact(table.weights));
     rows += cells.rows;
@@ -184,6 +194,7 @@ export async function surveyBatches(
     ),
     weights: weights.length > 0 ? concatenate(weights, rows) : undefined,
     sample: first.sample.cells,
+    sampled: first.sample.rows,
     distinct: first.distinct,
   };
 }

@@ -3,6 +3,7 @@
 import { DawnwoodError, show } from "../base/errors.js";
 import { clamp, exponentOf } from "../base/math.js";
 import { hash, Purpose } from "../base/random.js";
+import { leastAlike } from "../base/single.js";
 import type { FloatArray } from "./cells.js";
 import { type Feature, MAX_CATEGORIES } from "./schema.js";
 
@@ -12,6 +13,8 @@ export interface FeatureBins {
   /** Whether each bin holds one value only. */
   readonly exact: boolean;
   readonly categorical: boolean;
+  /** The edges of inexact bins that float32 cannot tell from a value below them. */
+  readonly joined?: readonly number[];
 }
 
 /**
@@ -52,44 +55,91 @@ function endOfRun(sorted: FloatArray, start: number): number {
   return last + 1;
 }
 
-/** Edges that give `count` bins about the same number of rows. A value that fills a bin by itself gets its own. */
-function quantileEdges(sorted: FloatArray, count: number): number[] {
-  const heavySize = Math.ceil((2 * sorted.length) / count);
-  const heavyRuns: [start: number, end: number][] = [];
-  for (let probe = 0; probe < sorted.length; probe += heavySize >> 1) {
-    const end = endOfRun(sorted, probe);
-    if (sorted[end - heavySize] !== sorted[probe]) continue;
-    let start = end - heavySize;
-    while (sorted[start - 1] === sorted[probe]) start--;
-    heavyRuns.push([start, end]);
-    probe = end - 1;
+/** The position of the first of `sorted` that is at least `value`. */
+export function firstAtLeast(sorted: ArrayLike<number>, value: number): number {
+  let low = 0;
+  for (let high = sorted.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (sorted[middle] < value) low = middle + 1;
+    else high = middle;
   }
-  let lightRows = heavyRuns.reduce((rows, [start, end]) => rows - (end - start), sorted.length);
+  return low;
+}
+
+/**
+ * The positions of edges that give `count` bins about the same number of rows. A value that fills a bin by itself gets
+ * its own. `before` has the number of rows before each position and then of all, if each does not stand for one.
+ */
+function quantileStarts(sorted: FloatArray, count: number, before?: Float64Array): number[] {
+  const rowsBefore = (position: number): number => (before ? before[position] : position);
+  const holding = (rows: number): number => (before ? firstAtLeast(before, rows) : rows) - 1;
+  const total = rowsBefore(sorted.length);
+  const heavySize = Math.ceil((2 * total) / count);
+  const heavyRuns: [start: number, end: number][] = [];
+  let lightRows = total;
+  for (let probe = 1; probe <= total; probe += Math.floor(heavySize / 2) || 1) {
+    const start = firstAtLeast(sorted, sorted[holding(probe)]);
+    const end = endOfRun(sorted, start);
+    if (rowsBefore(end) - rowsBefore(start) < heavySize || heavyRuns.at(-1)?.[0] === start) continue;
+    heavyRuns.push([start, end]);
+    lightRows -= rowsBefore(end) - rowsBefore(start);
+  }
   let nextHeavy = 0;
-  const edges: number[] = [];
-  for (let start = 0; start < sorted.length && edges.length < count; ) {
+  const starts: number[] = [];
+  for (let start = 0; start < sorted.length && starts.length < count; ) {
     const heavyLeft = heavyRuns.length - nextHeavy;
-    const size = Math.max(1, Math.round(lightRows / Math.max(1, count - edges.length - heavyLeft)));
+    const size = Math.max(1, Math.round(lightRows / Math.max(1, count - starts.length - heavyLeft)));
     const [heavyStart, heavyEnd] = heavyRuns[nextHeavy] ?? [sorted.length, sorted.length];
-    edges.push(sorted[start] + 0);
+    starts.push(start);
     if (start === heavyStart) {
       nextHeavy++;
       start = heavyEnd;
     } else {
-      const end = endOfRun(sorted, Math.min(start + size, heavyStart) - 1);
-      lightRows -= end - start;
+      const end = endOfRun(sorted, clamp(holding(rowsBefore(start) + size), start, heavyStart - 1));
+      lightRows -= rowsBefore(end) - rowsBefore(start);
       start = end;
     }
   }
-  return edges;
+  return starts;
 }
 
-/** Bins for the sorted values of a sample: one for each value if `maxBins` allows, or else quantiles. */
-export function chooseBins(sorted: FloatArray, maxBins: number): FeatureBins {
+/**
+ * Moves an edge a hair down, if values on both sides of it round to one float32, so that the model can be exported.
+ * Rows that were not sampled may do so unless the edge is a short number.
+ */
+function edgeAt(sorted: FloatArray, position: number, previous: number, sampled: boolean): number {
+  const edge = sorted[position] + 0;
+  if (sorted instanceof Float32Array || position === 0) return edge;
+  const least = leastAlike(edge);
+  const first = firstAtLeast(sorted, least);
+  if (!(least > previous) || (first === position && !sampled)) return edge;
+  if (!sampled) return sorted[first] + 0;
+  const short = Math.abs(edge) < 2 ** 24 && (Math.fround(edge) === edge || Number(edge.toPrecision(7)) === edge);
+  if (first === position && short) return edge;
+  return Number.isInteger(edge) && Number.isInteger(sorted[position - 1]) ? Math.ceil(least) : least;
+}
+
+/**
+ * Bins for sorted values: one for each value if `maxBins` allows, or else quantiles. `sampled` says that the table has
+ * more rows, and `rowsBefore` gives what `quantileStarts` needs of weights.
+ */
+export function chooseBins(
+  sorted: FloatArray,
+  maxBins: number,
+  sampled = false,
+  rowsBefore?: () => Float64Array,
+): FeatureBins {
   const distinct: number[] = [];
   for (let i = 0; i < sorted.length && distinct.length < maxBins; i = endOfRun(sorted, i)) distinct.push(sorted[i]);
   if (distinct.length < maxBins) return exactBins(distinct);
-  return { edges: Float64Array.from(quantileEdges(sorted, maxBins - 1)), exact: false, categorical: false };
+  const edges: number[] = [];
+  const joined: number[] = [];
+  for (const start of quantileStarts(sorted, maxBins - 1, rowsBefore?.())) {
+    const edge = edgeAt(sorted, start, edges.at(-1) ?? -Infinity, sampled);
+    if (edge === sorted[start] && Math.fround(sorted[start - 1]) === Math.fround(edge)) joined.push(edge);
+    edges.push(edge);
+  }
+  return { edges: Float64Array.from(edges), exact: false, categorical: false, joined };
 }
 
 /** The distinct values of a column, for as long as each could have its own bin. */

@@ -1,5 +1,6 @@
 // Finds a model's category for a value that was spelled otherwise on its way: padded, 1.0 for 1, 2134 for 02134.
 
+import { invalidData, show } from "../base/errors.js";
 import { readBoolean } from "../cells/numbers.js";
 import { type Reading, readCell } from "../cells/reading.js";
 import { codeOf, type Feature } from "./schema.js";
@@ -31,31 +32,53 @@ function meaningsOf(categories: readonly string[], reading?: Reading): Meanings 
 
 const known = new WeakMap<readonly string[], Meanings>();
 
+/** A number as the library that a model came from takes it for a category's code. */
+export function wholeCode(value: number, reading: Reading | undefined): number {
+  return reading?.codes === "floor" ? Math.floor(value) : reading?.codes === "truncate" ? Math.trunc(value) + 0 : value;
+}
+
+/** Refuses a number that shows a column to have been a pandas category, where the model's file left that in doubt. */
+export function checkNotLevel(value: number, { name, reading }: Feature): number {
+  const levels = reading?.levels;
+  if (!levels || (value >= 0 && value < levels.length) || !levels.includes(String(value))) return value;
+  throw invalidData(
+    `Column ${show(name)}: ${value} is a pandas level, but the model's file does not say of which column. Give "pandasCategories" when you import it.`,
+  );
+}
+
+/** The code of a category that was given by its number or its level, where an imported model takes either. */
+function foreignCode({ categories = [], unseen = NaN, reading }: Omit<Feature, "name">, text: string): number {
+  const level = reading?.levels?.indexOf(text) ?? -1;
+  if (!reading?.codes || (level < 0 && Number.isNaN(Number(text)))) return unseen;
+  const number = level < 0 ? wholeCode(Number(text), reading) : level;
+  return codeOf(categories, String(number), codeOf(categories, reading.levels?.[number] ?? "", unseen));
+}
+
 /** The code of the category that is spelled so, or else of the only one that means the same, or else `unseen`. */
-export function matchCategory(categories: readonly string[], text: string, unseen = NaN): number {
+export function matchCategory(feature: Omit<Feature, "name">, text: string): number {
+  const { categories = [] } = feature;
   let exact = codeOf(categories, text, -1);
   if (exact < 0) exact = codeOf(categories, text.trim(), -1);
   if (exact >= 0) return exact;
   const { truths, codes } =
     known.get(categories) ?? (known.set(categories, meaningsOf(categories)).get(categories) as Meanings);
   const code = codes.get(meaningOf(text, truths)) ?? NaN;
-  return code >= 0 ? code : text.trim() === "" ? NaN : unseen;
+  return code >= 0 ? code : text.trim() === "" ? NaN : foreignCode(feature, text.trim());
 }
 
 /** Maps the numbers that stand for categories to their codes. `reading` is how the numbers were read. */
-export function numberToCode(
-  { categories = [], unseen = NaN }: Omit<Feature, "name">,
-  reading?: Reading,
-): (value: number) => number {
+export function numberToCode(feature: Omit<Feature, "name">, reading?: Reading): (value: number) => number {
+  const { categories = [], unseen = NaN } = feature;
+  const other = (value: number): number => (feature.reading?.codes ? foreignCode(feature, String(value)) : unseen);
   const isPlain = (text: string): boolean => String(Number(text)) === text && text !== "NaN";
   const codes = new Map<number, number>();
   for (const [meaning, code] of categories.every(isPlain) ? [] : meaningsOf(categories, reading).codes)
     if (isPlain(meaning) && code >= 0) codes.set(Number(meaning), code);
   for (const [code, category] of categories.entries()) if (isPlain(category)) codes.set(Number(category), code);
   // Most are small whole numbers, for which an array is much quicker.
-  const small = Float64Array.from({ length: 2 * codes.size }, (_, value) => codes.get(value) ?? unseen);
+  const small = Float64Array.from({ length: 2 * codes.size }, (_, value) => codes.get(value) ?? other(value));
   return (value) =>
     value >>> 0 === value && value < small.length
       ? small[value | 0]
-      : (codes.get(value) ?? (Number.isNaN(value) ? NaN : unseen));
+      : (codes.get(value) ?? (Number.isNaN(value) ? NaN : other(value)));
 }

@@ -27,11 +27,20 @@ export interface SparseMatrix extends Matrix {
   readonly rowOffsets: ArrayLike<number>;
 }
 
+/** The cells that a sparse table stores. */
+export interface Stored {
+  /** For each column, what a cell that is not stored holds. */
+  readonly absent: Float64Array;
+  /** Writes a row's stored cells, in any order, and returns how many they are. */
+  read(row: number, columns: Int32Array, values: Float64Array): number;
+}
+
 export interface Cells {
   readonly rows: number;
   readonly columns: number;
   /** Whether float32 holds every cell exactly. */
   readonly single: boolean;
+  readonly stored?: Stored;
   get(row: number, column: number): number;
   /** Writes `count` rows from `start` to the front of `out`, row by row. */
   copyRows(start: number, count: number, out: FloatArray): void;
@@ -80,22 +89,71 @@ export function columnCells(arrays: readonly NumericArray[], rows: number): Cell
   };
 }
 
-export function sparseCells({ values, rows, columns, columnIndices, rowOffsets }: SparseMatrix): Cells {
+export function storedCells(rows: number, single: boolean, stored: Stored): Cells {
+  const { absent } = stored;
+  const columns = absent.length;
+  const [places, values] = [new Int32Array(columns), new Float64Array(columns)];
   return {
     rows,
     columns,
-    single: fitsFloat32(values),
+    single,
+    stored,
     get(row, column): number {
-      for (let i = rowOffsets[row]; i < rowOffsets[row + 1]; i++) if (columnIndices[i] === column) return values[i];
-      return 0;
+      for (let i = stored.read(row, places, values); i-- > 0; ) if (places[i] === column) return values[i];
+      return absent[column];
     },
     copyRows(start, count, out): void {
-      out.fill(0, 0, count * columns);
       for (let row = 0; row < count; row++) {
-        for (let i = rowOffsets[start + row]; i < rowOffsets[start + row + 1]; i++) {
-          out[row * columns + columnIndices[i]] = values[i];
+        out.set(absent, row * columns);
+        for (let i = stored.read(start + row, places, values); i-- > 0; ) out[row * columns + places[i]] = values[i];
+      }
+    },
+  };
+}
+
+export function sparseCells({ values, rows, columns, columnIndices, rowOffsets }: SparseMatrix): Cells {
+  return storedCells(rows, fitsFloat32(values), {
+    absent: new Float64Array(columns),
+    read(row, places, out): number {
+      const first = rowOffsets[row];
+      const count = rowOffsets[row + 1] - first;
+      for (let i = 0; i < count; i++) {
+        places[i] = columnIndices[first + i];
+        out[i] = values[first + i];
+      }
+      return count;
+    },
+  });
+}
+
+/** The same table, in which a cell that is not stored is missing. */
+export function absentAsMissing(cells: Cells): Cells {
+  const { rows, columns, single, stored } = cells;
+  return stored ? storedCells(rows, single, { ...stored, absent: new Float64Array(columns).fill(NaN) }) : cells;
+}
+
+function storedRows({ stored }: Cells, rowOf: (row: number) => number): Stored | undefined {
+  return stored && { ...stored, read: (row, columns, values) => stored.read(rowOf(row), columns, values) };
+}
+
+function storedColumns(source: Stored, picked: readonly ColumnSource[]): Stored {
+  const width = source.absent.length;
+  // For each column of the source its first place in the view, and for each place the next, since one may be picked twice.
+  const [first, next] = [new Int32Array(width).fill(-1), new Int32Array(picked.length)];
+  for (const [place, { column }] of picked.entries()) [next[place], first[column]] = [first[column], place];
+  const [ownColumns, ownValues] = [new Int32Array(width), new Float64Array(width)];
+  const converted = (place: number, value: number): number => picked[place].convert?.(value) ?? value;
+  return {
+    absent: Float64Array.from(picked, ({ column }, place) => converted(place, source.absent[column])),
+    read(row, columns, values): number {
+      let count = 0;
+      for (let i = 0, own = source.read(row, ownColumns, ownValues); i < own; i++) {
+        for (let place = first[ownColumns[i]]; place >= 0; place = next[place]) {
+          columns[count] = place;
+          values[count++] = converted(place, ownValues[i]);
         }
       }
+      return count;
     },
   };
 }
@@ -107,6 +165,7 @@ export function pickRows(source: Cells, picked: Uint32Array): Cells {
     rows: picked.length,
     columns,
     single,
+    stored: storedRows(source, (row) => picked[row]),
     get: (row, column) => source.get(picked[row], column),
     copyRows(start, count, out): void {
       for (let row = 0; row < count; row++) source.copyRows(picked[start + row], 1, out.subarray(row * columns));
@@ -124,6 +183,7 @@ export interface ColumnSource {
 export function pickColumns(source: Cells, picked: readonly ColumnSource[]): Cells {
   const columns = picked.length;
   if (columns === source.columns && picked.every(({ column, convert }, i) => column === i && !convert)) return source;
+  if (source.stored) return storedCells(source.rows, source.single, storedColumns(source.stored, picked));
   const tileRows = Math.ceil(32768 / source.columns);
   let tile: Float64Array | undefined;
   return {
@@ -165,6 +225,7 @@ export function sliceRows(source: Cells, start: number, rows: number): Cells {
   return {
     ...source,
     rows,
+    stored: storedRows(source, (row) => start + row),
     get: (row, column) => source.get(start + row, column),
     copyRows: (from, count, out) => source.copyRows(start + from, count, out),
   };

@@ -3,7 +3,7 @@
 import { invalidData, show } from "../base/errors.js";
 import { losesDigits } from "../cells/numbers.js";
 import { type Reading, readCell, sentinelsOf } from "../cells/reading.js";
-import { matchCategory } from "./categories.js";
+import { checkNotLevel, matchCategory } from "./categories.js";
 import { isNumericArray, type NumericArray } from "./cells.js";
 import { codeOf, compareLabels, type Feature, type Label } from "./schema.js";
 
@@ -16,6 +16,8 @@ export interface Column extends Feature {
 /** A target column. Text and boolean targets list their labels in order, and `values` are positions in that list. */
 export interface Target extends Pick<Column, "name" | "values" | "rounded"> {
   readonly labels?: readonly Label[];
+  /** In a part of a table, what the whole showed: that its numbers are not all 0 and 1, and perhaps its classes. */
+  readonly whole?: { readonly quantities: boolean; readonly classes?: readonly Label[] };
 }
 
 export function isMissing(value: unknown): boolean {
@@ -52,14 +54,17 @@ function toCategory(value: unknown, name: string, row: number): string {
 }
 
 /** The cell for `value` in a column whose type is already settled. */
-export function encodeValue(value: unknown, { name, categories, unseen, reading }: Feature, row: number): number {
-  if (categories) return isMissing(value) ? NaN : matchCategory(categories, toCategory(value, name, row), unseen);
+export function encodeValue(value: unknown, feature: Feature, row: number): number {
+  const { name, categories, reading } = feature;
+  if (categories) return isMissing(value) ? NaN : matchCategory(feature, toCategory(value, name, row));
   const cell = typeof value === "string" ? readCell(value.trim(), reading) : toNumber(value, name, row);
   if (typeof cell === "string")
     throw invalidData(
       `${place(name, row)}: ${show(value)} ${cell}. Give a number or a Date, or null for a missing value.`,
     );
-  return reading?.missingValues && sentinelsOf(reading.missingValues).includes(cell) ? NaN : cell;
+  return reading?.missingValues && sentinelsOf(reading.missingValues).includes(cell)
+    ? NaN
+    : checkNotLevel(cell, feature);
 }
 
 function mostlyText(values: ArrayLike<unknown>): boolean {

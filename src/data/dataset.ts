@@ -28,6 +28,7 @@ import {
 } from "./schema.js";
 import { columnSource, isList, matrixSource, recordSource, rowSource } from "./sources.js";
 import {
+  asPartOf,
   assembleTable,
   selectRows,
   type Table,
@@ -36,6 +37,7 @@ import {
   unnamedTableOptions,
   weightsFromValues,
 } from "./table.js";
+import { wholeOf } from "./targets.js";
 
 /** The roles of a table's columns. */
 export type DatasetOptions = Given<typeof tableOptions>;
@@ -205,7 +207,14 @@ export class Dataset {
   }
 
   private holdout({ train, test }: Parts): Holdout {
-    return { train: this.select(train), test: this.select(test) };
+    const whole = this.table.targets[0]?.whole ?? wholeOf(this.table.targets, false);
+    const part = (rows: ArrayLike<number>): Dataset => new Dataset(asPartOf(this.select(rows).table, whole));
+    return { train: part(train), test: part(test) };
+  }
+
+  /** @internal The dataset, whose holdouts keep all its classes, though they may have no rows of some. */
+  settled(): Dataset {
+    return new Dataset(asPartOf(this.table, wholeOf(this.table.targets, true)));
   }
 
   /** Holds out a share of the rows. */

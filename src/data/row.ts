@@ -15,6 +15,17 @@ export interface Schema {
   readonly features: readonly Feature[];
   /** A number that stands for a missing value in number columns. */
   readonly missing?: number;
+  /** Whether a cell that a sparse matrix does not store is missing, as it is to XGBoost. Otherwise it is 0. */
+  readonly absentIsMissing?: true;
+}
+
+export function schemaOf({ features, missing, absentIsMissing }: Schema): Schema {
+  return { features, missing, absentIsMissing };
+}
+
+/** LightGBM saves a name with underscores for its spaces. */
+export function underscored(name: string): string {
+  return name.replaceAll(" ", "_");
 }
 
 export function missingColumn(name: string, names: readonly string[], features: readonly Feature[]): Error {
@@ -58,9 +69,14 @@ export function alignRow(
   for (let step = 0; step < (used ?? features).length; step++) {
     const i = used ? used[step] : step;
     const { name } = features[i];
-    const value = listed ? row[i] : fieldOf(row, name);
-    if (value === undefined && !listed && !Object.hasOwn(row, name))
-      throw missingColumn(name, Object.keys(row), features);
+    let value = listed ? row[i] : fieldOf(row, name);
+    if (value === undefined && !listed && !Object.hasOwn(row, name)) {
+      const other = Object.keys(row).find(
+        (key) => underscored(key) === name && !features.some((own) => own.name === key),
+      );
+      if (other === undefined) throw missingColumn(name, Object.keys(row), features);
+      value = fieldOf(row, other);
+    }
     out[i] = encodeCell(value, features[i], missing, place);
   }
   return out;

@@ -156,15 +156,20 @@ export function assembleTable(source: Source, settings: TableSettings): Table {
 }
 
 /** A table of chosen rows that shares the feature values. */
-export function selectRows(table: Table, rows: Uint32Array): Table {
+export function selectRows(table: Table, rows: Uint32Array, whole?: Target["whole"]): Table {
   const pick = (values: NumericArray): Float64Array => new Float64Array(rows.length).map((_, i) => values[rows[i]]);
   return {
     ...table,
     partial: true,
     cells: pickRows(table.cells, rows),
-    targets: table.targets.map((target) => ({ ...target, values: pick(target.values) })),
+    targets: table.targets.map((target) => ({ ...target, values: pick(target.values), whole })),
     weights: table.weights && pick(table.weights),
   };
+}
+
+/** The table, with a target that remembers `whole`. */
+export function asPartOf(table: Table, whole: Target["whole"]): Table {
+  return { ...table, targets: table.targets.map((target) => ({ ...target, whole })) };
 }
 
 /** The features with only the categories that occur, so that a model learns nothing of rows left out of a view. */

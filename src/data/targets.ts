@@ -12,7 +12,19 @@ function isZeroOrOne({ values }: Target): boolean {
 
 /** Whether the targets are classes, unless the caller says otherwise. */
 export function looksLikeClasses(targets: readonly Target[]): boolean {
-  return targets.length === 1 && (targets[0].labels !== undefined || isZeroOrOne(targets[0]));
+  if (targets.length !== 1 || targets[0].whole?.quantities) return false;
+  return targets[0].labels !== undefined || isZeroOrOne(targets[0]);
+}
+
+/** What the parts of a table are to keep of its one target. Numbers too many to be classes have none. */
+export function wholeOf(targets: readonly Target[], withClasses: boolean): Target["whole"] {
+  if (targets.length !== 1) return undefined;
+  const quantities = !looksLikeClasses(targets);
+  try {
+    return { quantities, classes: withClasses ? classesOf(targets[0]) : undefined };
+  } catch {
+    return { quantities };
+  }
 }
 
 /** A regression target's values. Booleans count as 0 and 1. */
@@ -23,7 +35,8 @@ export function numericTarget({ name, values, labels }: Target): NumericArray {
 
 /** The labels that occur, in order. Booleans, and 0 and 1, always come as a pair. */
 export function classesOf(target: Target): Label[] {
-  const { name, values, labels, rounded } = target;
+  const { name, values, labels, rounded, whole } = target;
+  if (whole?.classes) return [...whole.classes];
   if (rounded) {
     throw invalidData(
       `The target ${show(name)} has labels such as ${rounded}, whose last digits a number does not hold. Give them as text, or in a file list the column under "categorical".`,
@@ -42,8 +55,13 @@ export function classesOf(target: Target): Label[] {
   return Array.from(seen, (value) => labels?.[value] ?? value).sort(compareLabels);
 }
 
-/** Writes each row's class number, or for regression its value, to `out`. */
-export function encodeTargets(target: Target, classes: readonly Label[] | undefined, out: Float64Array): Float64Array {
+/** Writes each row's class number, or for regression its value, to `out`. `stray` gives the number for another label. */
+export function encodeTargets(
+  target: Target,
+  classes: readonly Label[] | undefined,
+  out: Float64Array,
+  stray?: (label: Label, row: number) => number,
+): Float64Array {
   if (!classes) {
     out.set(numericTarget(target));
     return out;
@@ -58,7 +76,7 @@ export function encodeTargets(target: Target, classes: readonly Label[] | undefi
     let index = (value & 255) === value && small[value] >= 0 ? small[value] : known.get(value);
     if (index === undefined) {
       const label = labels?.[value] ?? value;
-      index = numbers.get(String(label));
+      index = numbers.get(String(label)) ?? stray?.(label, row);
       if (index === undefined)
         throw invalidData(`Column ${show(name)}, row ${row}: the model has no class ${show(label)}.`);
       known.set(value, index);

@@ -6,7 +6,17 @@ import { NEARLY_ZERO } from "../data/row.js";
 import { MAX_CLASSES } from "../data/schema.js";
 import type { Model } from "../model/model.js";
 import type { Link } from "../objective/link.js";
-import { assemble, broken, collectNodes, type ForeignModel, type ForeignNode, textOf, unsupported } from "./foreign.js";
+import {
+  assemble,
+  broken,
+  collectNodes,
+  type ForeignNode,
+  type ImportOptions,
+  importSettings,
+  textOf,
+  unsupported,
+} from "./foreign.js";
+import { lightgbmFeatures } from "./lightgbm-features.js";
 
 const LIBRARY = "LightGBM";
 
@@ -27,18 +37,26 @@ function wordsOf(fields: Fields, name: string): string[] {
 
 /** The link, and the Dawnwood objective that can train on from it. */
 function linkOf([name = "custom", ...settings]: readonly string[], outputs: number): [Link, string] {
-  const odd = settings.find(
-    (setting) => setting === "sqrt" || (setting.startsWith("sigmoid:") && setting !== "sigmoid:1"),
-  );
-  if (odd && name !== "multiclassova") throw unsupported(`LightGBM's objective setting ${show(odd)}`);
+  const foreign = `lightgbm:${name}`;
   if (name === "binary" || name === "cross_entropy") return ["logistic", "logloss"];
   if (name === "multiclass") return ["softmax", "softmax"];
+  if (name === "multiclassova") return ["sigmoid", foreign];
+  if (name === "cross_entropy_lambda") return ["softplus", foreign];
   if (["poisson", "gamma", "tweedie"].includes(name)) return ["exp", name];
-  if (name === "regression" || name === "regression_l1")
-    return ["identity", name === "regression" ? "squared" : "absolute"];
-  if (["huber", "fair", "quantile", "mape", "lambdarank", "rank_xendcg", "custom"].includes(name) && outputs === 1)
-    return ["identity", `lightgbm:${name}`];
-  throw unsupported(`LightGBM's objective ${show(name)}`);
+  const known = [
+    "regression",
+    "regression_l1",
+    "huber",
+    "fair",
+    "quantile",
+    "mape",
+    "lambdarank",
+    "rank_xendcg",
+    "custom",
+  ];
+  if (!known.includes(name) || outputs > 1) throw unsupported(`LightGBM's objective ${show(name)}`);
+  if (settings.includes("sqrt")) return ["square", foreign];
+  return ["identity", name === "regression" ? "squared" : name === "regression_l1" ? "absolute" : foreign];
 }
 
 /** LightGBM sends `x <= threshold` left, once it has turned anything nearly zero into zero. */
@@ -48,7 +66,7 @@ function exactThreshold(threshold: number): number {
 }
 
 /** A leaf's id is minus one, less its index. `missingKinds` collects what the number splits count as missing. */
-function readTree(fields: Fields, missingKinds: Set<number>): ForeignNode[] {
+function readTree(fields: Fields, missingKinds: Set<number>, scale: number): ForeignNode[] {
   if (fields.get("is_linear") === "1") throw unsupported("LightGBM's linear_tree");
   const read = (name: string): number[] => wordsOf(fields, name).map((word) => Number(word.replace("inf", "Infinity")));
   const [features, gains, thresholds, decisions, lefts, rights] = [
@@ -68,7 +86,7 @@ function readTree(fields: Fields, missingKinds: Set<number>): ForeignNode[] {
   ].map(read);
   const nodeAt = (id: number): ForeignNode => {
     if ((id < 0 ? values[-1 - id] : decisions[id]) === undefined) throw broken(LIBRARY, `there is no node ${id}`);
-    if (id < 0) return { cover: leafCounts[-1 - id] ?? 0, value: values[-1 - id] };
+    if (id < 0) return { cover: leafCounts[-1 - id] ?? 0, value: scale * values[-1 - id] };
     const [decision, threshold] = [decisions[id], thresholds[id] ?? NaN];
     const common = { feature: features[id], gain: gains[id] ?? 0, children: [lefts[id], rights[id]] } as const;
     const node = { cover: innerCounts[id] ?? 0, value: 0 };
@@ -94,31 +112,12 @@ function readTree(fields: Fields, missingKinds: Set<number>): ForeignNode[] {
   return collectNodes(fields.get("num_leaves") === "1" ? -1 : 0, nodeAt, LIBRARY);
 }
 
-function pandasNames(tail: string): string[][] {
-  try {
-    const lists: unknown[][] | null = JSON.parse(/^pandas_categorical:(.*)$/m.exec(tail)?.[1] ?? "null");
-    return lists?.map((names) => names.map(String)) ?? [];
-  } catch {
-    throw broken(LIBRARY, "pandas_categorical is not a list of lists");
-  }
-}
-
-function featuresOf(head: Fields, tail: string): ForeignModel["features"] {
-  const names = wordsOf(head, "feature_names");
-  const ranges = wordsOf(head, "feature_infos");
-  const declared = new Set(/^\[categorical_feature: ([\d,]+)\]/m.exec(tail)?.[1].split(",").map(Number));
-  const coded = names.map((_, i) => declared.has(i) || /^-?\d/.test(ranges[i] ?? ""));
-  const lists = pandasNames(tail);
-  if (lists.length > 0 && lists.length !== coded.filter(Boolean).length) {
-    throw unsupported("A LightGBM model whose pandas categories are not exactly its categorical features");
-  }
-  return names.map((name, i) =>
-    coded[i] && lists.length > 0 ? { name, categories: lists.shift() } : { name, coded: coded[i] },
-  );
-}
-
 /** From the text that LightGBM's `save_model` writes. */
-export function importLightGBM(file: string | Uint8Array | ArrayBuffer): Model {
+export function importLightGBM(
+  file: string | Uint8Array | ArrayBuffer,
+  options?: Pick<ImportOptions, "pandasCategories">,
+): Model {
+  const { pandasCategories } = importSettings(options, LIBRARY, "pandasCategories");
   const text = textOf(file, LIBRARY).replace(/\r\n?/g, "\n");
   if (!/^\s*tree[ \t]*\n/.test(text))
     throw new DawnwoodError("INVALID_MODEL", 'This is not a LightGBM text model, which starts with "tree".');
@@ -131,18 +130,22 @@ export function importLightGBM(file: string | Uint8Array | ArrayBuffer): Model {
   const outputs = Number(head.get("num_tree_per_iteration"));
   if (!(Number.isInteger(outputs) && outputs > 0 && outputs <= MAX_CLASSES))
     throw broken(LIBRARY, "num_tree_per_iteration is not valid");
-  const [link, objective] = linkOf(wordsOf(head, "objective"), outputs);
+  const words = wordsOf(head, "objective");
+  const [link, objective] = linkOf(words, outputs);
+  // The leaves take in the sigmoid's steepness, so that margins are log odds.
+  const scale = Number(words.find((word) => word.startsWith("sigmoid:"))?.slice(8) ?? 1);
   const missingKinds = new Set<number>();
-  const trees = blocks.map((fields, i) => ({ output: i % outputs, nodes: readTree(fields, missingKinds) }));
+  const trees = blocks.map((fields, i) => ({ output: i % outputs, nodes: readTree(fields, missingKinds, scale) }));
   if (missingKinds.has(ZERO_MISSING) && missingKinds.has(NAN_MISSING))
     throw unsupported("A model in which only some splits have zero_as_missing");
   return assemble({
     library: LIBRARY,
-    features: featuresOf(head, tail),
+    features: lightgbmFeatures(wordsOf(head, "feature_names"), wordsOf(head, "feature_infos"), tail, pandasCategories),
     missing: missingKinds.has(ZERO_MISSING) ? 0 : undefined,
     targetNames: ["target"],
-    classes: link === "logistic" ? [0, 1] : link === "softmax" ? range(outputs) : undefined,
+    classes: link === "logistic" ? [0, 1] : link === "softmax" || link === "sigmoid" ? range(outputs) : undefined,
     link,
+    fractions: words[0] === "cross_entropy" || undefined,
     combine: head.has("average_output") ? "mean" : "sum",
     baseMargin: range(outputs).map(() => 0),
     treesPerRound: outputs,

@@ -4,7 +4,7 @@ import { joinBytes } from "../base/bytes.js";
 import type { Definition } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { type Field, integer, nested, packedIntegers, text } from "./protobuf.js";
-import { hasOwnCodes, type TwoWayTree, twoWayTrees } from "./two-way.js";
+import { cannotHold, hasOwnCodes, type TwoWayTree, twoWayTrees } from "./two-way.js";
 
 const Element = { Float: 1, Double: 11 } as const;
 const AttributeType = { Integer: 2, Tensor: 4, Integers: 7, Texts: 8 } as const;
@@ -143,14 +143,31 @@ function ensemble(trees: readonly TwoWayTree[], baseMargin: readonly number[]): 
   );
 }
 
-function linkOperators({ link }: Definition, output: string): Field[] {
-  if (link !== "logistic")
-    return [operator({ identity: "Identity", softmax: "Softmax", exp: "Exp" }[link], ["margins"], output)];
-  return [
+function linkOperators({ link, baseMargin }: Definition, output: string): Field[] {
+  const setting = (name: string, value: number): Field => attribute(name, AttributeType.Integer, integer(3, value));
+  const both = (result: string): Field[] => [
     operator("Neg", ["margins"], "negated"),
-    operator("Concat", ["negated", "margins"], "both", attribute("axis", AttributeType.Integer, integer(3, 1))),
-    operator("Sigmoid", ["both"], output),
+    operator("Concat", ["negated", "margins"], result, setting("axis", 1)),
   ];
+  switch (link) {
+    case "logistic":
+      return [...both("both"), operator("Sigmoid", ["both"], output)];
+    case "step":
+      return [...both("both"), operator("Hardmax", ["both"], output)];
+    case "square":
+      return [operator("Abs", ["margins"], "sizes"), operator("Mul", ["margins", "sizes"], output)];
+    case "sorted":
+      return [
+        operator("Constant", [], "count", integers("value_ints", [baseMargin.length])),
+        operator("TopK", ["margins", "count"], output, text(2, "order"), setting("largest", 0)),
+      ];
+    case "gaps":
+      throw cannotHold("ONNX", `the link "${link}"`);
+    default: {
+      const names = { identity: "Identity", softmax: "Softmax", exp: "Exp", sigmoid: "Sigmoid", softplus: "Softplus" };
+      return [operator(names[link], ["margins"], output)];
+    }
+  }
 }
 
 /** The model as ONNX. Its input is a table of doubles. Its outputs are `margins`, and `probabilities` or `values`. */

@@ -91,14 +91,14 @@ function rewrite(
 }
 
 /** The trees that predict, with values that add up to the margin. */
-export function twoWayTrees(model: Definition, format: string): TwoWayTree[] {
+export function twoWayTrees(model: Definition, format: string, keepsCodes = hasOwnCodes): TwoWayTree[] {
   const { trees, divisor } = ensembleOf(model);
   if (trees.some(({ oblique }) => oblique.size > 0)) throw cannotHold(format, "oblique splits");
   if (model.missing !== undefined)
     throw cannotHold(format, `the option "missing", by which ${model.missing} is a missing value`);
   if (trees.length === 0) throw cannotHold(format, "a model with no trees");
   const codesOf = model.features.map((feature) => {
-    const own = hasOwnCodes(feature);
+    const own = keepsCodes(feature);
     return feature.categories?.map((name, place) => (own ? Number(name) : place)) ?? [];
   });
   return trees.map((tree) => ({ output: tree.output, nodes: rewrite(tree, model.features, codesOf, 1 / divisor) }));

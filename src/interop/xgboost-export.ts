@@ -3,7 +3,7 @@
 import { show } from "../base/errors.js";
 import { exp, range, sigmoid } from "../base/math.js";
 import type { Feature } from "../data/schema.js";
-import type { Definition } from "../model/definition.js";
+import { type Definition, singleThreshold } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { cannotHold, hasOwnCodes, type TwoWayNode, type TwoWayTree, twoWayTrees } from "./two-way.js";
 
@@ -19,21 +19,37 @@ function single(value: number): number {
   return Number(Math.fround(Math.max(-LARGEST, Math.min(LARGEST, value))).toPrecision(9));
 }
 
-function checkThresholds(trees: readonly TwoWayTree[], features: readonly Feature[]): void {
-  const seen = features.map(() => new Map<number, number>());
-  for (const { split } of trees.flatMap(({ nodes }) => nodes)) {
+const USE_ONNX = "Export to ONNX, or subtract an offset from the column";
+
+/**
+ * Training lists the features that float32 cannot keep apart. For a model from elsewhere or from release 0.1.0, two
+ * thresholds in one float32 show it: always in a booster, and in a forest if they are large or many.
+ */
+function checkThresholds(trees: readonly TwoWayTree[], model: Definition): void {
+  const { features, needsDoubles, learner } = model;
+  const nameOf = (feature: number): string => show(features[feature].name);
+  if (needsDoubles?.length)
+    throw cannotHold(
+      FORMAT,
+      `the values on the two sides of a threshold of ${nameOf(needsDoubles[0])}, which are one float32. ${USE_ONNX}`,
+    );
+  const seen = features.map(() => ({ singles: new Map<number, number>(), shared: new Set<number>(), example: "" }));
+  for (const { split } of needsDoubles ? [] : trees.flatMap(({ nodes }) => nodes)) {
     if (!split || split.codes) continue;
     const { feature, threshold } = split;
-    const rounded = Math.fround(threshold);
-    const other = seen[feature].get(rounded) ?? threshold;
+    const own = seen[feature];
+    const rounded = singleThreshold(model, threshold);
+    const other = own.singles.get(rounded) ?? threshold;
+    own.singles.set(rounded, threshold);
     // Two midpoints may differ by rounding alone.
-    if (Math.abs(other - threshold) > 1e-14 * Math.abs(threshold) && Math.abs(threshold) >= 2 ** 24) {
-      throw cannotHold(
-        FORMAT,
-        `the thresholds ${other} and ${threshold} of ${show(features[feature].name)}, which are one float32. Use ONNX`,
-      );
-    }
-    seen[feature].set(rounded, threshold);
+    if (!(Math.abs(other - threshold) > 1e-14 * Math.abs(threshold))) continue;
+    own.shared.add(rounded);
+    own.example = `${other} and ${threshold}`;
+  }
+  for (const [feature, { singles, shared, example }] of seen.entries()) {
+    const large = [...shared].some((value) => Math.abs(value) >= 2 ** 24);
+    if (shared.size > 0 && (learner === "booster" || large || shared.size > singles.size / 4))
+      throw cannotHold(FORMAT, `the thresholds ${example} of ${nameOf(feature)}, which are one float32. ${USE_ONNX}`);
   }
 }
 
@@ -41,7 +57,7 @@ function checkThresholds(trees: readonly TwoWayTree[], features: readonly Featur
 function writeTree(
   nodes: readonly TwoWayNode[],
   id: number,
-  features: number,
+  model: Definition,
   valueAt: (node: TwoWayNode) => number,
 ): object {
   const order = [nodes[0]];
@@ -57,6 +73,8 @@ function writeTree(
   const sets = order.flatMap(({ split }, place) =>
     split?.codes ? { place, codes: split.codes.toSorted((a, b) => a - b) } : [],
   );
+  const thresholdOf = (threshold: number): number =>
+    Math.abs(threshold) < LARGEST ? singleThreshold(model, threshold) : threshold;
   let end = 0;
   const starts = sets.map(({ codes }) => {
     end += codes.length;
@@ -74,11 +92,16 @@ function writeTree(
     loss_changes: order.map(({ split }) => single(split?.gain ?? 0)),
     parents,
     right_children: lefts.map((left) => (left < 0 ? -1 : left + 1)),
-    split_conditions: order.map((node) => single(node.split?.threshold ?? valueAt(node))),
+    split_conditions: order.map((node) => single(node.split ? thresholdOf(node.split.threshold) : valueAt(node))),
     split_indices: order.map(({ split }) => split?.feature ?? 0),
     split_type: order.map(({ split }) => Number(split?.codes !== undefined)),
     sum_hessian: order.map(({ cover }) => single(cover)),
-    tree_param: { num_deleted: "0", num_feature: `${features}`, num_nodes: `${order.length}`, size_leaf_vector: "1" },
+    tree_param: {
+      num_deleted: "0",
+      num_feature: `${model.features.length}`,
+      num_nodes: `${order.length}`,
+      size_leaf_vector: "1",
+    },
   };
 }
 
@@ -91,36 +114,70 @@ function fillEmptySets(nodes: readonly TwoWayNode[]): TwoWayNode[] {
   );
 }
 
-/** Category names, as XGBoost 3.1 and later store them, so that it can recode a data frame. */
-function storeNames(features: readonly Feature[]): object {
-  const lists = features.map((feature) => (feature.categories ?? []).map((name) => new TextEncoder().encode(name)));
-  const runningTotals = (sizes: number[]): number[] => {
-    let total = 0;
-    return [0, ...sizes].map((size) => {
-      total += size;
-      return total;
-    });
-  };
-  const compare = (a: Uint8Array, b: Uint8Array): number => {
+/** The most whole numbers that are listed so that each is its own code, in an array as in a data frame. */
+const MOST_OWN_CODES = 2 ** 20;
+/** XGBoost's number for a list of 64-bit integers. */
+const INTEGERS = 15;
+
+function topCode({ categories = [], unseen }: Feature): number {
+  return categories.reduce((top, name, place) => (place === unseen ? top : Math.max(top, Number(name))), -1);
+}
+
+function listsOwnCodes(feature: Feature): boolean {
+  return hasOwnCodes(feature) && (topCode(feature) < MOST_OWN_CODES || feature.reading?.codes !== undefined);
+}
+
+function runningTotals(sizes: readonly number[]): number[] {
+  let total = 0;
+  return [0, ...sizes].map((size) => {
+    total += size;
+    return total;
+  });
+}
+
+/** A feature's stored names, and their order. XGBoost compares text as signed bytes. */
+function namesOf(feature: Feature): { enc: object; order: number[] } {
+  const { categories = [] } = feature;
+  if (
+    categories.length > 0 &&
+    (listsOwnCodes(feature) || categories.every((name) => /^(0|-?[1-9]\d{0,14})$/.test(name)))
+  ) {
+    const values = listsOwnCodes(feature) ? range(topCode(feature) + 1) : categories.map(Number);
+    return { enc: { type: INTEGERS, values }, order: range(values.length).sort((a, b) => values[a] - values[b]) };
+  }
+  const names = categories.map((name) => new Int8Array(new TextEncoder().encode(name)));
+  const compare = (a: Int8Array, b: Int8Array): number => {
     const at = a.findIndex((byte, i) => byte !== b[i]);
     return at < 0 || at >= b.length ? a.length - b.length : a[at] - b[at];
   };
+  const offsets = names.length > 0 ? runningTotals(names.map(({ length }) => length)) : [];
   return {
-    enc: lists.map((names) => ({
-      offsets: names.length > 0 ? runningTotals(names.map(({ length }) => length)) : [],
-      values: names.flatMap((name) => [...new Int8Array(name)]),
-    })),
-    feature_segments: runningTotals(lists.map(({ length }) => length)),
-    sorted_idx: lists.flatMap((names) => range(names.length).sort((a, b) => compare(names[a], names[b]))),
+    enc: { offsets, values: names.flatMap((name) => [...name]) },
+    order: range(names.length).sort((a, b) => compare(names[a], names[b])),
   };
 }
 
-function objectiveOf({ link, baseMargin }: Definition): object {
+/** Category names, as XGBoost 3.1 and later store them, so that it can recode a data frame. */
+function storeNames(features: readonly Feature[]): object {
+  const lists = features.map(namesOf);
+  return {
+    enc: lists.map(({ enc }) => enc),
+    feature_segments: runningTotals(lists.map(({ order }) => order.length)),
+    sorted_idx: lists.flatMap(({ order }) => order),
+  };
+}
+
+function objectiveOf({ link, baseMargin, fractions, options }: Definition): object {
   if (link === "softmax")
     return { name: "multi:softprob", softmax_multiclass_param: { num_class: `${baseMargin.length}` } };
   if (link === "exp") return { name: "count:poisson", poisson_regression_param: { max_delta_step: "0.7" } };
+  if (link === "step") return { name: "binary:hinge" };
+  if (link === "sorted" && Array.isArray(options.quantile))
+    return { name: "reg:quantileerror", quantile_loss_param: { quantile_alpha: JSON.stringify(options.quantile) } };
+  const logistic = link === "logistic" || link === "sigmoid";
+  if (!logistic && link !== "identity") throw cannotHold(FORMAT, `the link "${link}"`);
   return {
-    name: link === "logistic" ? "binary:logistic" : "reg:squarederror",
+    name: !logistic ? "reg:squarederror" : fractions ? "reg:logistic" : "binary:logistic",
     reg_loss_param: { scale_pos_weight: "1" },
   };
 }
@@ -129,8 +186,8 @@ function objectiveOf({ link, baseMargin }: Definition): object {
 export function exportXGBoost(model: Model): string {
   const definition = definitionOf(model);
   const { features, link, baseMargin, classes } = definition;
-  const source = twoWayTrees(definition, FORMAT);
-  checkThresholds(source, features);
+  const source = twoWayTrees(definition, FORMAT, listsOwnCodes);
+  checkThresholds(source, definition);
   const odd = features.find(({ name }) => /[[\]<]/.test(name));
   if (odd) throw cannotHold(FORMAT, `the feature name ${show(odd.name)}, which has [, ] or <`);
   // The base margin goes into each output's first tree. Then one neutral base score suits every version.
@@ -141,19 +198,22 @@ export function exportXGBoost(model: Model): string {
   const written = trees.map(({ output, nodes, column }, id) => {
     const base = pending[output];
     pending[output] = 0;
-    return writeTree(nodes, id, features.length, ({ value }) => value[column] + base);
+    return writeTree(nodes, id, definition, ({ value }) => value[column] + base);
   });
   const outputs = baseMargin.length;
   const perRound = Math.max(outputs, definition.treesPerRound);
-  const named = features.filter(({ categories }) => categories).map((feature) => !hasOwnCodes(feature));
+  // An imported feature of codes has no names to store.
+  const named = features.some(({ categories, reading }) => categories && !reading?.codes);
   const learner = {
     attributes: { ...(classes && { classes: JSON.stringify(classes) }) },
-    feature_names: features.every(({ name }, i) => name === `f${i}`) ? [] : features.map(({ name }) => name),
+    feature_names: features.every(({ name }, i) => name === `f${i}` || name === `Column_${i}`)
+      ? []
+      : features.map(({ name }) => name),
     feature_types: features.map(({ categories }) => (categories ? "c" : "float")),
     gradient_booster: {
       name: "gbtree",
       model: {
-        ...(named.length > 0 && named.every(Boolean) && { cats: storeNames(features) }),
+        ...(named && { cats: storeNames(features) }),
         gbtree_model_param: { num_parallel_tree: `${perRound / outputs}`, num_trees: `${trees.length}` },
         iteration_indptr: range(trees.length / perRound + 1).map((round) => round * perRound),
         tree_info: trees.map(({ output }) => output),
@@ -161,7 +221,7 @@ export function exportXGBoost(model: Model): string {
       },
     },
     learner_model_param: {
-      base_score: `${link === "logistic" ? sigmoid(0) : link === "exp" ? exp(0) : 0}`,
+      base_score: `${link === "logistic" || link === "sigmoid" ? sigmoid(0) : link === "exp" ? exp(0) : 0}`,
       boost_from_average: "0",
       num_class: `${link === "softmax" ? outputs : 0}`,
       num_feature: `${features.length}`,

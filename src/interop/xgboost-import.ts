@@ -4,11 +4,21 @@ import * as v from "valibot";
 import { startsWith } from "../base/bytes.js";
 import { DawnwoodError, show } from "../base/errors.js";
 import { parseJson } from "../base/json.js";
-import { log, nextUp, range } from "../base/math.js";
-import { MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
+import { clamp, exp, log, range } from "../base/math.js";
+import { leastAlike } from "../base/single.js";
+import { MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
 import type { Model } from "../model/model.js";
-import type { Link } from "../objective/link.js";
-import { assemble, broken, collectNodes, type ForeignNode, textOf, unsupported } from "./foreign.js";
+import { isBinary, LEAST_GAP, type Link } from "../objective/link.js";
+import {
+  assemble,
+  broken,
+  collectNodes,
+  type ForeignNode,
+  type ImportOptions,
+  importSettings,
+  textOf,
+  unsupported,
+} from "./foreign.js";
 import { parseUbjson } from "./ubjson.js";
 
 const LIBRARY = "XGBoost";
@@ -34,10 +44,12 @@ const treeSchema = v.object({
       "categories_nodes",
       "categories_segments",
       "categories_sizes",
+      "base_weights",
+      "leaf_weights",
     ],
     extra,
   ),
-  tree_param: v.object({ size_leaf_vector: v.optional(v.string(), "1") }),
+  tree_param: v.object({ size_leaf_vector: v.optional(countUpTo(MAX_CLASSES), "1") }),
 });
 const treesSchema = v.object({
   trees: v.array(treeSchema),
@@ -51,7 +63,10 @@ const fileSchema = v.object({
     attributes: v.optional(v.object({ best_iteration: v.optional(countUpTo(1e9)) }), {}),
     feature_names: names,
     feature_types: names,
-    objective: v.object({ name: v.string() }),
+    objective: v.object({
+      name: v.string(),
+      quantile_loss_param: v.optional(v.object({ quantile_alpha: v.string() })),
+    }),
     learner_model_param: v.object({
       base_score: v.string(),
       num_class: countUpTo(MAX_CLASSES),
@@ -81,13 +96,14 @@ const OBJECTIVES = new Map<string, [Link, string?]>([
     "reg:linear",
     "reg:squaredlogerror",
     "reg:pseudohubererror",
-    "reg:quantileerror",
-    "reg:expectileerror",
     "binary:logitraw",
     "rank:pairwise",
     "rank:ndcg",
     "rank:map",
   ].map((name): [string, [Link]] => [name, ["identity"]]),
+  ["reg:quantileerror", ["sorted", "quantile"]],
+  ["reg:expectileerror", ["gaps"]],
+  ["binary:hinge", ["step"]],
   ["binary:logistic", ["logistic", "logloss"]],
   ["reg:logistic", ["logistic", "logloss"]],
   ["multi:softmax", ["softmax", "softmax"]],
@@ -96,25 +112,25 @@ const OBJECTIVES = new Map<string, [Link, string?]>([
   ...["reg:gamma", "reg:tweedie", "survival:cox", "survival:aft"].map((name): [string, [Link]] => [name, ["exp"]]),
 ]);
 
-/** XGBoost rounds a value to float32 and then compares. This is the least double that it would send right. */
-function exactThreshold(condition: number): number {
-  const single = Float32Array.of(condition + 0);
-  const threshold = single[0];
-  if (!Number.isFinite(threshold)) return threshold;
-  if (threshold === 0) single[0] = -(2 ** -149);
-  else new Int32Array(single.buffer)[0] -= Math.sign(threshold);
-  const middle = (threshold + Math.max(single[0], -(2 ** 128))) / 2;
-  return Math.fround(middle) === threshold ? middle : nextUp(middle);
-}
+type StoredTree = v.InferOutput<typeof treeSchema>;
 
-function readTree(tree: v.InferOutput<typeof treeSchema>, weight: number): ForeignNode[] {
-  if (Number(tree.tree_param.size_leaf_vector) > 1) throw unsupported('XGBoost\'s multi_strategy "multi_output_tree"');
+const widthOf = ({ tree_param }: StoredTree): number => Math.max(1, tree_param.size_leaf_vector);
+
+/** A tree with vector leaves gives a tree for each `column`. Later versions number those leaves, as their right children. */
+function readTree(tree: StoredTree, weight: number, column: number): ForeignNode[] {
+  const width = widthOf(tree);
+  const leafValue = (id: number): number | undefined => {
+    if (width === 1) return tree.split_conditions[id];
+    return tree.leaf_weights.length > 0
+      ? tree.leaf_weights[tree.right_children[id] * width + column]
+      : tree.base_weights[id * width + column];
+  };
   const sets = new Map(tree.categories_nodes.map((node, i) => [node, i]));
   const nodeAt = (id: number): ForeignNode => {
     const [left, right, condition] = [tree.left_children[id], tree.right_children[id], tree.split_conditions[id]];
     if (left === undefined || condition === undefined) throw broken(LIBRARY, `there is no node ${id}`);
     const cover = Math.fround(tree.sum_hessian[id] ?? 0);
-    if (left === -1) return { cover, value: Math.fround(condition ?? NaN) * Math.fround(weight) };
+    if (left === -1) return { cover, value: Math.fround(leafValue(id) ?? NaN) * Math.fround(weight) };
     const common = { feature: tree.split_indices[id], gain: Math.fround(tree.loss_changes[id] ?? 0) };
     const defaultLeft = Number(Boolean(tree.default_left[id]));
     if (!tree.split_type[id])
@@ -125,7 +141,7 @@ function readTree(tree: v.InferOutput<typeof treeSchema>, weight: number): Forei
           ...common,
           children: [left, right],
           missingChild: 1 - defaultLeft,
-          threshold: exactThreshold(condition ?? NaN),
+          threshold: leastAlike(condition ?? NaN),
         },
       };
     // The categories that it lists go right.
@@ -144,7 +160,11 @@ function readTree(tree: v.InferOutput<typeof treeSchema>, weight: number): Forei
 }
 
 function storedNames(stored: { offsets?: number[]; values: number[] } | undefined): string[] | undefined {
-  if (!stored?.offsets) return stored?.values.length ? stored.values.map(String) : undefined;
+  if (!stored?.offsets) {
+    const { values = [] } = stored ?? {};
+    const areCodes = values.length >= MAX_CATEGORIES && values.every((value, code) => value === code);
+    return values.length > 0 && !areCodes ? values.map(String) : undefined;
+  }
   const { offsets, values } = stored;
   if (offsets.some((offset, i) => !(offset >= (offsets[i - 1] ?? 0))))
     throw broken(LIBRARY, "its category names are out of order");
@@ -154,19 +174,45 @@ function storedNames(stored: { offsets?: number[]; values: number[] } | undefine
     : undefined;
 }
 
-/** The base score is on the scale of predictions, but for softmax. From XGBoost 3.1 it is a list, one for each output. */
-function baseMargins(text: string, link: Link, outputs: number): number[] {
-  const scores = text
-    .replace(/^\[|\]$/g, "")
+function numbersIn(text: string): number[] {
+  return text
+    .replace(/^[[(]|[\])]$/g, "")
     .split(",")
-    .map((item) => Math.fround(Number(item || NaN)));
-  const margins = scores.map((score) =>
-    link === "logistic" ? log(score / (1 - score)) : link === "exp" ? log(score) : score,
-  );
-  return margins.length === 1 ? range(outputs).map(() => margins[0]) : margins;
+    .map((item) => Number(item || NaN));
 }
 
-export function xgboostFromJson(json: unknown): Model {
+/** XGBoost's own float32 steps, which near 1 lose most digits. */
+function logOdds(score: number): number {
+  const { fround } = Math;
+  const chance = clamp(score, fround(1e-6), fround(1 - fround(1e-6)));
+  return 0 - log(fround(fround(1 / chance) - 1));
+}
+
+/** A margin whose exponential is 0. */
+const NO_COUNT = -750;
+
+/** The base score is on the scale of predictions, but for softmax. From XGBoost 3.1 it is a list, one for each output. */
+function baseMargins(text: string, link: Link, outputs: number): number[] {
+  const given = numbersIn(text).map(Math.fround);
+  const scores = given.length === 1 ? range(outputs).map(() => given[0]) : given;
+  return scores.map((score, i) => {
+    if (link === "logistic" || link === "sigmoid") return logOdds(score);
+    if (link === "exp") return Math.max(log(score), NO_COUNT);
+    if (link !== "gaps" || i === 0) return score;
+    const gap = Math.max(score - scores[i - 1] - LEAST_GAP, LEAST_GAP);
+    return gap + log(1 - exp(-gap));
+  });
+}
+
+/** The link of an objective, where it has one output or several. */
+function linkFor(link: Link, outputs: number): Link {
+  if (outputs === 1) return link === "sorted" || link === "gaps" ? "identity" : link;
+  if (link === "step") throw unsupported('XGBoost\'s objective "binary:hinge" with several targets');
+  return link === "logistic" ? "sigmoid" : link;
+}
+
+export function xgboostFromJson(json: unknown, options?: ImportOptions): Model {
+  const { missing } = importSettings(options, LIBRARY, "missing");
   const {
     attributes,
     feature_names,
@@ -177,30 +223,34 @@ export function xgboostFromJson(json: unknown): Model {
   } = checked(fileSchema, json).learner;
   if (booster.name !== "gbtree" && booster.name !== "dart")
     throw unsupported(`XGBoost's booster ${show(booster.name)}`);
-  const [link, ownObjective] = OBJECTIVES.get(objective.name) ?? [];
-  if (!link) throw unsupported(`XGBoost's objective ${show(objective.name)}`);
+  const [usual, ownObjective] = OBJECTIVES.get(objective.name) ?? [];
+  if (!usual) throw unsupported(`XGBoost's objective ${show(objective.name)}`);
   const outputs = Math.max(1, shape.num_class, shape.num_target);
-  if (link === "logistic" && outputs > 1) throw unsupported("Multi-label classification");
+  const link = linkFor(usual, outputs);
+  const levels = objective.quantile_loss_param && numbersIn(objective.quantile_loss_param.quantile_alpha);
   const model = checked(treesSchema, booster.gbtree?.model ?? booster.model);
   const weights = booster.weight_drop ?? model.weight_drop;
-  const trees = model.trees.map((tree, i) => ({
-    output: model.tree_info[i],
-    nodes: readTree(tree, weights?.length ? weights[i] : 1),
-  }));
+  const trees = model.trees.flatMap((tree, i) =>
+    range(widthOf(tree)).map((column) => ({
+      output: model.tree_info[i] + column,
+      nodes: readTree(tree, weights?.length ? weights[i] : 1, column),
+    })),
+  );
   const splitOnCodes = new Set(
     trees.flatMap(({ nodes }) => nodes.flatMap(({ split }) => (split?.codes ? split.feature : []))),
   );
-  const classes = link === "logistic" ? [0, 1] : link === "softmax" ? range(outputs) : undefined;
+  const classes = isBinary(link) ? [0, 1] : link === "softmax" ? range(outputs) : undefined;
   return assemble({
     library: LIBRARY,
     features: range(shape.num_feature).map((i) => {
       const categories = storedNames(model.cats?.enc[i]);
-      return {
-        name: feature_names[i] ?? `f${i}`,
-        categories,
-        coded: !categories && (feature_types[i] === "c" || splitOnCodes.has(i)),
-      };
+      const coded = !categories && (feature_types[i] === "c" || splitOnCodes.has(i));
+      return { name: feature_names[i] ?? `f${i}`, categories, coded, reading: coded ? { codes: "floor" } : undefined };
     }),
+    missing,
+    missingCode: true,
+    absentIsMissing: true,
+    fractions: (objective.name === "reg:logistic" && outputs === 1) || undefined,
     targetNames: classes || outputs === 1 ? ["target"] : range(outputs).map((i) => `target${i}`),
     classes,
     link,
@@ -209,14 +259,20 @@ export function xgboostFromJson(json: unknown): Model {
     treesPerRound: outputs * model.gbtree_model_param.num_parallel_tree,
     trees,
     bestIteration: attributes.best_iteration,
-    options: { objective: ownObjective ?? objective.name },
+    options: {
+      objective: ownObjective ?? objective.name,
+      ...(levels && { quantile: levels.length > 1 ? levels : levels[0] }),
+    },
   });
 }
 
 /** From the JSON or UBJSON that XGBoost 1.7 or later saves. */
-export function importXGBoost(file: string | Uint8Array | ArrayBuffer): Model {
+export function importXGBoost(
+  file: string | Uint8Array | ArrayBuffer,
+  options?: Pick<ImportOptions, "missing">,
+): Model {
   const bytes = file instanceof ArrayBuffer ? new Uint8Array(file) : file;
-  if (bytes instanceof Uint8Array && startsWith(bytes, "{L")) return xgboostFromJson(parseUbjson(bytes));
+  if (bytes instanceof Uint8Array && startsWith(bytes, "{L")) return xgboostFromJson(parseUbjson(bytes), options);
   const text = textOf(bytes, LIBRARY);
   if (!/^\s*\{/.test(text))
     throw new DawnwoodError(
@@ -224,7 +280,7 @@ export function importXGBoost(file: string | Uint8Array | ArrayBuffer): Model {
       "This is not an XGBoost model in JSON or UBJSON. Save it with a name that ends in .json or .ubj.",
     );
   try {
-    return xgboostFromJson(parseJson(text));
+    return xgboostFromJson(parseJson(text), options);
   } catch (error) {
     throw error instanceof DawnwoodError && error.code === "INVALID_DATA"
       ? broken(LIBRARY, error.message.slice(0, -1))

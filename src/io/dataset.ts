@@ -57,7 +57,7 @@ function inTermsOf(feature: Feature, column: ReadColumn, warn: Cast["warn"]): Re
       );
     return column;
   }
-  const matches = categories.map((text) => known[matchCategory(known, text)] as string | undefined);
+  const matches = categories.map((text) => known[matchCategory({ categories: known }, text)] as string | undefined);
   const counts = new Float64Array(categories.length);
   for (const code of values) if (code >= 0) counts[code]++;
   const unseen = new Map(
@@ -93,7 +93,7 @@ function asLabels(column: ReadColumn, classes: readonly Label[] | undefined, { t
   if (amongCodes || (gap === undefined && !known)) return column;
   return respelled(
     column,
-    categories.map((text) => known?.[matchCategory(known, text)] ?? (isGap(text) ? undefined : text)),
+    categories.map((text) => known?.[matchCategory({ categories: known }, text)] ?? (isGap(text) ? undefined : text)),
   );
 }
 

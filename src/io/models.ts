@@ -5,6 +5,7 @@ import { DawnwoodError, invalidOption, show } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
 import { parseJson } from "../base/json.js";
 import { isRecord } from "../base/options.js";
+import { type ImportOptions, importSettings } from "../interop/foreign.js";
 import { importLightGBM } from "../interop/lightgbm.js";
 import { importXGBoost, xgboostFromJson } from "../interop/xgboost-import.js";
 import { modelText } from "../model/format.js";
@@ -21,7 +22,8 @@ export async function saveModel(model: Model, path: string): Promise<void> {
   await writeAtomically(path, modelText(definitionOf(model)));
 }
 
-function fromCompiled(bytes: Uint8Array): Model {
+function fromCompiled(bytes: Uint8Array, options?: ImportOptions): Model {
+  importSettings(options, "Dawnwood");
   const json = CompiledModel.fromBytes(bytes).modelJson();
   if (json) return Model.fromJSON(json);
   throw new DawnwoodError(
@@ -30,24 +32,26 @@ function fromCompiled(bytes: Uint8Array): Model {
   );
 }
 
-function fromText(text: string): Model {
-  if (/^\s*tree\s/.test(text)) return importLightGBM(text);
+function fromText(text: string, options?: ImportOptions): Model {
+  if (/^\s*tree\s/.test(text)) return importLightGBM(text, options);
   if (!/^\s*\{/.test(text))
     throw new DawnwoodError(
       "INVALID_MODEL",
       "This is not a model of Dawnwood's, XGBoost's (JSON or UBJSON) or LightGBM's (text).",
     );
   const json = parseJson(text);
-  return isRecord(json) && isRecord(json.learner) ? xgboostFromJson(json) : Model.fromJSON(json);
+  if (isRecord(json) && isRecord(json.learner)) return xgboostFromJson(json, options);
+  importSettings(options, "Dawnwood");
+  return Model.fromJSON(json);
 }
 
 /** Reads a model of Dawnwood's, XGBoost's or LightGBM's, gzipped or not. */
-export async function loadModel(source: FileSource): Promise<Model> {
+export async function loadModel(source: FileSource, options?: ImportOptions): Promise<Model> {
   try {
     const file = await open(source);
-    if (startsWith(file.head, MAGIC)) return fromCompiled(await readAll(file.chunks, 2 ** 31));
-    if (startsWith(file.head, "{L")) return importXGBoost(await readAll(file.chunks, 2 ** 31));
-    return fromText(decode(await readAll((await asText(file)).chunks, MAX_TEXT_BYTES), "utf-8"));
+    if (startsWith(file.head, MAGIC)) return fromCompiled(await readAll(file.chunks, 2 ** 31), options);
+    if (startsWith(file.head, "{L")) return importXGBoost(await readAll(file.chunks, 2 ** 31), options);
+    return fromText(decode(await readAll((await asText(file)).chunks, MAX_TEXT_BYTES), "utf-8"), options);
   } catch (error) {
     if (!(error instanceof DawnwoodError && error.code === "INVALID_DATA")) throw error;
     throw new DawnwoodError(

@@ -5,6 +5,7 @@ import { range } from "../base/math.js";
 import { suggest } from "../base/suggest.js";
 import type { Reading } from "../cells/reading.js";
 import type { Dataset } from "../data/dataset.js";
+import { underscored } from "../data/row.js";
 import { checkColumnCount, type Feature, findColumn } from "../data/schema.js";
 import { type Cast, toDataset } from "./dataset.js";
 import type { Frame, Request } from "./frame.js";
@@ -128,12 +129,13 @@ export class Roles implements Cast {
     }
     if (weights !== undefined) this.weights = take(find(weights, "weights"), "number");
     for (const key of ignore) take(find(key, "ignore"), "skip");
+    const spaced = new Map(names.map((name, index) => [underscored(name), index]));
     for (const feature of model?.definition.features ?? []) {
-      const { name, categories } = feature;
-      const index = lookUp(name);
+      const { name, categories, reading } = feature;
+      const index = lookUp(name) ?? spaced.get(name);
       if (index === undefined)
         throw invalidData(`The file has no column ${show(name)}, which the model needs.${suggest(name, names)}`);
-      this.features.push(take(index, categories ? "category" : "number", feature));
+      this.features.push(take(index, categories || reading?.levels ? "category" : "number", feature));
     }
     const listed = named ? featureNames?.map((name) => find(name, "featureNames")) : undefined;
     for (const index of model ? [] : (listed ?? range(names.length).filter((i) => !taken.has(i)))) {

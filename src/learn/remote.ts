@@ -57,7 +57,11 @@ export async function trainRemotely(
   if (node || typeof document === "undefined" || !(data instanceof Dataset)) return undefined;
   const { signal, onProgress, validation = [], initialModel, ...options } = (given ?? {}) as BoosterOptions;
   const cells = data.rows * data.features.length;
-  const staysHere = options.device || Object.values(options).some((value) => typeof value === "function");
+  // A parcel is dense, and cannot say which cells were not stored.
+  const staysHere =
+    options.device ||
+    initialModel?.definition.absentIsMissing ||
+    Object.values(options).some((value) => typeof value === "function");
   if (staysHere || cells > MOST_CELLS || cells * trees * NANOSECONDS_PER_CELL < SMALL_JOB) return undefined;
   const pacer = new Pacer(signal);
   const parcels: Parcel[] = [];

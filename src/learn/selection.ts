@@ -60,6 +60,8 @@ export interface CrossValidation {
   readonly scores: Scores;
   readonly deviations: Scores;
   readonly folds: readonly Evaluation[];
+  /** What training noticed, and the scores that some fold lacks. Folds are counted from 0. */
+  readonly warnings: readonly string[];
 }
 
 /** One combination that `tune` tried. */
@@ -68,13 +70,22 @@ export interface Trial<Options> extends CrossValidation {
 }
 
 function holdoutsOf(
-  data: Dataset,
+  table: Dataset,
   { method: given, folds, groups, shuffle, seed, testFraction }: Resolved<typeof validationOptions>,
 ): Holdout[] {
-  const stratify = looksLikeClasses(tableOf(data).targets);
+  const stratify = looksLikeClasses(tableOf(table).targets);
+  const data = table.settled();
   const method = given ?? (stratify ? "stratified" : "plain");
   if (method !== "random") return data.folds({ method, folds, groups, shuffle, seed });
   return range(folds).map((repeat) => data.split({ testFraction, stratify, seed: hash(seed, repeat) >>> 0 }));
+}
+
+/** Names the first fold that lacks a score, unless it does not apply to the task at all. */
+function undefinedScore(folds: readonly Evaluation[], name: ScoreName): string | undefined {
+  const fold = folds.findIndex(({ scores }) => scores[name] === undefined);
+  if (fold < 0 || name !== (folds[0].confusionMatrix ? "auc" : "rmsle")) return undefined;
+  const reason = name === "auc" ? "its rows are all of one class. Use fewer folds, or" : "a value is -1 or less. Use";
+  return `Fold ${fold} has no "${name}", since ${reason} another score.`;
 }
 
 async function scoreFolds<Options>(
@@ -86,16 +97,25 @@ async function scoreFolds<Options>(
   if (typeof train !== "function")
     throw invalidOption(`Expected trainBooster, trainForest or trainTree, not ${show(train)}.`);
   const folds: Evaluation[] = [];
-  for (const holdout of holdouts) {
-    folds.push(await evaluate(await train(holdout.train, options), holdout.test));
+  const warnings = new Set<string>();
+  for (const [fold, holdout] of holdouts.entries()) {
+    try {
+      const model = await train(holdout.train, options);
+      folds.push(await evaluate(model, holdout.test));
+      for (const warning of model.run?.warnings ?? []) warnings.add(warning);
+    } catch (error) {
+      if (!(error instanceof DawnwoodError && error.code === "INVALID_DATA")) throw error;
+      throw new DawnwoodError(error.code, `Fold ${fold}: ${error.message}`, { cause: error });
+    }
     onFold();
   }
   const [scores, deviations]: Scores[] = [{}, {}];
-  for (const name of Object.keys(folds[0].scores) as ScoreName[]) {
+  for (const name of new Set(folds.flatMap((fold) => Object.keys(fold.scores) as ScoreName[]))) {
     const values = folds.flatMap((fold) => fold.scores[name] ?? []);
     if (values.length === folds.length) [scores[name], deviations[name]] = meanAndDeviation(values);
+    else if (name !== "rmsle") warnings.add(undefinedScore(folds, name) as string);
   }
-  return { scores, deviations, folds };
+  return { scores, deviations, folds, warnings: [...warnings] };
 }
 
 function counter(total: number, onProgress: ((progress: Progress) => void) | undefined): () => void {
@@ -143,6 +163,8 @@ export async function tune<Options>(
     });
     const tried = Object.fromEntries(entries) as Options;
     const result = await scoreFolds(train, holdouts, tried, onFold);
+    const lacking = score && undefinedScore(result.folds, score);
+    if (lacking) throw invalidOption(lacking);
     results.push([
       lossOf(result, score ?? ("logLoss" in result.scores ? "logLoss" : "rmse")),
       { options: tried, ...result },

@@ -2,9 +2,10 @@
 
 import { invalidOption } from "../base/errors.js";
 import { argmax } from "../base/math.js";
+import { singleBetween } from "../base/single.js";
 import type { Schema } from "../data/row.js";
 import type { Label } from "../data/schema.js";
-import { applyLink, type Link } from "../objective/link.js";
+import { applyLink, isBinary, type Link } from "../objective/link.js";
 import type { Tree } from "../tree/tree.js";
 
 export type Learner = "booster" | "forest" | "tree";
@@ -30,6 +31,10 @@ export interface Definition extends Schema {
   /** Absent for regression. */
   readonly classes?: readonly Label[];
   readonly link: Link;
+  /** Whether a model of two classes predicts the second's probability, and not a label. */
+  readonly fractions?: true;
+  /** The features in which training values on both sides of a threshold round to one float32. */
+  readonly needsDoubles?: readonly number[];
   /** Whether trees are added to `baseMargin`, or averaged, or each vote for one class. */
   readonly combine: "sum" | "mean" | "vote";
   /** One for each output. */
@@ -80,17 +85,34 @@ export function ensembleOf(definition: Definition, rounds?: number): Ensemble {
   };
 }
 
+/** The float32 that stands for a threshold. That of a booster of ours is a training value, which goes right. */
+export function singleThreshold({ learner, metadata }: Definition, threshold: number): number {
+  return learner === "booster" && metadata.importedFrom !== "LightGBM"
+    ? Math.fround(threshold)
+    : singleBetween(threshold);
+}
+
+/** The format version that a model or its compiled form needs. Older releases open version 1. */
+export function versionOf(
+  model: Pick<Definition, "features" | "absentIsMissing" | "link" | "fractions" | "needsDoubles">,
+): number {
+  const { features, absentIsMissing, link, fractions, needsDoubles } = model;
+  const newLink = !["identity", "logistic", "softmax", "exp"].includes(link);
+  return absentIsMissing || newLink || fractions || needsDoubles || features.some(({ reading }) => reading) ? 2 : 1;
+}
+
 /** A value, a class label, or with several targets a value for each. */
 export type Prediction = Label | number[];
 
 /** The prediction that a row's margins stand for. */
 export function decide(
-  { classes, link, baseMargin }: Pick<Definition, "classes" | "link" | "baseMargin">,
+  { classes, link, baseMargin, fractions }: Pick<Definition, "classes" | "link" | "baseMargin" | "fractions">,
   margins: Float64Array,
   row: number,
 ): Prediction {
   const outputs = baseMargin.length;
-  if (classes) return classes[link === "logistic" ? Number(margins[row] > 0) : argmax(margins, row * outputs, outputs)];
+  if (fractions) return applyLink(link, margins.slice(row, row + 1), 1)[1];
+  if (classes) return classes[isBinary(link) ? Number(margins[row] > 0) : argmax(margins, row * outputs, outputs)];
   if (outputs === 1 && link === "identity") return margins[row];
   const values = applyLink(link, margins.slice(row * outputs, (row + 1) * outputs), outputs);
   return outputs === 1 ? values[0] : Array.from(values);

@@ -6,7 +6,7 @@ import { oneOf } from "../base/options.js";
 import { type Dataset, tableOf } from "../data/dataset.js";
 import type { Label } from "../data/schema.js";
 import type { Table } from "../data/table.js";
-import { classesOf, encodeTargets, numericTarget } from "../data/targets.js";
+import { classesOf, encodeTargets, looksLikeClasses, numericTarget } from "../data/targets.js";
 import { accuracyOf, countPairs, matthewsOf, rateOf } from "../metrics/confusion.js";
 import * as losses from "../metrics/losses.js";
 import type { ConfusionMatrix } from "../metrics/public.js";
@@ -90,13 +90,21 @@ function scoreValues({ targets, weights }: Table, predictions: Float64Array): Sc
 
 /** Scores a model against a dataset's target, with its weights. */
 export async function evaluate(model: Model, data: Dataset, options?: PredictOptions): Promise<Evaluation> {
-  const { classes, link, targetNames } = definitionOf(model);
+  const { classes, link, targetNames, fractions } = definitionOf(model);
   const table = tableOf(data);
   if (table.targets.length !== targetNames.length)
     throw invalidData(`The dataset has ${table.targets.length} targets, but the model predicts ${targetNames.length}.`);
   if (table.weights && !table.weights.some(Boolean)) throw invalidData("Every row's weight is 0.");
   const { values, rows, columns } = await model.predictMargin(data, options);
   const predictions = applyLink(link, values, columns);
+  if (fractions && !looksLikeClasses(table.targets))
+    return {
+      rows,
+      scores: scoreValues(
+        table,
+        predictions.filter((_, at) => at % 2 === 1),
+      ),
+    };
   return {
     rows,
     ...(classes ? scoreClasses(table, classes, predictions) : { scores: scoreValues(table, predictions) }),

@@ -3,13 +3,13 @@
 import * as v from "valibot";
 import { DawnwoodError, show } from "../base/errors.js";
 import { isRecord } from "../base/options.js";
-import { KINDS } from "../cells/reading.js";
+import { KINDS, ROUNDINGS } from "../cells/reading.js";
 import { featureOf, MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
-import { type Definition, roundCount } from "./definition.js";
+import { CLASS_LINKS, isBinary, VALUE_LINKS } from "../objective/link.js";
+import { type Definition, roundCount, versionOf } from "./definition.js";
 import { count, damaged, decodeTree, encodeNumber, encodeTree, finite, numbers, treeSchema } from "./tree-format.js";
 
 const FORMAT = "dawnwood-model";
-/** Version 2 adds each feature's `reading`. A model with none is written as version 1, which older releases open. */
 const VERSION = 2;
 
 function isDistinct(items: readonly unknown[]): boolean {
@@ -35,6 +35,8 @@ const reading = v.strictObject({
   decimal: v.optional(v.picklist([".", ","])),
   dateOrder: v.optional(v.picklist(["dmy", "mdy"])),
   missingValues: v.optional(v.array(v.string())),
+  codes: v.optional(v.picklist(ROUNDINGS)),
+  levels: v.optional(v.array(v.string())),
 });
 
 const modelSchema = v.strictObject({
@@ -59,6 +61,8 @@ const modelSchema = v.strictObject({
     v.check((features) => isDistinct(features.map(({ name }) => name)), "two features have one name"),
   ),
   missing: v.optional(finite),
+  absentIsMissing: v.optional(v.literal(true)),
+  needsDoubles: v.optional(v.array(count)),
   targetNames: v.array(v.string()),
   classes: v.optional(
     v.pipe(
@@ -67,7 +71,8 @@ const modelSchema = v.strictObject({
       v.check((items) => isDistinct(items), "a class is listed twice"),
     ),
   ),
-  link: v.picklist(["identity", "logistic", "softmax", "exp"]),
+  link: v.picklist([...CLASS_LINKS, ...VALUE_LINKS]),
+  fractions: v.optional(v.literal(true)),
   combine: v.picklist(["sum", "mean", "vote"]),
   baseMargin: numbers,
   treesPerRound: v.pipe(count, v.minValue(1)),
@@ -103,10 +108,13 @@ function encodeHead(model: Definition): ModelJson {
     model;
   const head = {
     format: FORMAT,
-    version: model.features.some(({ reading }) => reading) ? VERSION : 1,
+    version: versionOf(model),
     learner,
     features: model.features.map(featureOf),
-    ...{ missing, targetNames, classes, link, combine, baseMargin, treesPerRound, bestIteration },
+    missing,
+    absentIsMissing: model.absentIsMissing,
+    needsDoubles: model.needsDoubles,
+    ...{ targetNames, classes, link, fractions: model.fractions, combine, baseMargin, treesPerRound, bestIteration },
     history: history && { metric: history.metric, firstRound: history.firstRound, scores: history.scores },
     outOfBag: model.outOfBag,
     options: mapValues(model.options, (value) => (typeof value === "number" ? encodeNumber(value) : value)),
@@ -126,15 +134,14 @@ export function* modelText(model: Definition): Generator<string> {
   yield "]}";
 }
 
-function checkOutputs({ classes, link, baseMargin, targetNames, combine }: Omit<Definition, "trees">): void {
+function checkOutputs({ classes, link, baseMargin, targetNames, combine, fractions }: Omit<Definition, "trees">): void {
   const outputs = baseMargin.length;
-  const expected = !classes ? targetNames.length : link === "logistic" ? classes.length - 1 : classes.length;
+  const expected = !classes ? targetNames.length : isBinary(link) ? classes.length - 1 : classes.length;
   if (outputs === 0 || outputs !== expected || outputs > MAX_CLASSES) {
     throw damaged("baseMargin", `${outputs} outputs do not fit the model's targets or classes`);
   }
-  const fits = classes
-    ? link !== "exp" && (link !== "logistic" || outputs === 1)
-    : link === "identity" || link === "exp";
+  const links: readonly string[] = classes ? CLASS_LINKS : VALUE_LINKS;
+  const fits = links.includes(link) && (isBinary(link) ? outputs === 1 : !fractions);
   if (!fits) throw damaged("link", `"${link}" does not fit the model's task`);
   if (combine === "vote" && !classes) throw damaged("combine", "only classifiers vote");
 }
@@ -169,6 +176,8 @@ export function decodeModel(json: unknown): Definition {
     options: mapValues(head.options, (value) => (value === "Infinity" ? Infinity : value)),
     trees: trees.map((tree, index) => decodeTree(tree, head.features, head.baseMargin.length, `trees.${index}`)),
   };
+  if (model.needsDoubles?.some((feature) => feature >= model.features.length))
+    throw damaged("needsDoubles", "there is no such feature");
   if (!Number.isInteger(roundCount(model))) throw damaged("trees", `expected ${model.treesPerRound} for each round`);
   if ((model.bestIteration ?? -1) >= roundCount(model)) throw damaged("bestIteration", "there is no such round");
   return model;

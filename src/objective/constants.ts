@@ -20,6 +20,14 @@ export function quantileTarget(targets: Float64Array, weights: Numbers | undefin
   return quantileOfRows(targets.length, (row) => targets[row], whole, level);
 }
 
+/** The median distance from the median, of the targets that are not at it. It is within float32, and 1 if all are. */
+export function targetSpread(targets: Float64Array, weights: Numbers | undefined): number {
+  const median = quantileTarget(targets, weights, 0.5);
+  const distances = targets.map((target) => Math.abs(target - median));
+  const others = distances.map((distance, row) => (distance > 0 ? (weights?.[row] ?? 1) : 0));
+  return others.some(Boolean) ? clamp(quantileTarget(distances, others, 0.5), 1e-30, 1e30) : 1;
+}
+
 export function classTotals(targets: Float64Array, weights: Numbers | undefined, classes: number): Float64Array {
   const totals = new Float64Array(classes);
   if (!weights) {

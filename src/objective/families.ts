@@ -2,10 +2,13 @@
 
 import { invalidData, show } from "../base/errors.js";
 import type { Label } from "../data/schema.js";
+import type { Numbers } from "../metrics/losses.js";
+import { targetSpread } from "./constants.js";
+import { inputsOf } from "./formula.js";
 import { huber } from "./huber.js";
 import type { Task } from "./link.js";
 import { logistic } from "./logistic.js";
-import type { Family, Objective, ObjectiveSettings } from "./objective.js";
+import type { Family, Loss, Objective, ObjectiveSettings } from "./objective.js";
 import { poisson } from "./poisson.js";
 import { quantile } from "./quantile.js";
 import { softmax } from "./softmax.js";
@@ -15,6 +18,12 @@ export const FAMILIES: readonly Family[] = [squared, logistic, softmax, poisson,
 
 function familyOf(name: string): number {
   return FAMILIES.findIndex(({ names }) => names.includes(name));
+}
+
+/** The loss, with what its formula needs to know of the targets. */
+export function lossFor({ loss }: Objective, targets: Float64Array, weights: Numbers | undefined): Loss | undefined {
+  const readsSpread = loss && inputsOf(FAMILIES[loss.family].gradient).includes("spread");
+  return readsSpread ? { ...loss, spread: targetSpread(targets, weights) } : loss;
 }
 
 export function taskOfObjective(name: string): Task {

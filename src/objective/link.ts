@@ -1,24 +1,36 @@
 // What a model's margins stand for.
 
-import { argmax, exp, sigmoid } from "../base/math.js";
+import { argmax, exp, log, sigmoid } from "../base/math.js";
 
 export type Task = "regression" | "classification";
-export type Link = "identity" | "logistic" | "softmax" | "exp";
 
-/** Turns rows of margins into values, or into a probability for each class. It may reuse `margins`. */
-export function applyLink(link: Link, margins: Float64Array, outputs: number): Float64Array {
-  if (link === "logistic") {
-    const probabilities = new Float64Array(2 * margins.length);
-    for (let row = 0; row < margins.length; row++) {
-      const lesser = sigmoid(-Math.abs(margins[row]));
-      const positive = Number(margins[row] > 0);
-      probabilities[2 * row + positive] = 1 - lesser;
-      probabilities[2 * row + 1 - positive] = lesser;
-    }
-    return probabilities;
-  }
-  if (link === "exp") for (let i = 0; i < margins.length; i++) margins[i] = exp(margins[i]);
-  for (let at = 0; link === "softmax" && at < margins.length; at += outputs) {
+/** The links of classifiers: those of the first list take one margin to two classes. */
+export const BINARY_LINKS = ["logistic", "step"] as const;
+export const CLASS_LINKS = ["identity", "softmax", "sigmoid", ...BINARY_LINKS] as const;
+export const VALUE_LINKS = ["identity", "exp", "sigmoid", "softplus", "square", "sorted", "gaps"] as const;
+export type Link = (typeof CLASS_LINKS | typeof VALUE_LINKS)[number];
+
+export function isBinary(link: Link): boolean {
+  return link === "logistic" || link === "step";
+}
+
+function softplus(margin: number): number {
+  const small = exp(-Math.abs(margin));
+  return Math.max(margin, 0) + (small < 1e-8 ? small : log(1 + small));
+}
+
+/** The least gap between XGBoost's expectiles. */
+export const LEAST_GAP = 1e-6;
+
+const OF_EACH: Partial<Record<Link, (margin: number) => number>> = {
+  exp,
+  sigmoid,
+  softplus,
+  square: (margin) => margin * Math.abs(margin),
+};
+
+const OF_ROWS: Partial<Record<Link, (margins: Float64Array, at: number, outputs: number) => void>> = {
+  softmax(margins, at, outputs): void {
     const highest = margins[at + argmax(margins, at, outputs)];
     let total = 0;
     for (let i = at; i < at + outputs; i++) {
@@ -26,6 +38,27 @@ export function applyLink(link: Link, margins: Float64Array, outputs: number): F
       total += margins[i];
     }
     for (let i = at; i < at + outputs; i++) margins[i] /= total;
+  },
+  sorted: (margins, at, outputs) => void margins.subarray(at, at + outputs).sort(),
+  gaps(margins, at, outputs): void {
+    for (let i = at + 1; i < at + outputs; i++) margins[i] = margins[i - 1] + LEAST_GAP + softplus(margins[i]);
+  },
+};
+
+/** Turns rows of margins into values, or into a probability for each class. It may reuse `margins`. */
+export function applyLink(link: Link, margins: Float64Array, outputs: number): Float64Array {
+  if (isBinary(link)) {
+    const probabilities = new Float64Array(2 * margins.length);
+    for (let row = 0; row < margins.length; row++) {
+      const lesser = link === "step" ? 0 : sigmoid(-Math.abs(margins[row]));
+      const positive = Number(margins[row] > 0);
+      probabilities[2 * row + positive] = 1 - lesser;
+      probabilities[2 * row + 1 - positive] = lesser;
+    }
+    return probabilities;
   }
+  const [ofEach, ofRow] = [OF_EACH[link], OF_ROWS[link]];
+  for (let i = 0; ofEach && i < margins.length; i++) margins[i] = ofEach(margins[i]);
+  for (let at = 0; ofRow && at < margins.length; at += outputs) ofRow(margins, at, outputs);
   return margins;
 }

@@ -17,6 +17,8 @@ export interface Loss {
   /** The family's place in `FAMILIES`. */
   readonly family: number;
   readonly parameter: number;
+  /** How far a typical target is from the median, for a formula that reads it. */
+  readonly spread?: number;
 }
 
 /** An objective for one job. */
@@ -31,7 +33,7 @@ export interface Objective {
   /** The quantile of its residuals to which each leaf is refitted, for a loss whose gradients have no size. */
   readonly refit?: number;
   /** Refuses targets that it has no meaning for. */
-  checkTargets?(targets: Float64Array): void;
+  checkTargets?(targets: Float64Array, numberOf: (row: number) => number): void;
   /** The best constant margins. They do not depend on the order of the rows after the first. */
   baseMargin(targets: Float64Array, weights: Numbers | undefined): number[];
 }

@@ -16,10 +16,12 @@ export const poisson: Family = {
     maxDeltaStep,
     link: "exp",
     metric: "poissonDeviance",
-    checkTargets(targets): void {
+    checkTargets(targets, numberOf): void {
       const row = targets.findIndex((target) => target < 0);
       if (row >= 0)
-        throw invalidData(`Row ${row}: the target is ${targets[row]}, but "poisson" needs targets of at least 0.`);
+        throw invalidData(
+          `Row ${numberOf(row)}: the target is ${targets[row]}, but "poisson" needs targets of at least 0.`,
+        );
     },
     baseMargin: (...data) => [log(meanTarget(...data) || LEAST_SHARE)],
   }),

@@ -80,6 +80,7 @@ async function fit(signal: AbortSignal, racing = false): Promise<void> {
   const { backend, adapter, fallbackReason } = model.run ?? {};
   const reason = backend === "gpu" ? adapter : fallbackReason;
   signal.throwIfAborted();
+  showWarnings([...(file?.notes ?? []), ...all.warnings, ...(model.run?.warnings ?? [])]);
   say(
     `Trained in ${secondsOf(model)} on the ${backend?.toUpperCase()}${reason ? ` (${reason})` : ""}. Scores and plots are of ${holdout.test.rows} held-out rows.`,
   );

@@ -3,7 +3,7 @@ import { boolean, columnKeys, type Given, integer, option, optional, resolveOpti
 import { isNumericArray, type Matrix } from "../data/cells.js";
 import { alignRow, type Row } from "../data/row.js";
 import { findColumn, type Label } from "../data/schema.js";
-import { decide, ensembleOf, type Prediction } from "../model/definition.js";
+import { decide, ensembleOf, type Prediction, versionOf } from "../model/definition.js";
 import type { ModelJson } from "../model/format.js";
 import type { Model } from "../model/model.js";
 import { applyLink } from "../objective/link.js";
@@ -65,8 +65,7 @@ export class CompiledModel {
   }
 
   toBytes(): Uint8Array<ArrayBuffer> {
-    const version = this.head.features.some(({ reading }) => reading) ? 2 : 1;
-    return pack([jsonBytes(this.head), this.full, ...SECTIONS.map((name) => this.program[name])], version);
+    return pack([jsonBytes(this.head), this.full, ...SECTIONS.map((name) => this.program[name])], versionOf(this.head));
   }
 
   /** What `Model.fromJSON` takes, if it was compiled with `includeModel`. */
@@ -149,12 +148,23 @@ export function compile(model: Model, options?: Given<typeof compileOptions>): C
   const { rounds, includeModel, ...settings } = resolveOptions(compileOptions, options);
   // Not instanceof, which would bring all of Model into the runtime.
   if (!model?.definition) throw new DawnwoodError("INVALID_MODEL", `Expected a Model, not ${show(model)}.`);
-  const { features, missing, targetNames, classes, link, baseMargin } = model.definition;
+  const { features, missing, absentIsMissing, targetNames, classes, link, fractions, baseMargin } = model.definition;
   const { trees, divisor } = ensembleOf(model.definition, rounds);
   const missingFeatures = settings.missingFeatures?.map((key) =>
     findColumn(model.featureNames, key, 'Option "missingFeatures"'),
   );
   const program = lower(trees, (feature) => missingFeatures?.includes(feature) ?? true);
-  const head = { features, missing, targetNames, classes, link, baseMargin, divisor, missingFeatures };
+  const head = {
+    features,
+    missing,
+    absentIsMissing,
+    targetNames,
+    classes,
+    link,
+    fractions,
+    baseMargin,
+    divisor,
+    missingFeatures,
+  };
   return CompiledModel.fromParts(head, program, includeModel ? jsonBytes(model) : []);
 }

@@ -1,12 +1,16 @@
 // What a compiled model knows besides its trees. It is stored as JSON.
 
 import { isRecord } from "../base/options.js";
-import { KINDS } from "../cells/reading.js";
+import { KINDS, ROUNDINGS } from "../cells/reading.js";
 import type { Definition } from "../model/definition.js";
+import { CLASS_LINKS, isBinary, type Link, VALUE_LINKS } from "../objective/link.js";
 import { damaged } from "./binary.js";
 
 export interface Head
-  extends Pick<Definition, "features" | "missing" | "targetNames" | "classes" | "link" | "baseMargin"> {
+  extends Pick<
+    Definition,
+    "features" | "missing" | "absentIsMissing" | "targetNames" | "classes" | "link" | "fractions" | "baseMargin"
+  > {
   /** What the sum of the base margin and the trees is divided by. */
   readonly divisor: number;
   /** The positions of the only features that may be missing, if not all may. */
@@ -20,12 +24,14 @@ const isListOf = (value: unknown, test: (item: unknown) => boolean): value is un
 
 function isReading(value: unknown): boolean {
   if (!isRecord(value)) return false;
-  const { kind = "date", decimal = ".", dateOrder = "dmy", missingValues = [] } = value;
+  const { kind = "date", decimal = ".", dateOrder = "dmy", missingValues = [], codes = "floor", levels = [] } = value;
   return (
     KINDS.some((known) => known === kind) &&
     (decimal === "." || decimal === ",") &&
     (dateOrder === "dmy" || dateOrder === "mdy") &&
-    isListOf(missingValues, isText)
+    ROUNDINGS.some((known) => known === codes) &&
+    isListOf(missingValues, isText) &&
+    isListOf(levels, isText)
   );
 }
 
@@ -55,11 +61,13 @@ export function checkHead(head: unknown): Head {
     targetNames,
     classes,
     link,
+    fractions,
     baseMargin,
     divisor,
     missingFeatures = [],
   } = isRecord(head) ? head : ({} as Record<string, unknown>);
-  const links = classes === undefined ? ["identity", "exp"] : ["identity", "logistic", "softmax"];
+  const links: readonly string[] = classes === undefined ? VALUE_LINKS : CLASS_LINKS;
+  const binary = isBinary(link as Link);
   const valid =
     isListOf(features, isFeature) &&
     isListOf(targetNames, isText) &&
@@ -71,9 +79,8 @@ export function checkHead(head: unknown): Head {
     (divisor as number) > 0 &&
     baseMargin.length > 0 &&
     (classes === undefined ||
-      (isListOf(classes, isLabel) &&
-        classes.length === (link === "logistic" ? 2 * baseMargin.length : baseMargin.length))) &&
-    (link !== "logistic" || baseMargin.length === 1);
+      (isListOf(classes, isLabel) && classes.length === (binary ? 2 * baseMargin.length : baseMargin.length))) &&
+    (binary ? baseMargin.length === 1 : !fractions);
   if (!valid) throw damaged("its description is not valid");
   return head as Head;
 }

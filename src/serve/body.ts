@@ -25,6 +25,18 @@ export function alignedDataset({ definition: { features } }: Model, values: Floa
   return Dataset.fromTable({ cells, features, named: true, targets: [] });
 }
 
+/** The most of a refused body that is read, so that its connection can serve the next request. */
+const MOST_DISCARDED = 2 ** 26;
+
+async function discard(reader: ReadableStreamDefaultReader<Uint8Array>): Promise<void> {
+  try {
+    for (let size = 0; size < MOST_DISCARDED; ) size += (await reader.read()).value?.length ?? Infinity;
+    await reader.cancel();
+  } catch {
+    // The client has gone.
+  }
+}
+
 export async function readBody(request: Request, declared: string | undefined, limit: number): Promise<Uint8Array> {
   const check = (size: number): void => {
     if (size > limit) throw new DawnwoodError("LIMIT_EXCEEDED", `The body is larger than the limit of ${limit} bytes.`);
@@ -44,6 +56,7 @@ export async function readBody(request: Request, declared: string | undefined, l
     const { done, value } = await reader.read().catch(cutShort);
     if (done) break;
     size += value.length;
+    if (size > limit) void discard(reader);
     check(size);
     parts.push(value);
   }

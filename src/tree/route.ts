@@ -1,6 +1,6 @@
 // A split as it applies to binned rows.
 
-import type { FeatureBins } from "../data/binning.js";
+import { type FeatureBins, firstAtLeast } from "../data/binning.js";
 import type { Tree } from "./tree.js";
 
 /** Which child each bin of a feature goes to: by `table` if there is one, or else by `cut`. */
@@ -15,13 +15,7 @@ export interface Route {
 
 /** The first bin whose edge reaches a threshold that was chosen among these bins. */
 export function cutOf({ edges }: FeatureBins, threshold: number): number {
-  let low = 0;
-  for (let high = edges.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (edges[middle] < threshold) low = middle + 1;
-    else high = middle;
-  }
-  return low + 1;
+  return firstAtLeast(edges, threshold) + 1;
 }
 
 /** The route of a node of a booster's tree that was grown on these bins. The node must not be oblique. */

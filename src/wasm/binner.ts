@@ -1,9 +1,18 @@
 // Chooses bins for a table and bins its rows, on the pool.
 
-import { clamp } from "../base/math.js";
-import { categoryBins, chooseBins, DistinctValues, type FeatureBins, isSampled, sampleLevel } from "../data/binning.js";
-import type { Cells } from "../data/cells.js";
+import { clamp, range } from "../base/math.js";
+import {
+  categoryBins,
+  chooseBins,
+  DistinctValues,
+  type FeatureBins,
+  firstAtLeast,
+  isSampled,
+  sampleLevel,
+} from "../data/binning.js";
+import type { Cells, FloatArray } from "../data/cells.js";
 import type { Feature } from "../data/schema.js";
+import type { Copies } from "../data/weights.js";
 import { BinJob, SortJob } from "../generated/kernels.js";
 import type { Pool } from "./pool.js";
 import type { BinnedTable } from "./table.js";
@@ -11,13 +20,43 @@ import type { BinnedTable } from "./table.js";
 /** Rows are copied into the heap about this many bytes at a time. */
 const CHUNK_BYTES = 2 ** 22;
 
-/** Chooses every feature's bins from the rows of `cells` that `picked` lists, or from all of them. */
+/** The rows that bins are chosen from. */
+export interface BinSample {
+  readonly cells: Cells;
+  /** Its rows of `cells`, if not all. */
+  readonly picked?: readonly number[];
+  /** How many rows each stands for, if not one. */
+  readonly copies?: Float64Array;
+  /** Whether the table has other rows that count. */
+  readonly partial: boolean;
+}
+
+/** Of `rows`, which are those of the table that `cells` has or `picked` lists, the ones of some weight. */
+export function weighSample(sample: BinSample, rows: ArrayLike<number>, copies: Copies | undefined): BinSample {
+  if (!copies) return sample;
+  const kept = range(rows.length).filter((i) => copies(rows[i]) > 0);
+  const picked = kept.map((i) => sample.picked?.[i] ?? i);
+  return { ...sample, picked, copies: Float64Array.from(kept, (i) => copies(rows[i])) };
+}
+
+/** For each of a column's sorted values, how many rows the earlier ones stand for. Equal values share the first's place. */
+function rowsBefore(sorted: FloatArray, values: FloatArray, column: number, copies: Float64Array): Float64Array {
+  const columns = values.length / copies.length;
+  const before = new Float64Array(sorted.length + 1);
+  for (let row = 0; row < copies.length; row++) {
+    const value = values[row * columns + column];
+    if (!Number.isNaN(value)) before[firstAtLeast(sorted, value) + 1] += copies[row];
+  }
+  for (let i = 1; i < before.length; i++) before[i] += before[i - 1];
+  return before;
+}
+
+/** Chooses every feature's bins. */
 export async function binsFromSample(
   pool: Pool,
-  cells: Cells,
+  { cells, picked, copies, partial }: BinSample,
   features: readonly Feature[],
   maxBins: number,
-  picked?: readonly number[],
 ): Promise<FeatureBins[]> {
   const { heap } = pool;
   const { columns, single } = cells;
@@ -47,11 +86,12 @@ export async function binsFromSample(
     scratchBytes,
   });
   await pool.run("sortColumn", job, columns, rows * columns * 10);
-  const bins = categories.map((known, column) => {
-    return (
-      known ?? chooseBins(heap.floats(single, sorted + column * rows * size, heap.i32[counts / 4 + column]), maxBins)
-    );
-  });
+  const bins: FeatureBins[] = [];
+  for (const [column, known] of categories.entries()) {
+    const own = heap.floats(single, sorted + column * rows * size, heap.i32[counts / 4 + column]);
+    bins.push(known ?? chooseBins(own, maxBins, partial, copies && (() => rowsBefore(own, values, column, copies))));
+    if (copies) await pool.pacer.breathe();
+  }
   heap.release(mark);
   return bins;
 }
@@ -93,11 +133,17 @@ export function sampleBins(
   cells: Cells,
   features: readonly Feature[],
   maxBins: number,
+  copies: Copies | undefined,
 ): Promise<FeatureBins[]> {
   const level = sampleLevel(cells.rows, cells.columns, maxBins);
-  const picked: number[] | undefined = level > 0 ? [] : undefined;
+  const picked: number[] | undefined = level > 0 || copies ? [] : undefined;
   for (let row = 0; picked && row < cells.rows; row++) if (isSampled(row, level)) picked.push(row);
-  return binsFromSample(pool, cells, features, maxBins, picked);
+  return binsFromSample(
+    pool,
+    weighSample({ cells, picked, partial: level > 0 }, picked ?? [], copies),
+    features,
+    maxBins,
+  );
 }
 
 /** Counts a column's values in full, after binning showed that the sample missed one. */

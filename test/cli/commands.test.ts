@@ -49,6 +49,11 @@ test("predict copies kept cells as they are, and names a column of unseen catego
   expect(stderr).toMatch(/warning: Column "kind": 2 of 2 cells hold unseen categories/);
 });
 
+test("train prints what held the model back, as a flag", async () => {
+  const { stderr } = await run("train -d data.csv -t grade --gamma 1e9 --n-estimators 2 -o held.json");
+  expect(stderr).toMatch(/warning: No tree could split.*Lower --gamma/);
+});
+
 test("train takes its options, a validation file, other learners, a stream and an earlier model", async () => {
   const flags = "-d data.csv -t b -m regression --ignore-columns id --weight-column c --feature-names a,kind";
   writeFileSync(

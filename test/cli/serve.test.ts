@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { request } from "node:http";
+import { connect } from "node:net";
 import { json } from "node:stream/consumers";
 import { saveModel } from "dawnwood/io";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -51,6 +52,31 @@ test("a watched file is reloaded, unless it is damaged", async () => {
   expect(await predict(PROBES[0])).toEqual({ predictions: [models[0].predictRow(PROBES[0])], revision: 1 });
   await saveModel(models[1], path);
   await soon(async () => expect((await predict(PROBES[0])).predictions).toEqual([models[1].predictRow(PROBES[0])]));
+});
+
+test("a connection serves the next request after a chunked body that was too large", async () => {
+  const { url } = await start("--max-body-bytes", "1000");
+  const socket = connect(Number(new URL(url).port), "127.0.0.1");
+  onTestFinished(() => void socket.destroy());
+  let answers = "";
+  socket.on("data", (data) => (answers += data));
+  const chunk = `8000\r\n${" ".repeat(0x8000)}\r\n`;
+  socket.write(`POST /predict HTTP/1.1\r\nhost: a\r\ntransfer-encoding: chunked\r\n\r\n${chunk.repeat(64)}0\r\n\r\n`);
+  await soon(() => expect(answers).toMatch(/^HTTP\/1.1 413/));
+  await new Promise((resolve) => setTimeout(resolve, 700));
+  socket.write("GET /health HTTP/1.1\r\nhost: a\r\n\r\n");
+  await soon(() => expect(answers).toMatch(/HTTP\/1.1 200/));
+});
+
+test("on SIGTERM it closes an unused connection while a request is still under way", async () => {
+  const { server, url } = await start();
+  const unused = connect(Number(new URL(url).port), "127.0.0.1").resume();
+  const slow = request(`${url}/predict`, { method: "POST" });
+  slow.write("[");
+  await soon(async () => expect(await (await fetch(`${url}/metrics`)).text()).toContain("in_flight 1"));
+  server.child.kill("SIGTERM");
+  await once(unused, "close");
+  expect((await once(slow.end("]"), "response"))[0].statusCode).toBe(200);
 });
 
 test("on SIGTERM it answers the request under way, takes no more, and ends", async () => {

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { contributions, Dataset, Model, trainBooster } from "dawnwood";
 import { exportONNX, exportXGBoost, importLightGBM, importXGBoost } from "dawnwood/interop";
 import { loadModel } from "dawnwood/io";
-import { compile } from "dawnwood/runtime";
+import { CompiledModel, compile } from "dawnwood/runtime";
 import { describe, expect, test } from "vitest";
 import { BACKENDS, expectClose, failure, fixture } from "../support/data.js";
 import { PROBES, trainKind } from "../support/models.js";
@@ -35,6 +35,29 @@ describe.each(imports.map((item) => [item.file, item]))("the imported %s", (file
   });
 });
 
+test.each(fixture("imports/predictions.json"))("an import of $name predicts as its library does", async (job) => {
+  const model = await loadModel(Buffer.from(job.file), job.options);
+  const input = job.input.rowOffsets ? { ...job.input, values: Float64Array.from(job.input.values) } : job.input;
+  const saved = Model.fromJSON(JSON.parse(JSON.stringify(model)));
+  for (const own of [saved, ...(job.input.rowOffsets ? [] : [CompiledModel.fromBytes(compile(model).toBytes())])]) {
+    const values = job.probabilities ? (await own.predictProba(input)).values : (await own.predict(input)).flat();
+    expectClose(values.length > job.wanted.length ? values.filter((_, i) => i % 2) : values, job.wanted, 2e-5);
+  }
+});
+
+test("pandasCategories says which column had the levels, and an option of another library's is refused", async () => {
+  const { file, input, wanted } = fixture("imports/predictions.json").find(({ name }) =>
+    name.startsWith("ordered beside a"),
+  );
+  const model = importLightGBM(file, { pandasCategories: ["size"] });
+  expect(model.features.slice(0, 2)).toEqual([
+    { name: "count" },
+    { name: "size", categories: ["small", "medium", "large"] },
+  ]);
+  expectClose(await model.predict(input), wanted, 1e-9);
+  expect(() => importLightGBM(file, { missing: 0 })).toThrow(failure("INVALID_OPTION", /"missing" has no effect/));
+});
+
 test("an imported model's categories survive an export, with its unseen ones", async () => {
   const { file, rows, margins } = imports.find((item) => item.file === "xgboost-3-4-codes.json");
   const model = importXGBoost(textOf(file));
@@ -54,11 +77,9 @@ test("training carries on from an imported model", async () => {
 
 test.each([
   ["xgboost-3-4-poisson.json", '"name":"gbtree"', '"name":"gblinear"', /gblinear/],
-  ["xgboost-3-4-poisson.json", "count:poisson", "binary:hinge", /binary:hinge/],
-  ["xgboost-3-4-pair.json", '"size_leaf_vector":"1"', '"size_leaf_vector":"2"', /multi_output_tree/],
+  ["xgboost-3-4-pair.json", "reg:squarederror", "binary:hinge", /binary:hinge/],
   ["lightgbm-binary.txt", "is_linear=0", "is_linear=1", /linear_tree/],
-  ["lightgbm-binary.txt", "sigmoid:1", "sigmoid:2", /sigmoid:2/],
-  ["lightgbm-multiclass.txt", "objective=multiclass", "objective=multiclassova", /multiclassova/],
+  ["lightgbm-multiclass.txt", "objective=multiclass", "objective=custom", /custom/],
 ])("%s with %s changed to %s is refused by name", async (file, from, to, message) => {
   await expect(loadModel(Buffer.from(textOf(file).replace(from, to)))).rejects.toEqual(failure("UNSUPPORTED", message));
 });

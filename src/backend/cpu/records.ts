@@ -42,12 +42,13 @@ export class CpuRecords {
     return this.workspace.pool.heap.doubles(this.computed[0].byteOffset, this.rows.count);
   }
 
-  private computeGradients({ family, parameter }: Loss, measure = 0): Promise<void> {
+  private computeGradients({ family, parameter, spread = 0 }: Loss, measure = 0): Promise<void> {
     const { pool, job, workload } = this.workspace;
     const { targets, weights } = this.rows.state as RowState;
     GradientJob.write(pool.heap.view, job, {
       family,
       parameter,
+      spread,
       rows: this.rows.count,
       outputs: workload.outputs,
       margins: this.marginList,

@@ -26,6 +26,7 @@ const FORMULA_LOADS = {
   truth: "narrow(targets[row])",
   error: "narrow(subtractDoubles(margins[at], targets[row]))",
   parameter: "launch.parameter",
+  spread: "launch.spread",
   share: "divide(records[at].x, total)",
   output: "packSingle(0u, 0, k)",
 };
@@ -104,6 +105,7 @@ export class GpuRecords {
       outputs,
       weighted: Number(weighted),
       parameter: bitsOf(loss.parameter),
+      spread: bitsOf(loss.spread ?? 0),
     });
     const steps = GRADIENT_THREADS * GRADIENT_STEPS * outputs;
     this.context.launch(this.gradients, Math.ceil(rows / GRADIENT_THREADS), steps, numbers);

@@ -32,8 +32,15 @@ async function fingerprintOf(start: Definition, data: TrainingRows, validation: 
       addChunk(Math.min(step, cells.rows - row) * cells.columns);
     }
   };
-  // How cells were spelled does not decide the trees.
-  for (const piece of modelText({ ...start, features: withoutReadings(start.features) })) hash.update(piece);
+  // How cells were spelled, and what an export or `predict` makes of the trees, does not decide them.
+  const bare = {
+    ...start,
+    features: withoutReadings(start.features),
+    needsDoubles: undefined,
+    absentIsMissing: undefined,
+    fractions: undefined,
+  };
+  for (const piece of modelText(bare)) hash.update(piece);
   await data.forEachBatch(addCells);
   const tables = validation.map(tableOf);
   for (const { cells } of tables) await addCells(cells);
@@ -49,6 +56,8 @@ async function fingerprintOf(start: Definition, data: TrainingRows, validation: 
 export interface Saved {
   readonly fingerprint: unknown;
   readonly model: Definition;
+  /** Whether the run began in release 0.1.0, which kept rows of weight 0 and added no categories to an initial model. */
+  readonly early: boolean;
 }
 
 export async function readCheckpoint(path: string | undefined): Promise<Saved | undefined> {
@@ -59,7 +68,7 @@ export async function readCheckpoint(path: string | undefined): Promise<Saved | 
       cause.code === "ENOENT" ? undefined : Promise.reject(fileError("read", path, cause)),
     );
   if (text === undefined) return undefined;
-  let json: { fingerprint: unknown; model: unknown };
+  let json: { fingerprint: unknown; prepared?: unknown; model: unknown };
   try {
     json = JSON.parse(text);
   } catch (cause) {
@@ -67,7 +76,7 @@ export async function readCheckpoint(path: string | undefined): Promise<Saved | 
     throw new DawnwoodError("INVALID_MODEL", message, { cause });
   }
   checkVersion(json, FORMAT, VERSION, "checkpoint");
-  return { fingerprint: json.fingerprint, model: decodeModel(json.model) };
+  return { fingerprint: json.fingerprint, model: decodeModel(json.model), early: json.prepared !== true };
 }
 
 /**
@@ -88,7 +97,7 @@ export function earlierSchema({ model }: Saved, { features, missing }: Schema): 
 export class Checkpoint {
   private constructor(
     private readonly path: string,
-    private readonly fingerprint: string,
+    private readonly head: object,
   ) {}
 
   /** The checkpoint that the settings name, if they name one. */
@@ -110,11 +119,16 @@ export class Checkpoint {
         `The checkpoint "${path}" is from a run with other data or options. Delete it, or name another file. If it is from 0.1.0, see "Upgrading" in the manual's page on formats.`,
       );
     }
-    return new Checkpoint(path, fingerprint);
+    return new Checkpoint(path, {
+      format: FORMAT,
+      version: VERSION,
+      fingerprint,
+      prepared: saved?.early ? undefined : true,
+    });
   }
 
   save(model: Definition): Promise<void> {
-    const head = JSON.stringify({ format: FORMAT, version: VERSION, fingerprint: this.fingerprint });
+    const head = JSON.stringify(this.head);
     return writeAtomically(this.path, [`${head.slice(0, -1)},"model":`, ...modelText(model), "}"]);
   }
 }

@@ -32,11 +32,23 @@ function monotoneDirections(
   return directions;
 }
 
+/** The guards in rows of mean weight, each of which stands for `copies` rows. */
+export function categoryGuards(
+  { minCategoryRows, minCategorySideRows }: BoosterSettings,
+  rows: number,
+  copies: number,
+): Pick<GrowthRules, "minCategoryRows" | "minCategorySideRows"> {
+  return {
+    minCategoryRows: (minCategoryRows ?? Math.min(10, (rows * copies) / 100)) / copies,
+    minCategorySideRows: (minCategorySideRows ?? Math.min(100, (rows * copies) / 20)) / copies,
+  };
+}
+
+/** The category guards are left for `categoryGuards`, which needs the weights. */
 export function boosterRules(
   settings: BoosterSettings,
   features: readonly Feature[],
   objective: Objective,
-  rows: number,
 ): GrowthRules {
   const { missingNodeTreatment: treatment, allowMissingSplits, forceChildrenToBoundParent: boundParent } = settings;
   const names = features.map(({ name }) => name);
@@ -64,8 +76,8 @@ export function boosterRules(
     maxDeltaStep: objective.refit === undefined ? objective.maxDeltaStep : 0,
     categorySmoothing: settings.categorySmoothing,
     maxCategories: settings.maxCategoriesPerSplit,
-    minCategoryRows: settings.minCategoryRows ?? Math.min(10, rows / 100),
-    minCategorySideRows: settings.minCategorySideRows ?? Math.min(100, rows / 20),
+    minCategoryRows: 0,
+    minCategorySideRows: 0,
     allowMissingSplits,
     missingBranch: settings.createMissingBranch ? { weight, terminal } : undefined,
     boundParent,

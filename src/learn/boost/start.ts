@@ -2,12 +2,12 @@
 
 import { DawnwoodError, invalidOption } from "../../base/errors.js";
 import type { Label } from "../../data/schema.js";
-import { classesOf } from "../../data/targets.js";
 import { type Definition, ensembleOf } from "../../model/definition.js";
 import { taskOfObjective } from "../../objective/families.js";
 import type { Objective } from "../../objective/objective.js";
 import { keptOptions } from "../options.js";
-import { settleTask } from "../prepare/problem.js";
+import { routeNewCategories } from "../prepare/categories.js";
+import { settleTask, trainingClasses } from "../prepare/problem.js";
 import type { TrainingRows } from "../prepare/rows.js";
 import { refuse } from "../strategy.js";
 import { type BoosterSettings, boosterModelOptions } from "./options.js";
@@ -42,7 +42,7 @@ export function boosterClasses(data: TrainingRows, settings: BoosterSettings): r
   }
   if (initialModel && task !== initialModel.task)
     throw invalidOption(`The initial model is for ${initialModel.task}, not ${task}.`);
-  return initialModel?.classes ?? (task === "classification" ? classesOf(data.targets[0]) : undefined);
+  return initialModel?.classes ?? (task === "classification" ? trainingClasses(data) : undefined);
 }
 
 /** `estimate` gives the best constant margins. */
@@ -63,15 +63,16 @@ export function startingModel(
     throw invalidOption(`Option "baseMargin" has ${baseMargin.length} numbers, but ${outputs} are needed.`);
   return {
     learner: "booster",
-    features: data.schema.features,
-    missing: data.schema.missing,
+    ...data.schema,
+    needsDoubles: initial?.needsDoubles,
+    fractions: initial?.fractions,
     targetNames: [data.targets[0].name],
     classes,
     link,
     combine: "sum",
     baseMargin,
     treesPerRound: outputs,
-    trees: initial ? ensembleOf(initial).trees : [],
+    trees: initial ? ensembleOf(initial).trees.map((tree) => routeNewCategories(tree, initial, data.schema)) : [],
     options: keptOptions(boosterModelOptions, { ...settings, objective: name }),
     metadata: { ...initial?.metadata, ...settings.metadata },
   };

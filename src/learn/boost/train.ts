@@ -6,8 +6,9 @@ import { Scheduler } from "../../backend/scheduler.js";
 import { resolveOptions } from "../../base/options.js";
 import type { Batches } from "../../data/batches.js";
 import type { Dataset } from "../../data/dataset.js";
+import { schemaOf } from "../../data/row.js";
 import type { Label } from "../../data/schema.js";
-import { encodeTargets } from "../../data/targets.js";
+import { meanWeight } from "../../data/weights.js";
 import { checkOptimalSize } from "../../grow/optimal.js";
 import { type Definition, roundCount } from "../../model/definition.js";
 import { Model } from "../../model/model.js";
@@ -15,14 +16,17 @@ import { createObjective } from "../../objective/families.js";
 import type { Tree } from "../../tree/tree.js";
 import { denseChannels } from "../../wasm/records.js";
 import { keepingProgress } from "../interrupted.js";
-import { rowWeights } from "../prepare/problem.js";
+import { rowWeights, trainingTargets } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
+import { joinedFeatures } from "../single-precision.js";
 import { trainingCost } from "../strategy.js";
+import { limitWarnings } from "../warnings.js";
 import { Checkpoint, earlierSchema, readCheckpoint, type Saved } from "./checkpoint.js";
 import { type BoosterOptions, type BoosterSettings, boosterOptions } from "./options.js";
+import { RareCategories } from "./rare-categories.js";
 import { Booster, type BoosterJob } from "./round.js";
-import { boosterRules } from "./rules.js";
+import { boosterRules, categoryGuards } from "./rules.js";
 import { boosterClasses, inheritSettings, startingModel } from "./start.js";
 import { createState, setMargins, stateBytesPerRow } from "./state.js";
 import { Validation } from "./validation.js";
@@ -37,7 +41,7 @@ export async function trainBooster(data: Dataset | Batches, options?: BoosterOpt
   const rows = await rowsToResume(data, settings, saved);
   const classes = boosterClasses(rows, settings);
   const objective = createObjective(settings.objective, settings, classes);
-  const rules = boosterRules(settings, rows.schema.features, objective, rows.rows);
+  const rules = boosterRules(settings, rows.schema.features, objective);
   checkRowCount(rows.rows, stateBytesPerRow(objective.outputs));
   const cost = trainingCost(rows.rows * rules.featureCount, settings.nEstimators * objective.outputs, rules);
   return Scheduler.run(settings, cost, (scheduler) =>
@@ -47,42 +51,54 @@ export async function trainBooster(data: Dataset | Batches, options?: BoosterOpt
 
 async function rowsToResume(data: Dataset | Batches, settings: BoosterSettings, saved?: Saved): Promise<TrainingRows> {
   const { maxBins, initialModel } = settings;
-  const rows = await trainingRows(data, settings, maxBins, initialModel?.definition);
-  const earlier = saved && !initialModel ? earlierSchema(saved, rows.schema) : undefined;
+  const fixed = initialModel && schemaOf(initialModel.definition);
+  // A caller's own objective may know the rows by their places.
+  const plan = {
+    maxBins,
+    fixed,
+    extends: !saved?.early,
+    keepsAll: saved?.early || typeof settings.objective === "function",
+  };
+  const rows = await trainingRows(data, settings, plan);
+  const earlier = saved?.early && !initialModel ? earlierSchema(saved, rows.schema) : undefined;
   // Rows that do not fit it are other data, which the fingerprint will say.
-  return earlier ? trainingRows(data, settings, maxBins, earlier).catch(() => rows) : rows;
+  return earlier ? trainingRows(data, settings, { ...plan, fixed: earlier, extends: false }).catch(() => rows) : rows;
 }
 
 async function boost(
   scheduler: Scheduler,
   data: TrainingRows,
   classes: readonly Label[] | undefined,
-  job: BoosterJob,
+  given: BoosterJob,
   saved: Saved | undefined,
 ): Promise<Model> {
   const { pool, run, stages } = scheduler;
-  const { settings, objective, rules } = job;
-  const targets = encodeTargets(data.targets[0], classes, pool.heap.newDoubles(data.rows));
-  objective.checkTargets?.(targets);
-  const weights = rowWeights(data.weights, targets, classes, settings.classWeights);
+  const { settings, objective } = given;
+  const targets = trainingTargets(data, 0, classes, pool.heap.newDoubles(data.rows));
+  objective.checkTargets?.(targets, data.numberOf);
+  const weights = rowWeights(data, targets, classes, settings.classWeights);
+  const rules = { ...given.rules, ...categoryGuards(settings, data.rows, Math.max(1, meanWeight(weights))) };
+  const job = { ...given, rules };
   const state = createState(pool, targets, weights, objective.outputs, rules.obliquePairs > 0 ? data.cells : undefined);
 
   const start = startingModel(data, settings, objective, classes, () => objective.baseMargin(targets, weights));
   const checkpoint = await Checkpoint.open(settings, start, data, saved);
   const resumed = saved?.model ?? start;
-  const validation = new Validation(settings, resumed, objective.metric, resumed.history);
-  await validation.addTrees(pool, resumed.trees);
+  const validation = new Validation(settings, resumed, objective.metric, run.warnings);
+  await stages.time("validation", () => validation.catchUp(pool, start.trees.length));
   const trees = [...resumed.trees];
   const soFar = (): Definition => ({
     ...start,
     baseMargin: resumed.baseMargin,
     trees: [...trees],
+    needsDoubles: joinedFeatures(start, trees, bins.table.features),
     ...validation.summary(),
   });
 
   const readsRows = rules.obliquePairs > 0 || rules.beam || rules.optimal || rules.treeType === "oblivious";
   const plan: BinningPlan = {
     memoryLimit: settings.memoryLimit,
+    weights,
     rowBytes: stateBytesPerRow(objective.outputs),
     needsWholeTable: readsRows ? "This treeType, splitStrategy or builder" : undefined,
     visit: (cells, firstRow) => setMargins(pool, state, resumed, cells, firstRow),
@@ -103,6 +119,8 @@ async function boost(
     });
     const booster = new Booster(pool, job, training, state, workload.gain !== undefined);
     const total = settings.nEstimators;
+    const rare = objective.loss && RareCategories.find(bins, state, rules);
+    let margins: readonly Float64Array[] | undefined;
     for (let done = roundCount(resumed) - roundCount(start); done < total && !validation.stalled; ) {
       await pool.pacer.breathe();
       const round = roundCount(start) + done;
@@ -111,6 +129,7 @@ async function boost(
       await scheduler.step(total - done, async (onGpu) => {
         const backend = await stages.time("growth", () => engine.backend(onGpu));
         added = await stages.time("growth", () => booster.round(backend, round));
+        if (rare && (done + 1 === total || validation.mayStall)) margins = await backend.readMargins();
         if (added && validation.sets.length > 0) {
           const next =
             onGpu && done + 1 < total && !validation.mayStall ? booster.firstStarts(backend, round + 1) : undefined;
@@ -126,6 +145,13 @@ async function boost(
       if (++done % settings.checkpointEvery === 0) await checkpoint?.save(soFar());
       settings.onProgress?.({ completed: done, total, scores });
     }
+    const own = trees.slice(start.trees.length);
+    const held =
+      rare && margins ? rare.warnings(start, margins, settings.learningRate, own.length / objective.outputs) : [];
+    run.warnings.push(
+      ...held,
+      ...limitWarnings(own, settings, { targets: [targets], weights, features: bins.table.features }, held.length > 0),
+    );
   }
   await keepingProgress(boostRounds, () => Model.fromDefinition(soFar(), run)).finally(() => bins.close());
   return Model.fromDefinition(soFar(), run);

@@ -6,21 +6,23 @@ import { DawnwoodError, invalidData, invalidOption, show } from "../../base/erro
 import { totalWeight, valueOfLimbs } from "../../base/exact-sum.js";
 import { alignTable } from "../../data/align.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
+import type { Label } from "../../data/schema.js";
+import type { Table } from "../../data/table.js";
 import { encodeTargets } from "../../data/targets.js";
+import { hasWeight } from "../../data/weights.js";
 import { squaredLogError } from "../../metrics/losses.js";
 import { areaUnderRoc } from "../../metrics/roc.js";
-import type { Definition, History } from "../../model/definition.js";
+import type { Definition } from "../../model/definition.js";
 import { applyLink } from "../../objective/link.js";
 import {
   CLASS_METRICS,
   type MetricName,
   type SummedMetric,
   scoreOfMeanLoss,
+  sumLosses,
   VALUE_METRICS,
 } from "../../objective/metric.js";
-import type { Tree } from "../../tree/tree.js";
 import type { Pool } from "../../wasm/pool.js";
-import { rowWeights } from "../prepare/problem.js";
 import type { BoosterSettings, MetricFunction } from "./options.js";
 
 interface ValidationSet extends ValidationRows {
@@ -34,12 +36,43 @@ function checkMetric(name: MetricName, classifies: boolean): void {
     throw invalidOption(`The metric "${name}" does not fit this task. Use one of ${names.join(", ")}.`);
 }
 
-function prepareSet(data: Dataset, index: number, model: Definition, metric: unknown): ValidationSet {
+/** Rows of a class that the model lacks would add the same loss to every round, so they get no weight. */
+function knownRows(
+  { targets: [target], weights }: Table,
+  { classes }: Definition,
+  warn: (message: string) => void,
+): Pick<ValidationRows, "targets" | "weights"> {
+  const strays = new Set<Label>();
+  const targets = encodeTargets(
+    target,
+    classes,
+    new Float64Array(target.values.length),
+    (label) => -strays.add(label).size,
+  );
+  if (weights && !weights.some(hasWeight)) throw invalidData("Every row's weight is 0.");
+  if (strays.size === 0) return { targets, weights };
+  const lack = `the model has no class ${[...strays].slice(0, 5).map(show).join(" or ")}`;
+  const kept = targets.map((index, row) => (index < 0 ? 0 : (weights?.[row] ?? 1)));
+  if (!kept.some(hasWeight)) throw invalidData(`Column ${show(target.name)}: ${lack}.`);
+  warn(`${lack}, so those rows are not scored.`);
+  return { targets: targets.map((index) => Math.max(index, 0)), weights: kept };
+}
+
+function prepareSet(
+  data: Dataset,
+  index: number,
+  model: Definition,
+  metric: unknown,
+  warnings: string[],
+): ValidationSet {
   try {
     const table = tableOf(data);
     if (table.targets.length !== 1) throw invalidData("It needs one target.");
-    const targets = encodeTargets(table.targets[0], model.classes, new Float64Array(data.rows));
-    const weights = rowWeights(table.weights, targets, undefined, undefined);
+    const { targets, weights } = knownRows(table, model, (message) =>
+      warnings.push(`Validation set ${index}: ${message}`),
+    );
+    if (metric === "auc" && new Set(targets.filter((_, row) => weights?.[row] !== 0)).size < 2)
+      throw invalidData("AUC needs rows of at least two classes.");
     // A device cannot say which target has no logarithm.
     for (let row = 0; metric === "rmsle" && row < data.rows; row++)
       if (weights?.[row] !== 0) squaredLogError(targets[row], 0);
@@ -66,14 +99,15 @@ export class Validation {
   private readonly metric?: MetricFunction;
   private readonly sign: number;
   private readonly firstRound: number;
+  /** Rounds are counted from `firstRound`, so -1 is the initial model. */
   private best = { round: -1, loss: Infinity };
 
-  /** `model` holds the rounds that are done. `past` has their scores, when a run resumes. */
+  /** `model` holds the rounds that are done, and their scores when a run resumes. */
   constructor(
     private readonly settings: BoosterSettings,
     private readonly model: Definition,
     defaultMetric: MetricName,
-    past?: History,
+    warnings: string[],
   ) {
     const metric = settings.metric ?? defaultMetric;
     this.name = typeof metric === "function" ? "custom" : metric;
@@ -82,19 +116,33 @@ export class Validation {
     else if (metric === "auc") this.metric = (targets, { values }, weights) => areaUnderRoc(targets, values, weights);
     else this.summed = { name: metric, link: model.link, level: settings.quantile };
     this.sign = metric === "auc" || settings.higherIsBetter ? -1 : 1;
-    this.sets = [settings.validation ?? []].flat().map((data, index) => prepareSet(data, index, model, metric));
+    this.sets = [settings.validation ?? []]
+      .flat()
+      .map((data, index) => prepareSet(data, index, model, metric, warnings));
     if (settings.earlyStoppingRounds && this.sets.length === 0)
       throw invalidOption("Early stopping needs a validation set.");
-    this.firstRound = past?.firstRound ?? model.trees.length / model.treesPerRound;
-    for (const round of past?.scores[0].keys() ?? [])
-      this.record((past as History).scores.map((scores) => scores[round]));
+    this.firstRound = model.history?.firstRound ?? model.trees.length / model.treesPerRound;
   }
 
-  /** Brings the margins up to the rounds that are done, before a backend takes them over. */
-  async addTrees(pool: Pool, trees: readonly Tree[]): Promise<void> {
-    const outputs = this.model.baseMargin.length;
-    for (const { cells, margins } of trees.length > 0 ? this.sets : [])
-      await evaluateOnCpu(pool, { trees, cells, outputs, sums: margins });
+  /**
+   * Brings the margins up to the rounds that are done, before a backend takes them over. The first `initial` trees are
+   * an initial model's, whose own score is the one to beat.
+   */
+  async catchUp(pool: Pool, initial: number): Promise<void> {
+    const { sets, summed, model } = this;
+    const add = async (trees: Definition["trees"]): Promise<void> => {
+      for (const { cells, margins } of trees.length > 0 ? sets : [])
+        await evaluateOnCpu(pool, { trees, cells, outputs: model.baseMargin.length, sums: margins });
+    };
+    await add(model.trees.slice(0, initial));
+    const last = sets[sets.length - 1];
+    if (initial > 0 && this.settings.earlyStoppingRounds) {
+      const loss = this.sign * this.scoreSet(last, summed ? sumLosses(summed, last) : last.margins);
+      if (Number.isFinite(loss)) this.best = { round: -1, loss };
+    }
+    await add(model.trees.slice(initial));
+    const past = model.history?.scores ?? [[]];
+    for (const round of past[0].keys()) this.record(past.map((scores) => scores[round]));
   }
 
   private scoreSet({ targets, weights, weight }: ValidationSet, found: Float64Array): number {
@@ -139,7 +187,7 @@ export class Validation {
   /** What the model keeps. */
   summary(): Pick<Definition, "history" | "bestIteration"> {
     const { sets, firstRound, best } = this;
-    if (best.round < 0) return {};
+    if (!sets[0]?.scores.length) return {};
     const history = { metric: this.name, firstRound, scores: sets.map(({ scores }) => [...scores]) };
     return { history, bestIteration: this.settings.earlyStoppingRounds ? firstRound + best.round : undefined };
   }

@@ -4,6 +4,7 @@ import { gradientSampling, uniformSampling } from "../../backend/sampling.js";
 import type { RowState, Workload } from "../../backend/workload.js";
 import { wholeWeightShift } from "../../base/quantile.js";
 import { gainRules, searchesRows, treeLimits } from "../../grow/requests.js";
+import { lossFor } from "../../objective/families.js";
 import type { SummedMetric } from "../../objective/metric.js";
 import type { TrainingTable } from "../../split/rules.js";
 import type { BoosterJob } from "./round.js";
@@ -16,7 +17,7 @@ export function boosterWorkload(
   metric: SummedMetric | undefined,
 ): Workload {
   const { sampleMethod, subsample, topRate, otherRate } = settings;
-  const { outputs, loss, refit } = objective;
+  const { outputs, refit } = objective;
   const rows = targets.length;
   return {
     layout: training.table,
@@ -25,7 +26,7 @@ export function boosterWorkload(
     // The host has room for one tree's records, and for one oblivious level's histograms.
     mostTrees: searchesRows(rules, training) || rules.treeType === "oblivious" ? 1 : outputs,
     limits: treeLimits(rules),
-    loss,
+    loss: lossFor(objective, targets, weights),
     sampling: sampleMethod === "goss" ? gradientSampling(rows, topRate, otherRate) : uniformSampling(subsample),
     gain: gainRules(rules, training, shareOf(rules.featureCount, settings.colsampleByTree), settings.gamma),
     metric,

@@ -8,7 +8,7 @@ import { quantileOfRows } from "../../base/quantile.js";
 import type { Batches } from "../../data/batches.js";
 import type { Dataset } from "../../data/dataset.js";
 import type { Label } from "../../data/schema.js";
-import { classesOf, encodeTargets } from "../../data/targets.js";
+import { meanWeight } from "../../data/weights.js";
 import { BackendGrowers } from "../../grow/grower.js";
 import { checkOptimalSize } from "../../grow/optimal.js";
 import { treeLimits } from "../../grow/requests.js";
@@ -21,10 +21,12 @@ import { classChannels, denseChannels } from "../../wasm/records.js";
 import { binColumn, binCount } from "../../wasm/table.js";
 import { keepingProgress } from "../interrupted.js";
 import { keptOptions } from "../options.js";
-import { rowWeights, settleTask } from "../prepare/problem.js";
+import { rowWeights, settleTask, trainingClasses, trainingTargets } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
+import { fitForestToSingles } from "../single-precision.js";
 import { trainingCost } from "../strategy.js";
+import { limitWarnings } from "../warnings.js";
 import {
   type ForestOptions,
   type ForestSettings,
@@ -86,11 +88,13 @@ async function prepareForest(
     8 + 8 * data.targets.length + Math.min(pool.threads + 1, settings.nEstimators) * (32 + 12 * data.targets.length);
   checkRowCount(rows, rowBytes);
   const column = (): Float64Array => heap.newDoubles(rows);
-  const targets = data.targets.map((target) => encodeTargets(target, classes, column()));
+  const targets = data.targets.map((_, index) => trainingTargets(data, index, classes, column()));
   const weights = column().fill(1);
-  weights.set(rowWeights(data.weights, targets[0], classes, settings.classWeights) ?? []);
+  const given = rowWeights(data, targets[0], classes, settings.classWeights);
+  if (given) weights.set(given);
   const { table } = await binRows(pool, data, {
     memoryLimit: settings.memoryLimit,
+    weights: given,
     rowBytes,
     needsWholeTable: "A tree or forest",
   });
@@ -99,7 +103,8 @@ async function prepareForest(
   if (raw) cells?.copyRows(0, rows, raw);
   const { seed, bootstrap, sampleFraction, criterion, minImpurityDecrease } = settings;
   return {
-    ...{ seed, bootstrap, sampleFraction, criterion, minImpurityDecrease, table, rules },
+    ...{ seed, bootstrap, sampleFraction, criterion, minImpurityDecrease, table },
+    rules: { ...rules, minCategoryRows: rules.minCategoryRows / Math.max(1, meanWeight(given)) },
     channels: classes ? classChannels(classes.length) : denseChannels(targets.length, true),
     canaryFilter: settings.canaries ? settings.canaryFilter : undefined,
     targets,
@@ -153,9 +158,9 @@ async function growTrees(
 }
 
 async function train(source: Dataset | Batches, given: ForestSettings, learner: "forest" | "tree"): Promise<Model> {
-  const data = await trainingRows(source, given, given.maxBins);
+  const data = await trainingRows(source, given, given);
   const task = settleTask(data.targets, given.task, impliedTask(given));
-  const classes = task === "classification" ? classesOf(data.targets[0]) : undefined;
+  const classes = task === "classification" ? trainingClasses(data) : undefined;
   const settings = settle(given, task, learner === "forest");
   const rules = treeRules(settings, data.schema.features.length);
   const total = settings.nEstimators;
@@ -184,9 +189,11 @@ async function train(source: Dataset | Batches, given: ForestSettings, learner: 
     };
     const grow = (): Promise<void> => stages.time("growth", () => growTrees(scheduler, forest, total, onTree));
     await keepingProgress(grow, () => Model.fromDefinition(soFar(), run));
+    const needsDoubles = await stages.time("growth", () => fitForestToSingles(trees, data, () => pool.pacer.breathe()));
+    run.warnings.push(...limitWarnings(trees, settings, { ...forest, features: forest.table.features }));
     const outOfBag = settings.outOfBag
       ? await stages.time("validation", () => scoreOutOfBag(pool, data, forest, soFar()))
       : undefined;
-    return Model.fromDefinition({ ...soFar(), outOfBag }, run);
+    return Model.fromDefinition({ ...soFar(), outOfBag, needsDoubles }, run);
   });
 }

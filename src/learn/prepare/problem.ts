@@ -4,11 +4,13 @@ import { DawnwoodError, invalidData, invalidOption, show } from "../../base/erro
 import { sum } from "../../base/math.js";
 import type { NumericArray } from "../../data/cells.js";
 import type { Target } from "../../data/columns.js";
-import { type Label, MAX_CLASSES } from "../../data/schema.js";
-import { looksLikeClasses, numericTarget } from "../../data/targets.js";
+import { compareLabels, type Label, MAX_CLASSES } from "../../data/schema.js";
+import { classesOf, encodeTargets, looksLikeClasses, numericTarget } from "../../data/targets.js";
+import { hasWeight } from "../../data/weights.js";
 import { classTotals } from "../../objective/constants.js";
 import type { Task } from "../../objective/link.js";
 import type { CommonSettings } from "../options.js";
+import type { TrainingRows } from "./rows.js";
 
 /** `implied` is the task that another option calls for, and that option. */
 export function settleTask(
@@ -28,9 +30,28 @@ export function settleTask(
   return task;
 }
 
+/** The classes of the rows of some weight. If that is only one, those of the others count too. */
+export function trainingClasses({ targets, weightless }: TrainingRows): Label[] {
+  const classes = classesOf(targets[0]);
+  return classes.length > 1 ? classes : [...new Set([...classes, ...weightless])].sort(compareLabels);
+}
+
+/** Each row's target as a number, in `out`. */
+export function trainingTargets(
+  data: TrainingRows,
+  index: number,
+  classes: readonly Label[] | undefined,
+  out: Float64Array,
+): Float64Array {
+  const target = data.targets[index];
+  return encodeTargets(target, classes, out, (label, row) => {
+    throw invalidData(`Column ${show(target.name)}, row ${data.numberOf(row)}: the model has no class ${show(label)}.`);
+  });
+}
+
 /** Each row's weight times its class's, or nothing if all are 1. */
 export function rowWeights(
-  weights: NumericArray | undefined,
+  { weights, weightless }: Pick<TrainingRows, "weights" | "weightless">,
   targets: Float64Array,
   classes: readonly Label[] | undefined,
   classWeights: CommonSettings["classWeights"],
@@ -43,11 +64,12 @@ export function rowWeights(
     const factors = totals.map((total) => (classWeights === "balanced" && total > 0 ? share / total : 1));
     for (const [label, factor] of classWeights === "balanced" ? [] : Object.entries(classWeights)) {
       const index = classes.findIndex((other) => String(other) === label);
-      if (index < 0) throw invalidOption(`Option "classWeights": the target has no class ${show(label)}.`);
-      factors[index] = factor;
+      if (index >= 0) factors[index] = factor;
+      else if (![...weightless].some((other) => String(other) === label))
+        throw invalidOption(`Option "classWeights": the target has no class ${show(label)}.`);
     }
     result = targets.map((target, row) => factors[target] * (weights ? weights[row] : 1));
   }
-  if (result && !result.some((weight) => Math.fround(weight) > 0)) throw invalidData("Every row's weight is 0.");
+  if (result && !result.some(hasWeight)) throw invalidData("Every row's weight is 0.");
   return result;
 }

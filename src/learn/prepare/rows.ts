@@ -4,22 +4,81 @@ import type { RowSource } from "../../backend/bin-rows.js";
 import { invalidData } from "../../base/errors.js";
 import { Pacer } from "../../base/platform.js";
 import { hash, Purpose, shuffledRange } from "../../base/random.js";
-import { alignTable } from "../../data/align.js";
+import { alignTable, matchColumns } from "../../data/align.js";
 import { type Batches, surveyBatches } from "../../data/batches.js";
 import type { FeatureBins } from "../../data/binning.js";
 import { pickRows, sideBySide } from "../../data/cells.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
 import type { Schema } from "../../data/row.js";
+import type { Label } from "../../data/schema.js";
 import { presentFeatures, type Table } from "../../data/table.js";
-import { binsFromSample, sampleBins } from "../../wasm/binner.js";
+import { hasWeight, onlyRows, weightedRows } from "../../data/weights.js";
+import { binsFromSample, sampleBins, weighSample } from "../../wasm/binner.js";
 import type { CommonSettings } from "../options.js";
 import { refuse } from "../strategy.js";
+import { NewCategories } from "./categories.js";
 
 export interface TrainingRows extends RowSource, Pick<Table, "targets" | "weights"> {
   readonly schema: Schema;
+  /** The first target's labels among the rows that were left out for having no weight. */
+  readonly weightless: ReadonlySet<Label>;
+  /** A row's number among those that the caller gave. */
+  numberOf(row: number): number;
 }
 
-function inMemory(table: Table, schema: Schema, settings: CommonSettings, maxBins: number): TrainingRows {
+export interface Preparation {
+  readonly maxBins: number;
+  /** The schema of a model that is trained on, and whether it gains the categories that it lacks. */
+  readonly fixed?: Schema;
+  readonly extends?: boolean;
+  /** Whether rows of weight 0 must keep their places. */
+  readonly keepsAll?: boolean;
+}
+
+/** Leaves out the rows of weight 0, and remembers what errors need of them. */
+class Weightless {
+  readonly labels = new Set<Label>();
+  /** For each, how many rows were kept before it. */
+  private places: number[] = [];
+  private kept = 0;
+
+  constructor(private readonly keepsAll: boolean | undefined) {}
+
+  restart(): void {
+    [this.places, this.kept] = [[], 0];
+  }
+
+  /** Nothing, if no row is left. */
+  drop(table: Table): Table | undefined {
+    const rows = this.keepsAll ? undefined : weightedRows(table);
+    const {
+      weights = [],
+      targets: [target],
+    } = table;
+    for (let row = 0, kept = this.kept; rows && row < weights.length; row++) {
+      if (hasWeight(weights[row])) kept++;
+      else {
+        this.places.push(kept);
+        if (target) this.labels.add(target.labels?.[target.values[row]] ?? target.values[row]);
+      }
+    }
+    this.kept += rows?.length ?? table.cells.rows;
+    return rows?.length === 0 ? undefined : onlyRows(table, rows);
+  }
+
+  readonly numberOf = (row: number): number => row + this.places.filter((place) => place <= row).length;
+}
+
+const noWeight = (): Error => invalidData("Every row's weight is 0.");
+
+function inMemory(given: Table, settings: CommonSettings, plan: Preparation): TrainingRows {
+  const { maxBins, fixed } = plan;
+  const weightless = new Weightless(plan.keepsAll);
+  const table = weightless.drop(given);
+  if (!table) throw noWeight();
+  const news = fixed && new NewCategories(fixed);
+  if (plan.extends) news?.note(table);
+  const schema = news?.extended ?? { features: presentFeatures(table), missing: settings.missing };
   const real = alignTable(table, schema);
   const { rows } = real;
   const shuffled = (): Uint32Array => shuffledRange(rows, hash(settings.seed, Purpose.Canaries));
@@ -31,51 +90,72 @@ function inMemory(table: Table, schema: Schema, settings: CommonSettings, maxBin
     schema,
     maxBins,
     cells,
-    chooseBins: (pool) => sampleBins(pool, cells, columns, maxBins),
+    weightless: weightless.labels,
+    numberOf: weightless.numberOf,
+    chooseBins: (pool, copies) => sampleBins(pool, cells, columns, maxBins, copies),
     forEachBatch: (visit) => visit(cells, 0),
   };
 }
 
-async function streamed(
-  batches: Batches,
-  settings: CommonSettings,
-  maxBins: number,
-  fixed?: Schema,
-): Promise<TrainingRows> {
+async function streamed(batches: Batches, settings: CommonSettings, plan: Preparation): Promise<TrainingRows> {
   refuse(
     settings.canaries || settings.splitStrategy === "oblique",
     "A stream of batches",
     "canaries or oblique splits",
   );
+  const { maxBins, fixed } = plan;
+  const weightless = new Weightless(plan.keepsAll);
+  async function* tables(): AsyncGenerator<Table> {
+    let [given, kept] = [0, 0];
+    weightless.restart();
+    for await (const batch of batches()) {
+      const table = weightless.drop(tableOf(batch));
+      given++;
+      if (!table) continue;
+      kept++;
+      yield table;
+    }
+    if (given > 0 && kept === 0) throw noWeight();
+  }
   const missing = fixed ? fixed.missing : settings.missing;
-  const { sample, distinct, ...survey } = await surveyBatches(batches, maxBins, missing, new Pacer(settings.signal));
+  const news = fixed && new NewCategories(fixed);
+  const read = { missing, absentIsMissing: fixed?.absentIsMissing };
+  const { sample, sampled, distinct, ...survey } = await surveyBatches(
+    tables,
+    maxBins,
+    read,
+    new Pacer(settings.signal),
+    (table) => {
+      if (plan.extends) news?.note(table);
+    },
+  );
   const { rows, targets, weights } = survey;
-  const schema = fixed ?? { features: survey.features, missing };
-  const columnOf = (name: string, index: number): number =>
-    survey.named ? survey.features.findIndex((other) => other.name === name) : index;
+  const schema = news?.extended ?? { features: survey.features, missing };
   return {
     rows,
     targets,
     weights,
     schema,
     maxBins,
-    async chooseBins(pool): Promise<FeatureBins[]> {
-      const bins = await binsFromSample(
-        pool,
-        alignTable({ ...survey, cells: sample }, schema),
+    weightless: weightless.labels,
+    numberOf: weightless.numberOf,
+    async chooseBins(pool, copies): Promise<FeatureBins[]> {
+      const own = { cells: alignTable({ ...survey, cells: sample }, schema), partial: sampled.length < rows };
+      const bins = await binsFromSample(pool, weighSample(own, sampled, copies), schema.features, maxBins);
+      const columns = matchColumns(
+        survey.features.map(({ name }) => name),
+        survey.named,
         schema.features,
-        maxBins,
       );
-      return schema.features.map(({ name, categories }, i) =>
-        categories ? bins[i] : distinct[columnOf(name, i)].correct(bins[i]),
+      return schema.features.map(({ categories }, i) =>
+        categories || !own.partial ? bins[i] : distinct[columns[i]].correct(bins[i]),
       );
     },
     async forEachBatch(visit): Promise<void> {
       let done = 0;
-      for await (const batch of batches()) {
-        const table = tableOf(batch);
-        if (done + batch.rows <= rows) await visit(alignTable(table, schema), done);
-        done += batch.rows;
+      for await (const table of tables()) {
+        if (done + table.cells.rows <= rows) await visit(alignTable(table, schema), done);
+        done += table.cells.rows;
         if (done > rows) break;
       }
       if (done !== rows)
@@ -86,14 +166,10 @@ async function streamed(
   };
 }
 
-/** `fixed` is the schema of a model that is trained on. */
 export async function trainingRows(
   data: Dataset | Batches,
   settings: CommonSettings,
-  maxBins: number,
-  fixed?: Schema,
+  plan: Preparation,
 ): Promise<TrainingRows> {
-  if (typeof data === "function") return streamed(data, settings, maxBins, fixed);
-  const table = tableOf(data);
-  return inMemory(table, fixed ?? { features: presentFeatures(table), missing: settings.missing }, settings, maxBins);
+  return typeof data === "function" ? streamed(data, settings, plan) : inMemory(tableOf(data), settings, plan);
 }

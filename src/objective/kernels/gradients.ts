@@ -10,6 +10,7 @@ import { applyFormula, exponential } from "./formulas";
 export class GradientJob {
   family: i32;
   parameter: f64;
+  spread: f64;
   rows: i32;
   outputs: i32;
   /** usize for each output: its f64 margins. */
@@ -76,17 +77,28 @@ export function computeGradients(job: GradientJob, task: i32, thread: i32): void
   const records = job.records;
   const one = f32x4.splat(1);
   const parameter = f32x4.splat(job.parameter as f32);
+  const spread = f32x4.splat(job.spread as f32);
   for (let row = task * TASK_ROWS; row < end; row += 4) {
     const weight = weights ? v128.load(weights + (row << 2)) : one;
     const target = targets + (row << 3);
     if (outputs === 1) {
-      applyFormula(family, margins + (row << 3), target, parameter, one, 0, weight, records + (row << 3));
+      applyFormula(family, margins + (row << 3), target, parameter, spread, one, 0, weight, records + (row << 3));
       continue;
     }
     const total = writeOdds(job, row);
     for (let k = 0; k < outputs; k++) {
       const to = records + k * job.recordsApart + (row << 3);
-      applyFormula(family, marginsAt(job, k, row), target, parameter, f32x4.div(v128.load(to), total), k, weight, to);
+      applyFormula(
+        family,
+        marginsAt(job, k, row),
+        target,
+        parameter,
+        spread,
+        f32x4.div(v128.load(to), total),
+        k,
+        weight,
+        to,
+      );
     }
   }
   if (changetype<usize>(job.measure)) measureRecords(job.measure, task, thread);
