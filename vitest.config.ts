@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig } from "vitest/config";
 import { softwareGpuEnvironment } from "./test/support/software-gpu.js";
 
@@ -11,6 +12,8 @@ export default defineConfig({
       { extends: true, test: { name: "runtimes", include: ["test/runtimes/*.test.ts"] } },
     ],
     pool: "forks",
+    // On two cores the default is one, though many tests spend their time waiting for a child or a device.
+    maxWorkers: Math.max(2, availableParallelism() - 1),
     server: { deps: { external: [/\/dist\//] } },
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -12,7 +12,7 @@ import { FAMILIES } from "../src/objective/families.js";
 import { EXPONENTIAL, inputsOf } from "../src/objective/formula.js";
 
 /** These make one module. Each says in its index.ts what the host may call. */
-const FOLDERS = ["wasm", "objective", "backend/cpu", "split"].map((folder) => `src/${folder}/kernels`);
+const FOLDERS = ["wasm", "objective", "backend/cpu", "split", "explain"].map((folder) => `src/${folder}/kernels`);
 
 const FORMULA_LOADS = {
   margin: "loadNarrow(margins)",

@@ -1,7 +1,7 @@
 // Runs one benchmark job with Dawnwood.
 
 import { closeSync, openSync, readSync, statSync, writeFileSync } from "node:fs";
-import type { Matrix, Model } from "dawnwood";
+import type { Matrix, Model, SparseMatrix } from "dawnwood";
 import type { Job, Report } from "./job.js";
 import { peakBytes } from "./memory.js";
 
@@ -19,8 +19,14 @@ function floats(name: string): Float32Array {
   return values;
 }
 
-function matrix(name: string): Matrix<Float32Array> {
-  const values = floats(name);
+function matrix(name: string): Matrix<Float32Array> | (SparseMatrix & Matrix<Float32Array>) {
+  const values = floats(`${name}.x`);
+  if (data.sparse) {
+    const [columnIndices, rowOffsets] = ["columns", "offsets"].map(
+      (part) => new Int32Array(floats(`${name}.${part}`).buffer),
+    );
+    return { values, rows: rowOffsets.length - 1, columns: data.columns, columnIndices, rowOffsets };
+  }
   return { values, rows: values.length / data.columns, columns: data.columns };
 }
 
@@ -35,10 +41,11 @@ async function timed<T>(work: () => T | Promise<T>): Promise<[number, T]> {
   }
 }
 
-const [x, target, test] = [matrix("train.x"), floats("train.y"), matrix("test.x")];
+const [x, target, test] = [matrix("train"), floats("train.y"), matrix("test")];
+const weights = job.weighted ? target.map((_, row) => 0.5 + (row % 3)) : undefined;
 
 function train(): Promise<Model> {
-  const dataset = dawnwood.Dataset.fromMatrix(x, { target, categorical: data.categorical });
+  const dataset = dawnwood.Dataset.fromMatrix(x, { target, weights, categorical: data.categorical });
   const common = {
     maxDepth: Infinity,
     ...options,
@@ -46,7 +53,13 @@ function train(): Promise<Model> {
     task: data.classes ? "classification" : "regression",
   } as const;
   if (job.learner === "forest") return dawnwood.trainForest(dataset, common);
-  return dawnwood.trainBooster(dataset, { ...common, growPolicy: options.maxLeaves ? "lossguide" : "depthwise" });
+  const validation =
+    options.metric && dawnwood.Dataset.fromMatrix(test, { target: floats("test.y"), categorical: data.categorical });
+  return dawnwood.trainBooster(dataset, {
+    ...common,
+    validation,
+    growPolicy: options.maxLeaves ? "lossguide" : "depthwise",
+  });
 }
 
 function predict(model: Model): Promise<Matrix<Float64Array>> {
@@ -67,6 +80,9 @@ async function measure(): Promise<[number, Model]> {
 
 const [seconds, model] = await measure();
 const report: Report = { seconds, peakBytes: peakBytes(), run: model.run };
-const { values } = await predict(model);
+const { values } =
+  options.objective === "poisson"
+    ? { values: Float64Array.from(await model.predict<number>(test)) }
+    : await predict(model);
 writeFileSync(job.output, data.classes === 2 ? values.filter((_, i) => i % 2 === 1) : values);
 console.log(JSON.stringify(report));

@@ -2,12 +2,16 @@
 
 import type { Run } from "dawnwood";
 
-/** Float32 files `<path>.train.x`, `.train.y`, `.test.x` and `.test.y`. `classes` is 0 for regression. */
+/**
+ * Float32 files `<path>.train.x`, `.train.y`, `.test.x` and `.test.y`. `classes` is 0 for regression. A `sparse` table's
+ * `.x` has its stored cells, and beside it are their 32-bit `.columns` and the rows' `.offsets`.
+ */
 export interface DataFiles {
   readonly path: string;
   readonly columns: number;
   readonly classes: number;
   readonly categorical: readonly number[];
+  readonly sparse?: boolean;
 }
 
 export interface Job {
@@ -17,7 +21,22 @@ export interface Job {
   readonly data: DataFiles;
   readonly learner: "booster" | "forest";
   /** With `maxLeaves` growth is lossguide. An absent `maxDepth` is no limit. */
-  readonly options: { readonly nEstimators: number; readonly maxDepth?: number; readonly maxLeaves?: number };
+  readonly options: {
+    readonly nEstimators: number;
+    readonly maxDepth?: number;
+    readonly maxLeaves?: number;
+    readonly minSamplesLeaf?: number;
+    readonly subsample?: number;
+    readonly colsampleByTree?: number;
+    readonly l1?: number;
+    readonly monotoneConstraints?: readonly number[];
+    readonly treeType?: "randomized" | "oblivious";
+    readonly objective?: "absolute" | "poisson";
+    /** The test rows are scored by it after each round. */
+    readonly metric?: "auc" | "logLoss" | "rmse";
+  };
+  /** Whether the rows have the weights 0.5, 1.5 and 2.5 in turn. */
+  readonly weighted?: boolean;
   readonly threads: number;
   readonly measure: "train" | "predict" | "predictRow" | "contributions";
   /** So many runs are not timed, and then the median of as many is taken. */

@@ -13,9 +13,23 @@ classes, categorical = data["classes"], data["categorical"]
 rounds, depth, leaves = options["nEstimators"], options.get("maxDepth"), options.get("maxLeaves")
 
 
+least_rows, monotone, metric = options.get("minSamplesLeaf", 1), options.get("monotoneConstraints"), options.get("metric")
+subsample, colsample, l1 = options.get("subsample", 1), options.get("colsampleByTree", 1), options.get("l1", 0)
+objective, tree_type = options.get("objective"), options.get("treeType")
+
+
 def load(part):
-    values = np.fromfile(f"{data['path']}.{part}.x", np.float32).reshape(-1, data["columns"])
-    return values, np.fromfile(f"{data['path']}.{part}.y", np.float32)
+    read = lambda name, kind=np.float32: np.fromfile(f"{data['path']}.{part}.{name}", kind)
+    if not data.get("sparse"):
+        return read("x").reshape(-1, data["columns"]), read("y")
+    from scipy.sparse import csr_matrix
+
+    y = read("y")
+    return csr_matrix((read("x"), read("columns", np.int32), read("offsets", np.int32)), (len(y), data["columns"])), y
+
+
+(x, y), (test, test_y) = load("train"), load("test")
+weights = (0.5 + np.arange(len(y)) % 3).astype(np.float32) if job.get("weighted") else None
 
 
 def by_task(regression, binary, multiclass):
@@ -25,8 +39,14 @@ def by_task(regression, binary, multiclass):
 def xgboost():
     import xgboost as xgb
 
+    if least_rows > 1 or tree_type == "randomized":
+        return None
     settings = {
-        "objective": by_task("reg:squarederror", "binary:logistic", "multi:softprob"),
+        "objective": {"absolute": "reg:absoluteerror", "poisson": "count:poisson"}.get(objective)
+        or by_task("reg:squarederror", "binary:logistic", "multi:softprob"),
+        "subsample": subsample, "colsample_bytree": colsample, "alpha": l1,
+        **({"monotone_constraints": tuple(monotone)} if monotone else {}),
+        **({"eval_metric": "mlogloss" if classes > 2 else metric.lower()} if metric else {}),
         "tree_method": "hist", "max_bin": 255, "eta": 0.1, "nthread": threads,
         "max_depth": depth or 0, "max_leaves": leaves or 0, "grow_policy": "lossguide" if leaves else "depthwise",
         **({"num_class": classes} if classes > 2 else {}),
@@ -34,8 +54,10 @@ def xgboost():
     types = ["c" if i in categorical else "q" for i in range(data["columns"])] if categorical else None
 
     def train(x, y):
-        matrix = xgb.QuantileDMatrix(x, y, max_bin=255, nthread=threads, feature_types=types, enable_categorical=True)
-        return xgb.train(settings, matrix, rounds)
+        common = {"max_bin": 255, "nthread": threads, "feature_types": types, "enable_categorical": True}
+        matrix = xgb.QuantileDMatrix(x, y, weight=weights, **common)
+        watched = [(xgb.QuantileDMatrix(test, test_y, ref=matrix, **common), "test")] if metric else []
+        return xgb.train(settings, matrix, rounds, evals=watched, verbose_eval=False)
 
     return train, lambda m, x: m.inplace_predict(x), lambda m, x: m.predict(xgb.DMatrix(x), pred_contribs=True)
 
@@ -46,21 +68,29 @@ def lightgbm():
     # Its softmax hessian is K/(K-1) p(1-p), where XGBoost's and Dawnwood's is 2p(1-p). This gives the same steps.
     scale = classes / (classes - 1) / 2 if classes > 2 else 1
     settings = {
-        "objective": by_task("regression", "binary", "multiclass"), "num_class": classes if classes > 2 else 1,
+        "objective": {"absolute": "l1"}.get(objective, objective) or by_task("regression", "binary", "multiclass"),
+        "num_class": classes if classes > 2 else 1,
         "max_bin": 255, "learning_rate": 0.1 * scale, "num_threads": threads, "verbose": -1,
         "max_depth": depth or -1, "num_leaves": leaves or 2**depth,
-        "lambda_l2": scale, "min_data_in_leaf": 1, "min_sum_hessian_in_leaf": scale,
+        "lambda_l2": scale, "min_data_in_leaf": least_rows, "min_sum_hessian_in_leaf": scale, "lambda_l1": l1,
+        "bagging_fraction": subsample, "bagging_freq": int(subsample < 1), "feature_fraction": colsample,
+        "extra_trees": tree_type == "randomized", **({"monotone_constraints": monotone} if monotone else {}),
+        "metric": {"logLoss": by_task("", "binary_logloss", "multi_logloss")}.get(metric, metric or "None"),
     }
-    return (
-        lambda x, y: lgb.train(settings, lgb.Dataset(x, y, categorical_feature=categorical), rounds),
-        lambda m, x: m.predict(x, num_threads=threads),
-        None,
-    )
+    if monotone and objective == "absolute":
+        return None
+
+    def train(x, y):
+        rows = lgb.Dataset(x, y, weight=weights, categorical_feature=categorical, params=settings)
+        watched = [rows.create_valid(test, test_y, params=settings)] if metric else []
+        return lgb.train(settings, rows, rounds, valid_sets=watched, callbacks=[lgb.record_evaluation({})])
+
+    return train, lambda m, x: m.predict(x, num_threads=threads), None
 
 
-def estimator(model, convert=lambda x: x):
+def estimator(model, convert=lambda x: x, **fitting):
     predict = lambda m, x: m.predict_proba(convert(x)) if classes else m.predict(convert(x))
-    return lambda x, y: model().fit(convert(x), y), predict, None
+    return lambda x, y: model().fit(convert(x), y, sample_weight=weights, **fitting), predict, None
 
 
 def catboost():
@@ -94,12 +124,18 @@ def sklearn():
     from sklearn import ensemble
 
     if job["learner"] == "forest":
-        return estimator(lambda: ensemble.RandomForestClassifier(rounds, n_jobs=threads, random_state=0))
+        kind = ensemble.RandomForestClassifier if classes else ensemble.RandomForestRegressor
+        return estimator(lambda: kind(rounds, n_jobs=threads, random_state=0))
+    too_many = any(x[:, i].max() >= 255 for i in categorical)
+    if data.get("sparse") or too_many or subsample < 1 or colsample < 1 or l1 or tree_type == "randomized":
+        return None
+    scoring = {"early_stopping": True, "n_iter_no_change": rounds, "scoring": "roc_auc" if metric == "auc" else "loss"}
     kind = ensemble.HistGradientBoostingClassifier if classes else ensemble.HistGradientBoostingRegressor
     return estimator(lambda: kind(
-        max_iter=rounds, max_depth=depth, max_leaf_nodes=leaves, min_samples_leaf=1, l2_regularization=1,
-        early_stopping=False, categorical_features=categorical or None,
-    ))
+        max_iter=rounds, max_depth=depth, max_leaf_nodes=leaves, min_samples_leaf=least_rows, l2_regularization=1,
+        categorical_features=categorical or None, monotonic_cst=monotone, **(scoring if metric else {"early_stopping": False}),
+        **({"loss": {"absolute": "absolute_error"}.get(objective, objective)} if objective else {}),
+    ), **({"X_val": test, "y_val": test_y} if metric else {}))
 
 
 def timed(work):
@@ -118,7 +154,6 @@ def main():
     if not library:
         return None
     train, predict, explain = library
-    (x, y), (test, _) = load("train"), load("test")
     if job["measure"] == "train":
         seconds, model = timed(lambda: train(x, y))
     else:

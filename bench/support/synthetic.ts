@@ -8,13 +8,17 @@ export interface Shape {
   readonly classes: number;
   /** The share of cells that are missing. */
   readonly missing?: number;
+  /** The first two columns are made into so many categories each, in no order. */
+  readonly categories?: number;
+  /** Whether the target is a count. */
+  readonly counts?: boolean;
 }
 
 const MOST_INFORMATIVE = 100;
 
 /** Rows from `first` of an endless table: bell-shaped features, each with a curve and an interaction, and noise. */
 export function syntheticRows(
-  { columns, classes, missing = 0 }: Shape,
+  { columns, classes, missing = 0, categories, counts }: Shape,
   first: number,
   rows: number,
 ): { values: Float32Array; target: Float32Array } {
@@ -42,7 +46,60 @@ export function syntheticRows(
       if (score > best) target[row] = classes > 2 ? output : classes === 2 ? Number(score > 0) : score;
       best = Math.max(best, score);
     }
+    if (counts) target[row] = Math.floor(Math.exp(target[row] / 3));
+    for (let i = 0; categories && i < 2; i++)
+      values[at + i] = (Math.floor((values[at + i] / 4.8 + 0.5) * categories) * 7919) % categories;
     for (let i = 0; missing > 0 && i < columns; i++) if (uniform(~key, i) < missing) values[at + i] = NaN;
   }
   return { values, target };
+}
+
+/** Rows of `groups` categories of `levels` levels each, with a column for each level, and two classes. */
+export function oneHotRows(
+  groups: number,
+  levels: number,
+  first: number,
+  rows: number,
+): { values: Float32Array; target: Float32Array } {
+  const values = new Float32Array(rows * groups * levels);
+  const target = new Float32Array(rows).map((_, row) => {
+    const key = hash(2, first + row);
+    let score = 2 * uniform(key, -1) - 1;
+    for (let group = 0; group < groups; group++) {
+      const column = group * levels + Math.floor(levels * uniform(key, group));
+      values[row * groups * levels + column] = 1;
+      score += uniform(8, column) - 0.5;
+    }
+    return Number(score > 0);
+  });
+  return { values, target };
+}
+
+/** Rows like weighted words: about `stored` cells in each, the early columns far commoner than the late, and two classes. */
+export function sparseRows(
+  columns: number,
+  stored: number,
+  first: number,
+  rows: number,
+): { values: Float32Array; target: Float32Array; columns: Int32Array; offsets: Int32Array } {
+  const [values, places, offsets]: number[][] = [[], [], [0]];
+  const target = new Float32Array(rows).map((_, row) => {
+    const key = hash(3, first + row);
+    const drawn = new Set(Array.from({ length: stored }, (_, i) => Math.floor(columns * uniform(key, i) ** 3)));
+    let score = uniform(key, -1) - 0.5;
+    for (const column of [...drawn].sort((a, b) => a - b)) {
+      const value = 0.1 + uniform(~key, column);
+      places.push(column);
+      values.push(value);
+      if (column < columns / 100) score += value * (2 * uniform(9, column) - 1) * (column === 0 ? 0.2 : 1);
+    }
+    offsets.push(values.length);
+    return Number(score > 0);
+  });
+  return {
+    values: Float32Array.from(values),
+    target,
+    columns: Int32Array.from(places),
+    offsets: Int32Array.from(offsets),
+  };
 }

@@ -4,24 +4,46 @@ import { existsSync, writeFileSync } from "node:fs";
 import { readDataset } from "dawnwood/io";
 import { CACHE } from "./harness.js";
 import type { DataFiles } from "./job.js";
-import { type Shape, syntheticRows } from "./synthetic.js";
+import { oneHotRows, type Shape, sparseRows, syntheticRows } from "./synthetic.js";
 
-type Part = { values: Float32Array; target: Float32Array };
+type Part = { values: Float32Array; target: Float32Array; columns?: Int32Array; offsets?: Int32Array };
 
 function write(path: string, parts: Record<"train" | "test", Part>): void {
-  for (const [name, { values, target }] of Object.entries(parts)) {
-    writeFileSync(`${path}.${name}.x`, values);
-    writeFileSync(`${path}.${name}.y`, target);
+  for (const [name, { values, target, ...sparse }] of Object.entries(parts)) {
+    for (const [kind, array] of Object.entries({ x: values, ...sparse, y: target }))
+      writeFileSync(`${path}.${name}.${kind}`, array);
   }
 }
 
-export function synthetic(rows: number, shape: Shape, testRows = 100_000): () => Promise<DataFiles> {
+function madeUp(
+  name: string,
+  files: Omit<DataFiles, "path">,
+  rows: number,
+  testRows: number,
+  make: (first: number, rows: number) => Part,
+): () => Promise<DataFiles> {
   return async () => {
-    const path = `${CACHE}/${[rows, testRows, ...Object.values(shape)].join("-")}`;
-    if (!existsSync(`${path}.test.y`))
-      write(path, { train: syntheticRows(shape, 0, rows), test: syntheticRows(shape, rows, testRows) });
-    return { path, columns: shape.columns, classes: shape.classes, categorical: [] };
+    const path = `${CACHE}/${rows}-${testRows}-${name}`;
+    if (!existsSync(`${path}.test.y`)) write(path, { train: make(0, rows), test: make(rows, testRows) });
+    return { path, ...files };
   };
+}
+
+export function synthetic(rows: number, shape: Shape, testRows = 100_000): () => Promise<DataFiles> {
+  const files = { columns: shape.columns, classes: shape.classes, categorical: shape.categories ? [0, 1] : [] };
+  return madeUp(Object.entries(shape).flat().join("-"), files, rows, testRows, (...span) =>
+    syntheticRows(shape, ...span),
+  );
+}
+
+export function oneHot(rows: number, groups: number, levels: number): () => Promise<DataFiles> {
+  const files = { columns: groups * levels, classes: 2, categorical: [] };
+  return madeUp(`hot-${groups}-${levels}`, files, rows, rows, (...span) => oneHotRows(groups, levels, ...span));
+}
+
+export function sparse(rows: number, columns: number, stored: number): () => Promise<DataFiles> {
+  const files = { columns, classes: 2, categorical: [], sparse: true };
+  return madeUp(`sparse-${columns}-${stored}`, files, rows, rows, (...span) => sparseRows(columns, stored, ...span));
 }
 
 /** Delay from the day, the time of day, distance, origin and destination. Every 30th flight is held out. */

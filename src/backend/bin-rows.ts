@@ -5,9 +5,13 @@ import { clamp } from "../base/math.js";
 import { memoryAllowance, node } from "../base/platform.js";
 import type { FeatureBins } from "../data/binning.js";
 import { type Cells, type NumericArray, pickRows, sliceRows } from "../data/cells.js";
+import { listColumns } from "../data/column-lists.js";
+import type { Feature } from "../data/schema.js";
 import { type Copies, copiesOf, weightedRows } from "../data/weights.js";
 import { binCells, recount } from "../wasm/binner.js";
 import type { Pool } from "../wasm/pool.js";
+import { binLists } from "../wasm/sparse-binner.js";
+import { STORED_CELL_BYTES } from "../wasm/sparse-table.js";
 import { allocateTable, type BinnedTable } from "../wasm/table.js";
 import { diskStore, memoryStore, type PageStore } from "./sharded/page-store.js";
 
@@ -23,6 +27,8 @@ export interface BinningPlan {
   readonly rowBytes: number;
   /** What stops the learner from working on pages, if anything does. */
   readonly needsWholeTable?: string;
+  /** The table is held sparse if no more than this share of its cells differ from their columns' common values. */
+  readonly sparseShare: number;
   /** Sees each batch as it is binned. It may see a batch twice. */
   readonly visit?: (cells: Cells, firstRow: number) => Promise<void>;
 }
@@ -32,6 +38,8 @@ export interface RowSource {
   readonly maxBins: number;
   /** All the cells, canaries included, unless they are streamed. */
   readonly cells?: Cells;
+  /** What each of those columns holds. */
+  readonly columns: readonly Feature[];
   chooseBins(pool: Pool, copies: Copies | undefined): Promise<FeatureBins[]>;
   /** Visits every row in order, a batch at a time. */
   forEachBatch(visit: (cells: Cells, firstRow: number) => Promise<void>): Promise<void>;
@@ -107,8 +115,24 @@ async function binWith(
   }
 }
 
+async function binSparse(
+  pool: Pool,
+  { cells, rows, columns, maxBins }: RowSource,
+  plan: BinningPlan,
+): Promise<Binned | undefined> {
+  if (!cells || plan.sparseShare === 0) return undefined;
+  const room = Math.min(plan.memoryLimit ?? memoryAllowance() / 2, HEAP_ROOM - rows * plan.rowBytes);
+  const lists = await listColumns(cells, plan.sparseShare, room / (STORED_CELL_BYTES + 2), pool.pacer);
+  if (!lists) return undefined;
+  const table = await binLists(pool, lists, rows, columns, maxBins, copiesOf(plan.weights));
+  await plan.visit?.(cells, 0);
+  return { rows, table, load(): void {}, close(): void {} };
+}
+
 export async function binRows(pool: Pool, data: RowSource, plan: BinningPlan): Promise<Binned> {
   const { cells, maxBins } = data;
+  const sparse = await binSparse(pool, data, plan);
+  if (sparse) return sparse;
   const sampled = await data.chooseBins(pool, copiesOf(plan.weights));
   const mark = pool.heap.mark();
   const [binned, inexact] = await binWith(pool, data, sampled, plan);

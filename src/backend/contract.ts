@@ -31,6 +31,8 @@ export interface NodeSums {
   readonly histogram?: Float64Array;
   /** The columns that `histogram` is good for, if not all of the tree's. */
   readonly columns?: readonly number[];
+  /** Of a sparse table: 0 for each column whose common bin has all the node's rows. `histogram` has zeros for those. */
+  readonly present?: Uint8Array;
   /** Given if the `bounded` columns are not in `histogram`. */
   readonly leads?: readonly Lead[];
   /** Then no cut of those columns that is not in `leads` gives children whose scores add up to more than this. */

@@ -42,16 +42,18 @@ export class Engine {
     if (onGpu) for (const tree of trees) this.behind.push(tree);
   }
 
-  private newStore(): HistogramStore {
+  /** `spare` is the bytes that each histogram has after its bins. */
+  private newStore(spare = 0): HistogramStore {
     const { layout, channels } = this.workload;
-    return new HistogramStore(this.scheduler.pool.heap, histogramBytes(layout, channels));
+    return new HistogramStore(this.scheduler.pool.heap, histogramBytes(layout, channels) + spare);
   }
 
   private openCpu(): Backend {
     const { workload, rows } = this;
     const { pool, stages } = this.scheduler;
-    const store = this.newStore();
-    const pageRows = rows.bins.table.rows;
+    const { table } = rows.bins;
+    const store = this.newStore(table.sparse ? 8 * Math.ceil(table.features.length / 8) : 0);
+    const pageRows = table.rows;
     const workspace = new CpuWorkspace(pool, stages, store, workload, pageRows);
     if (pageRows === rows.count) return new CpuBackend(workspace, rows);
     const pages = cutRows(rows, Math.ceil(rows.count / pageRows), pageRows);

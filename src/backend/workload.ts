@@ -53,7 +53,9 @@ export interface Workload {
   readonly refit?: { readonly level: number; readonly weightShift: number };
 }
 
+/** The arrays are in shared memory. */
 export interface ValidationRows extends ScoredRows {
+  readonly weights: Float64Array | undefined;
   readonly cells: Cells;
 }
 

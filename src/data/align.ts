@@ -16,20 +16,23 @@ import {
 import { Dataset } from "./dataset.js";
 import { checkWidth, dropSentinel, encodeCell, missingColumn, type Row, type Schema, underscored } from "./row.js";
 import type { Feature } from "./schema.js";
-import { isList, matrixSource, recordSource, rowSource, type Source } from "./sources.js";
+import { checkedCells, isList, recordSource, rowSource, type Source } from "./sources.js";
 import type { Table } from "./table.js";
 
 /** Rows to predict or explain. */
 export type Input = Dataset | readonly Row[] | Matrix | SparseMatrix;
 
 export function matchColumns(names: readonly string[], named: boolean, features: readonly Feature[]): number[] {
-  if (!named) checkWidth(names.length, features);
+  if (!named) {
+    checkWidth(names.length, features);
+    return features.map((_, index) => index);
+  }
   const positions = new Map(names.map((name, index) => [name, index]));
   const wanted = new Set(features.map(({ name }) => name));
   for (const [index, name] of names.entries())
     if (!wanted.has(name) && !positions.has(underscored(name))) positions.set(underscored(name), index);
-  return features.map(({ name }, index) => {
-    const column = named ? positions.get(name) : index;
+  return features.map(({ name }) => {
+    const column = positions.get(name);
     if (column === undefined) throw missingColumn(name, names, features);
     return column;
   });
@@ -67,8 +70,7 @@ export function alignTable(table: Pick<Table, "cells" | "features" | "named">, s
 }
 
 export function alignSource(source: Source, schema: Schema): Cells {
-  const { cells, names, named, rows } = source;
-  if (cells) return alignTable({ cells, named, features: names.map((name) => ({ name })) }, schema);
+  const { names, named, rows } = source;
   const { features, missing } = schema;
   if (rows === 0) return { ...columnCells([], 0), columns: features.length };
   const arrays = matchColumns(names, named, features).map((column, index) => {
@@ -78,9 +80,22 @@ export function alignSource(source: Source, schema: Schema): Cells {
   return columnCells(arrays, rows);
 }
 
+const NUMBERS: Feature = { name: "" };
+
+/** It makes nothing for each column where none is converted, since a sparse matrix may have many more columns than cells. */
+function alignMatrix(given: Cells, { features, missing, absentIsMissing }: Schema): Cells {
+  checkWidth(given.columns, features);
+  const cells = absentIsMissing ? absentAsMissing(given) : given;
+  if (missing === undefined && !features.some(({ categories, reading }) => categories || reading)) return cells;
+  return pickColumns(
+    cells,
+    features.map((feature, column) => ({ column, convert: converter(NUMBERS, feature, missing) })),
+  );
+}
+
 export function alignInput(input: Input, schema: Schema): Cells {
   if (input instanceof Dataset) return alignTable(input.table, schema);
   if (Array.isArray(input)) return alignSource(isList(input[0]) ? rowSource(input) : recordSource(input), schema);
-  if (isRecord(input) && "values" in input) return alignSource(matrixSource(input as Matrix), schema);
+  if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as Matrix), schema);
   throw invalidData(`The input must be a Dataset, an array of records or rows, or a matrix, not ${show(input)}.`);
 }

@@ -41,9 +41,16 @@ export function categoryBins({ name, categories = [] }: Feature): FeatureBins {
 }
 
 /** A bin for each of `values`, which are distinct. */
-export function exactBins(values: Iterable<number>): FeatureBins {
+export function exactBins(values: ArrayLike<number>): FeatureBins {
+  const edges = new Float64Array(values);
   // Adding 0 turns -0, which JSON cannot hold, into 0.
-  return { edges: Float64Array.from(values, (value) => value + 0).sort(), exact: true, categorical: false };
+  for (let i = 0; i < edges.length; i++) edges[i] += 0;
+  return { edges: edges.sort(), exact: true, categorical: false };
+}
+
+/** The bins that a sample gave, for a column that has more values. Those need a bin even if the sample had none. */
+export function inexactBins(sampled: FeatureBins): FeatureBins {
+  return { ...sampled, edges: sampled.edges.length > 0 ? sampled.edges : Float64Array.of(-Infinity), exact: false };
 }
 
 /** The position after the run of values equal to `sorted[start]`, found by galloping. */
@@ -64,6 +71,11 @@ export function firstAtLeast(sorted: ArrayLike<number>, value: number): number {
     else high = middle;
   }
   return low;
+}
+
+export function binOf(edges: Float64Array, value: number): number {
+  const next = firstAtLeast(edges, value);
+  return Number.isNaN(value) ? 0 : Math.min(edges.length, Math.max(1, next + Number(edges[next] === value)));
 }
 
 /**
@@ -156,6 +168,6 @@ export class DistinctValues {
 
   /** Corrects bins chosen from a sample, which may have missed rare values. */
   correct(sampled: FeatureBins): FeatureBins {
-    return this.values ? exactBins(this.values) : { ...sampled, exact: false };
+    return this.values ? exactBins([...this.values]) : inexactBins(sampled);
   }
 }

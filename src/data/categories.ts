@@ -42,7 +42,7 @@ export function checkNotLevel(value: number, { name, reading }: Feature): number
   const levels = reading?.levels;
   if (!levels || (value >= 0 && value < levels.length) || !levels.includes(String(value))) return value;
   throw invalidData(
-    `Column ${show(name)}: ${value} is a pandas level, but the model's file does not say of which column. Give "pandasCategories" when you import it.`,
+    `Column ${show(name)}: ${value} is a pandas level, but the model's file does not say of which column. Load it with "pandasCategories".`,
   );
 }
 

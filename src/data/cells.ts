@@ -1,5 +1,7 @@
 // Ways to hold a table's feature values. A cell is a number: a category is its code, and NaN is missing.
 
+import type { Pacer } from "../base/platform.js";
+
 export type NumericArray =
   | Float64Array
   | Float32Array
@@ -33,6 +35,8 @@ export interface Stored {
   readonly absent: Float64Array;
   /** Writes a row's stored cells, in any order, and returns how many they are. */
   read(row: number, columns: Int32Array, values: Float64Array): number;
+  /** The matrix that they are, if they are just that. */
+  readonly matrix?: SparseMatrix;
 }
 
 export interface Cells {
@@ -111,8 +115,10 @@ export function storedCells(rows: number, single: boolean, stored: Stored): Cell
   };
 }
 
-export function sparseCells({ values, rows, columns, columnIndices, rowOffsets }: SparseMatrix): Cells {
+export function sparseCells(matrix: SparseMatrix): Cells {
+  const { values, rows, columns, columnIndices, rowOffsets } = matrix;
   return storedCells(rows, fitsFloat32(values), {
+    matrix,
     absent: new Float64Array(columns),
     read(row, places, out): number {
       const first = rowOffsets[row];
@@ -133,7 +139,7 @@ export function absentAsMissing(cells: Cells): Cells {
 }
 
 function storedRows({ stored }: Cells, rowOf: (row: number) => number): Stored | undefined {
-  return stored && { ...stored, read: (row, columns, values) => stored.read(rowOf(row), columns, values) };
+  return stored && { absent: stored.absent, read: (row, columns, values) => stored.read(rowOf(row), columns, values) };
 }
 
 function storedColumns(source: Stored, picked: readonly ColumnSource[]): Stored {
@@ -186,6 +192,7 @@ export function pickColumns(source: Cells, picked: readonly ColumnSource[]): Cel
   if (source.stored) return storedCells(source.rows, source.single, storedColumns(source.stored, picked));
   const tileRows = Math.ceil(32768 / source.columns);
   let tile: Float64Array | undefined;
+  const inPlace = columns === source.columns && picked.every(({ column }, i) => column === i);
   return {
     rows: source.rows,
     columns,
@@ -195,6 +202,12 @@ export function pickColumns(source: Cells, picked: readonly ColumnSource[]): Cel
       return convert ? convert(source.get(row, column)) : source.get(row, column);
     },
     copyRows(start, count, out): void {
+      if (inPlace && (source.single || out instanceof Float64Array)) {
+        source.copyRows(start, count, out);
+        for (const { column, convert } of picked)
+          for (let at = column; convert && at < count * columns; at += columns) out[at] = convert(out[at]);
+        return;
+      }
       tile ??= new Float64Array(Math.min(tileRows, source.rows) * source.columns);
       for (let done = 0; done < count; done += tileRows) {
         const rows = Math.min(tileRows, count - done);
@@ -218,6 +231,34 @@ export function forEachRow(cells: Cells, visit: (values: Float64Array, row: numb
     cells.copyRows(row, 1, values);
     visit(values, row);
   }
+}
+
+/** Calls `visit` with every cell. Of those that a sparse table does not store, it gets one of each column, with a row of -1. */
+export async function forEachCell(
+  cells: Cells,
+  pacer: Pacer,
+  visit: (column: number, value: number, row: number) => void,
+): Promise<void> {
+  const { rows, columns, stored } = cells;
+  const step = Math.ceil(16384 / columns);
+  const [places, counts, values] = [
+    new Int32Array(columns),
+    new Uint32Array(columns),
+    new Float64Array(step * columns),
+  ];
+  const visitRows = (first: number, end: number): void => {
+    if (!stored) cells.copyRows(first, end - first, values);
+    for (let row = first, at = 0; row < end; row++) {
+      for (let column = 0; !stored && column < columns; column++) visit(column, values[at++], row);
+      for (let i = stored ? stored.read(row, places, values) : 0; i-- > 0; counts[places[i]]++)
+        visit(places[i], values[i], row);
+    }
+  };
+  for (let first = 0; first < rows; first += step) {
+    visitRows(first, Math.min(first + step, rows));
+    if (pacer.due) await pacer.breathe();
+  }
+  for (const [column, value] of stored?.absent.entries() ?? []) if (counts[column] < rows) visit(column, value, -1);
 }
 
 /** A view of `rows` rows from `start`. */

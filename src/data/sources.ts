@@ -88,7 +88,7 @@ export function columnSource(columns: Readonly<Record<string, ArrayLike<unknown>
   return { rows: arrays[0]?.length ?? 0, names, named: true, column: (index) => arrays[index] };
 }
 
-function checkSparse({ values, rows, columns, columnIndices, rowOffsets }: SparseMatrix): void {
+export function checkSparse({ values, rows, columns, columnIndices, rowOffsets }: SparseMatrix): void {
   if (!isList(columnIndices) || columnIndices.length !== values.length) {
     throw invalidData(`A sparse matrix needs one of "columnIndices" for each of its ${values.length} values.`);
   }
@@ -109,18 +109,22 @@ function checkSparse({ values, rows, columns, columnIndices, rowOffsets }: Spars
   }
 }
 
-export function matrixSource(matrix: Matrix | SparseMatrix, names?: readonly string[]): Source {
+export function checkedCells(matrix: Matrix | SparseMatrix): Cells {
   const count = integer(0);
   if (!isNumericArray(matrix?.values) || !count.accepts(matrix.rows) || !count.accepts(matrix.columns)) {
     throw invalidData("A matrix is { values, rows, columns }, where values is a typed array of numbers.");
   }
   const { values, rows, columns } = matrix;
-  const naming = nameColumns(columns, names);
+  checkColumnCount(columns);
   const sparse = "rowOffsets" in matrix;
   if (sparse) checkSparse(matrix);
   else if (values.length !== rows * columns) {
     throw invalidData(`A matrix of ${rows} rows and ${columns} columns cannot have ${values.length} values.`);
   }
-  const cells = sparse ? sparseCells(matrix) : matrixCells(matrix);
-  return { rows, ...naming, cells, column: (index) => columnOf(cells, index) };
+  return sparse ? sparseCells(matrix) : matrixCells(matrix);
+}
+
+export function matrixSource(matrix: Matrix | SparseMatrix, names?: readonly string[]): Source {
+  const cells = checkedCells(matrix);
+  return { rows: cells.rows, ...nameColumns(cells.columns, names), cells, column: (index) => columnOf(cells, index) };
 }

@@ -1,6 +1,6 @@
 // Weights mean repeats: a row of weight 0 is not there, and one of weight 3 is three rows.
 
-import { totalWeight } from "../base/exact-sum.js";
+import { exponentOf, powerOfTwo, sum } from "../base/math.js";
 import type { NumericArray } from "./cells.js";
 import { selectRows, type Table } from "./table.js";
 
@@ -16,15 +16,17 @@ export function hasWeight(weight: number): boolean {
 export function meanWeight(weights: NumericArray | undefined): number {
   if (!weights) return 1;
   let count = 0;
-  for (let row = 0; row < weights.length; row++) count += Number(hasWeight(weights[row]));
-  return totalWeight(weights.length, weights) / count;
+  for (let row = 0; row < weights.length; row++) if (hasWeight(weights[row])) count++;
+  return sum(weights) / count;
 }
 
 /** Weights whose mean is below 1 are shares, not counts, so a row of that mean stands for one. */
 export function copiesOf(weights: NumericArray | undefined): Copies | undefined {
   if (!weights || weights.every((weight: number) => weight === weights[0] && weight <= 1)) return undefined;
   const unit = Math.min(1, meanWeight(weights));
-  return (row) => (hasWeight(weights[row]) ? weights[row] / unit : 0);
+  // They are rounded, so that their sums are exact in any order.
+  const steps = powerOfTwo(Math.min(16, 50 - exponentOf(sum(weights) / unit)));
+  return (row) => (hasWeight(weights[row]) ? Math.max(1, Math.round((weights[row] / unit) * steps)) / steps : 0);
 }
 
 /** The rows of some weight, or nothing if that is all of them. */

@@ -1,6 +1,7 @@
 // The threads' part of `contributions`: one task explains a block of rows, a tree at a time.
 
 import type { Tree } from "../tree/tree.js";
+import { Scratch } from "../wasm/heap.js";
 import type { Script } from "../wasm/tasks.js";
 import { coalitionExplainer } from "./coalitions.js";
 import { type Explainer, shapleyExplainer } from "./shapley.js";
@@ -30,11 +31,13 @@ export const attributeScript: Script<Attribution, void> = {
     const margins = new Map<number, number>();
     const kept: Explainer[] = [];
     let keptNodes = 0;
+    const spare = new Scratch(heap);
 
-    function explainerOf(tree: Tree): Explainer {
+    function explainerOf(tree: Tree, keeps: boolean): Explainer {
       if (method === "probabilityChange") return probabilityExplainer(tree, features, margins, baseMargin[0]);
       if (method !== "shapley") return stepExplainer(tree, features, method, boosted);
-      return (tree.oblique.size > 0 ? coalitionExplainer : shapleyExplainer)(tree, features);
+      if (tree.oblique.size > 0) return coalitionExplainer(tree, features);
+      return shapleyExplainer(tree, features, heap, (bytes) => (keeps ? heap.allocate(bytes) : spare.reserve(bytes)));
     }
 
     return async (task) => {
@@ -44,8 +47,9 @@ export const attributeScript: Script<Attribution, void> = {
       );
       margins.clear();
       for (const [index, tree] of trees.entries()) {
-        const explain = kept[index] ?? explainerOf(tree);
-        if (index === kept.length && keptNodes + tree.kind.length <= KEPT_NODES) {
+        const keeps = index === kept.length && keptNodes + tree.kind.length <= KEPT_NODES;
+        const explain = kept[index] ?? explainerOf(tree, keeps);
+        if (keeps) {
           kept.push(explain);
           keptNodes += tree.kind.length;
         }

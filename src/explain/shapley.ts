@@ -5,8 +5,10 @@
 // product over the other features of b + (a - b) t. That is a polynomial, so Gauss-Legendre quadrature is exact, and
 // the products and sums are shared between leaves: one pass down the tree and one up.
 
+import { EDGE_BYTES, ShapleySplit, ShapleyTree, SPLIT_BYTES } from "../generated/kernels.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
-import { coverShares, depthOf, expectedValues, nextNode } from "../tree/walk.js";
+import { coverShares, depthOf, expectedValues } from "../tree/walk.js";
+import type { Heap } from "../wasm/heap.js";
 
 /** Adds one tree's part of a row's contributions to `out`: for each output from `at`, the features and then the bias. */
 export type Explainer = (row: Float64Array, out: Float64Array, at: number) => void;
@@ -34,13 +36,12 @@ function gaussLegendre(count: number): [points: Float64Array, weights: Float64Ar
   return [points, weights];
 }
 
-// How a row stands to the edge into a node, and to the earlier edges on the same feature.
-const FOLLOWS = 0;
+// How a row that does not follow the edge into a node stands to it, and to the earlier edges on the same feature.
 const LEAVES_HERE = 1;
 const LEFT_EARLIER = 2;
 
-/** For each edge, named by the node below it: the node above, and the nearest earlier edge on its feature, or 0. */
-function linkEdges(tree: Tree): { parents: Int32Array; earlier: Int32Array } {
+/** For each edge, named by the node below it: the nearest earlier edge on its feature, or 0. */
+function linkEdges(tree: Tree): Int32Array {
   const parents = new Int32Array(tree.kind.length);
   const earlier = new Int32Array(tree.kind.length);
   for (let node = 0; node < parents.length; node++) {
@@ -50,24 +51,24 @@ function linkEdges(tree: Tree): { parents: Int32Array; earlier: Int32Array } {
     parents.fill(node, tree.firstChild[node], tree.firstChild[node] + tree.childCount[node]);
     earlier.fill(edge, tree.firstChild[node], tree.firstChild[node] + tree.childCount[node]);
   }
-  return { parents, earlier };
+  return earlier;
 }
 
-/** Points are taken three at a time, in straight-line code. More points than are needed are just as exact. */
-const GROUP = 3;
+/** The kernel takes points four at a time. More points than are needed are just as exact. */
+const GROUP = 4;
 const ENTRY = 2 * GROUP;
 
 /**
  * A table for each group of points. For each edge and state it holds what the products are multiplied by, and then
  * what the sums below are worth to the feature.
  */
-function tabulate(tree: Tree, earlier: Int32Array, groups: number): Float64Array[] {
+function tabulate(tree: Tree, earlier: Int32Array, groups: number, tables: Float64Array): void {
   const [points, weights] = gaussLegendre(GROUP * groups);
   const shares = coverShares(tree);
   const products = shares.slice();
   for (let edge = 1; edge < shares.length; edge++) products[edge] *= products[earlier[edge]];
-  return Array.from({ length: groups }, (_, group) => {
-    const table = new Float64Array(shares.length * 3 * ENTRY);
+  for (let group = 0; group < groups; group++) {
+    const table = tables.subarray(group * shares.length * 3 * ENTRY);
     for (let edge = 1; edge < shares.length; edge++) {
       const before = products[earlier[edge]];
       const after = products[edge];
@@ -80,83 +81,58 @@ function tabulate(tree: Tree, earlier: Int32Array, groups: number): Float64Array
         table[at + LEAVES_HERE * ENTRY] = (after * (1 - t)) / old;
         table[at + LEAVES_HERE * ENTRY + GROUP] = weights[q] * (-1 / (1 - t) - (1 - before) / old);
         table[at + LEFT_EARLIER * ENTRY] = shares[edge];
+        table[at + LEFT_EARLIER * ENTRY + GROUP] = 0;
       }
     }
-    return table;
-  });
-}
-
-function findStates(tree: Tree, earlier: Int32Array, row: Float64Array, states: Uint8Array): void {
-  const { firstChild, childCount } = tree;
-  for (let node = 0; node < states.length; node++) {
-    const first = firstChild[node];
-    if (first === 0) continue;
-    const end = first + childCount[node];
-    const gone = +(states[earlier[first]] !== FOLLOWS);
-    const taken = nextNode(tree, node, row);
-    for (let child = first; child < end; child++) states[child] = (+(child !== taken) | gone) + gone;
   }
 }
 
-/** The pass down leaves products in `work`, times the value at a leaf. The pass up turns them into sums. */
-function integrate(
+/** For a tree with no oblique split. Its rows and results are in the heap, and `reserve` gives room there for its tables. */
+export function shapleyExplainer(
   tree: Tree,
-  parents: Int32Array,
-  states: Uint8Array,
-  table: Float64Array,
-  work: Float64Array,
-  output: number,
-  out: Float64Array,
-  at: number,
-): void {
-  const { firstChild, feature, value, width } = tree;
-  work[0] = work[1] = work[2] = 1;
-  for (let edge = 1; edge < states.length; edge++) {
-    const entry = ((edge * 3 + states[edge]) * ENTRY) | 0;
-    const above = parents[edge] << 2;
-    const own = edge << 2;
-    work[own] = work[above] * table[entry];
-    work[own | 1] = work[above | 1] * table[entry + 1];
-    work[own | 2] = work[above | 2] * table[entry + 2];
+  features: number,
+  heap: Heap,
+  reserve: (bytes: number) => number,
+): Explainer {
+  const { kind, firstChild, width } = tree;
+  const nodes = kind.length;
+  const earlier = linkEdges(tree);
+  const groups = Math.ceil(Math.min(depthOf(tree), new Set(tree.feature).size) / 2 / GROUP);
+  let listed = 0;
+  for (const { length } of tree.routes.values()) listed += length;
+  const tables = reserve(nodes * (groups * EDGE_BYTES + 40 + 8 * width + SPLIT_BYTES) + 4 * listed + ShapleyTree.size);
+  const work = tables + nodes * groups * EDGE_BYTES;
+  const scales = work + 40 * nodes;
+  const splits = scales + 8 * width * nodes;
+  const header = splits + SPLIT_BYTES * nodes;
+  tabulate(tree, earlier, groups, heap.doubles(tables, (work - tables) / 8));
+  let splitCount = 0;
+  for (let node = 0, routes = header + ShapleyTree.size; node < nodes; node++) {
+    const leaf = kind[node] === NodeKind.Leaf;
+    for (let output = 0; output < width; output++)
+      heap.f64[scales / 8 + output * nodes + node] = leaf ? tree.value[node * width + output] : 1;
+    if (leaf) continue;
+    const own = tree.routes.get(node);
+    if (own) heap.u32.set(own, routes / 4);
+    ShapleySplit.write(heap.view, splits + SPLIT_BYTES * splitCount++, {
+      threshold: tree.threshold[node],
+      node,
+      feature: tree.feature[node],
+      firstChild: firstChild[node],
+      endChild: firstChild[node] + tree.childCount[node],
+      missingChild: tree.missingChild[node],
+      earlier: earlier[firstChild[node]],
+      routes,
+      routeCount: own?.length ?? -1,
+    });
+    routes += own?.byteLength ?? 0;
   }
-  let first = 0;
-  let second = 0;
-  let third = 0;
-  let credit = 0;
-  for (let edge = states.length - 1; edge > 0; edge--) {
-    const entry = ((edge * 3 + states[edge]) * ENTRY + GROUP) | 0;
-    const own = edge << 2;
-    const scale = firstChild[edge] === 0 ? value[edge * width + output] : 1;
-    const a = work[own] * scale;
-    const b = work[own | 1] * scale;
-    const c = work[own | 2] * scale;
-    credit += a * table[entry] + b * table[entry + 1] + c * table[entry + 2];
-    first += a;
-    second += b;
-    third += c;
-    const parent = parents[edge];
-    if (firstChild[parent] !== edge) continue;
-    work[parent << 2] = first;
-    work[(parent << 2) | 1] = second;
-    work[(parent << 2) | 2] = third;
-    out[at + feature[parent]] += credit;
-    first = second = third = credit = 0;
-  }
-}
-
-/** For a tree with no oblique split. */
-export function shapleyExplainer(tree: Tree, features: number): Explainer {
-  const { parents, earlier } = linkEdges(tree);
-  const tables = tabulate(tree, earlier, Math.ceil(Math.min(depthOf(tree), new Set(tree.feature).size) / 2 / GROUP));
-  const mean = expectedValues(tree);
-  const states = new Uint8Array(parents.length);
-  const work = new Float64Array(4 * parents.length);
+  ShapleyTree.write(heap.view, header, { splits, splitCount, nodes, tables, groups, scales, width, work });
+  const mean = expectedValues(tree).slice(0, width);
+  const { addShapley } = heap.kernels;
   return (row, out, at) => {
-    findStates(tree, earlier, row, states);
-    for (let output = 0; output < tree.width; output++) {
-      const first = at + (tree.output + output) * (features + 1);
-      for (const table of tables) integrate(tree, parents, states, table, work, output, out, first);
-      out[first + features] += mean[output];
-    }
+    const first = at + tree.output * (features + 1);
+    addShapley(header, row.byteOffset, out.byteOffset + 8 * first, 8 * (features + 1));
+    for (let output = 0; output < width; output++) out[first + output * (features + 1) + features] += mean[output];
   };
 }

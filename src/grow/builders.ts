@@ -42,9 +42,14 @@ function gainBelow(chooser: SplitChooser, node: Node, split: Split, depth: numbe
 /** The split that the node should take, if any. `known` holds the scores that the parallel search found. */
 export function chooseSplit(chooser: SplitChooser, node: Node, known?: Float64Array): Split | undefined {
   const { beam, optimal, obliquePairs } = chooser.search.rules;
-  const { minGain } = chooser.search.inputs;
+  const { minGain, canaryFilter } = chooser.search.inputs;
   if (optimal) return node.parent ? node.parent.split?.plan?.[node.index] : optimalSplit(chooser, node);
   const leads = node.summed?.leads;
+  if (!leads && !beam && obliquePairs === 0 && canaryFilter === undefined) {
+    const feature = chooser.bestFeature(node, known);
+    const split = feature < 0 ? undefined : chooser.splitOn(node, feature);
+    return split && split.gain >= minGain ? split : undefined;
+  }
   const candidates = leads ? chooser.leadingCandidates(node, leads, known) : chooser.candidates(node, known);
   if (!beam) {
     const split =

@@ -10,7 +10,7 @@ export async function growByLevels(frontier: Frontier, search: LevelSearch, root
   const hasRoom = (depth: number): boolean => depth < maxDepth && 2 ** (depth + 1) <= maxLeaves;
   search.rankCategories(root);
   for (let level = [root], depth = 0; hasRoom(depth); depth++) {
-    const split = search.best(level);
+    const split = await search.best(level, frontier.link?.scorer);
     if (!split) return;
     for (const node of level) node.split = search.splitAt(node, split);
     for (const [index, node] of level.entries()) {

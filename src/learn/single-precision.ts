@@ -1,8 +1,10 @@
 // XGBoost compares in float32. Only training knows the values beside each threshold, so it is here that a model comes to
 // list the features whose thresholds cannot be exported.
 
+import type { Pacer } from "../base/platform.js";
 import { leastAlike, nextSingle, singleBetween } from "../base/single.js";
 import { type FeatureBins, firstAtLeast } from "../data/binning.js";
+import { forEachCell, forEachRow } from "../data/cells.js";
 import { type Definition, singleThreshold } from "../model/definition.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
 import { nextNode } from "../tree/walk.js";
@@ -80,24 +82,6 @@ class Extremes {
   }
 }
 
-async function forEachTrainingRow(
-  data: TrainingRows,
-  breathe: () => Promise<void>,
-  visit: (values: Float64Array) => void,
-): Promise<void> {
-  await data.forEachBatch(async (cells) => {
-    const { columns } = cells;
-    const step = Math.ceil(16384 / columns);
-    const tile = new Float64Array(step * columns);
-    for (let first = 0; first < cells.rows; first += step) {
-      const count = Math.min(step, cells.rows - first);
-      cells.copyRows(first, count, tile);
-      for (let row = 0; row < count; row++) visit(tile.subarray(row * columns, (row + 1) * columns));
-      await breathe();
-    }
-  });
-}
-
 const [LEFT, RIGHT] = [1, 2];
 
 /** Moves a threshold within its float32, or to the start of the next, so that an export sends that float32 to `side`. */
@@ -115,14 +99,12 @@ function place(tree: Tree, node: number, side: number): void {
 export async function fitForestToSingles(
   trees: readonly Tree[],
   data: TrainingRows,
-  breathe: () => Promise<void>,
+  pacer: Pacer,
 ): Promise<number[] | undefined> {
   const features = data.schema.features.map(() => new Extremes());
   forEachThreshold(trees, (tree, node) => features[tree.feature[node]].watch(tree.threshold[node]));
   for (const own of features) own.seal();
-  await forEachTrainingRow(data, breathe, (values) => {
-    for (let feature = 0; feature < features.length; feature++) features[feature].add(values[feature]);
-  });
+  await data.forEachBatch((cells) => forEachCell(cells, pacer, (feature, value) => features[feature]?.add(value)));
   // Where a float32 has values on both sides of a threshold, it matters which of them reach the node.
   const sides = new Map<Tree, Uint8Array>();
   const doubtful = new Map<number, Set<number>>();
@@ -153,7 +135,7 @@ export async function fitForestToSingles(
       }
     }
   };
-  if (doubtful.size > 0) await forEachTrainingRow(data, breathe, walk);
+  if (doubtful.size > 0) await data.forEachBatch(async (cells) => forEachRow(cells, walk));
   for (const [tree, reached] of sides)
     for (const [node, side] of reached.entries()) if (side && !joined.has(tree.feature[node])) place(tree, node, side);
   // An empty list tells an export that thresholds which are large or close to values have been checked.

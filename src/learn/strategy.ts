@@ -67,6 +67,13 @@ export function checkRules(rules: GrowthRules, { treeType, builder, canaries }: 
   return rules;
 }
 
+/** Searches that read rows are slower on a sparse table, so they take one only where it saves much. */
+export function sparseShare({ criterion, obliquePairs, beam, optimal }: GrowthRules, cells: number): number {
+  if (criterion === "absolute" || optimal) return 0;
+  if (criterion === "secondOrder" && obliquePairs === 0 && !beam) return 0.3;
+  return cells > 2 ** 25 ? 0.02 : 0;
+}
+
 /** A training's work on one CPU thread, in rough nanoseconds. */
 export function trainingCost(cells: number, trees: number, { criterion }: GrowthRules): number {
   return cells * (10 + (criterion === "secondOrder" ? 3 : 20) * trees);

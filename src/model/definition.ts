@@ -1,8 +1,9 @@
 // All that a fitted model is, as plain data, and how its trees make a prediction.
 
-import { invalidOption } from "../base/errors.js";
+import { DawnwoodError, invalidOption } from "../base/errors.js";
 import { argmax } from "../base/math.js";
 import { singleBetween } from "../base/single.js";
+import type { Matrix } from "../data/cells.js";
 import type { Schema } from "../data/row.js";
 import type { Label } from "../data/schema.js";
 import { applyLink, isBinary, type Link } from "../objective/link.js";
@@ -99,6 +100,19 @@ export function versionOf(
   const { features, absentIsMissing, link, fractions, needsDoubles } = model;
   const newLink = !["identity", "logistic", "softmax", "exp"].includes(link);
   return absentIsMissing || newLink || fractions || needsDoubles || features.some(({ reading }) => reading) ? 2 : 1;
+}
+
+/** The probabilities of a classifier's classes, or of each of several labels that are 0 or 1. */
+export function probabilitiesOf(
+  { classes, link }: Pick<Definition, "classes" | "link">,
+  { values, rows, columns }: Matrix<Float64Array>,
+): Matrix<Float64Array> {
+  return { values: applyLink(link, values, columns), rows, columns: classes?.length ?? columns };
+}
+
+export function checkHasProbabilities({ classes, link }: Pick<Definition, "classes" | "link">): void {
+  if (!classes && link !== "sigmoid")
+    throw new DawnwoodError("UNSUPPORTED", "A regression model has no probabilities. Use predict.");
 }
 
 /** A value, a class label, or with several targets a value for each. */

@@ -6,10 +6,11 @@ import { alignInput, type Input } from "../data/align.js";
 import type { Matrix } from "../data/cells.js";
 import { alignRow, type Row } from "../data/row.js";
 import { type Feature, type Label, withoutReadings } from "../data/schema.js";
-import { applyLink, type Task } from "../objective/link.js";
+import type { Task } from "../objective/link.js";
 import { lower } from "../tree/program.js";
 import { Walker } from "../tree/walker.js";
 import {
+  checkHasProbabilities,
   type Definition,
   decide,
   type Ensemble,
@@ -18,6 +19,7 @@ import {
   type Learner,
   type OutOfBag,
   type Prediction,
+  probabilitiesOf,
   roundCount,
 } from "./definition.js";
 import { decodeModel, encodeModel, type ModelJson } from "./format.js";
@@ -145,10 +147,8 @@ export class Model {
 
   /** A classifier's probabilities, with a column for each of `classes`. */
   async predictProba(input: Input, options?: PredictOptions): Promise<Matrix<Float64Array>> {
-    const { classes, link } = this.definition;
-    if (!classes) throw new DawnwoodError("UNSUPPORTED", "A regression model has no probabilities. Use predict.");
-    const { values, rows, columns } = await this.predictMargin(input, options);
-    return { values: applyLink(link, values, columns), rows, columns: classes.length };
+    checkHasProbabilities(this.definition);
+    return probabilitiesOf(this.definition, await this.predictMargin(input, options));
   }
 
   /** A value or label for each row. Name the type you expect as `P`. */

@@ -48,7 +48,7 @@ async function scoreRecipes(model: Model, data: Dataset, width: number): Promise
     classes.flatMap((label, k) => {
       const hits = actual.map((own) => own === String(label));
       const sides = new Set(hits.filter((_, row) => data.weights?.[row] !== 0));
-      if ((classes.length === 2 && k === 0) || sides.size < 2) return [];
+      if ((confusionMatrix?.classes.length === 2 && k === 0) || sides.size < 2) return [];
       return [
         [
           label,

@@ -1,12 +1,19 @@
 import { DawnwoodError, invalidData, show } from "../base/errors.js";
 import { boolean, columnKeys, type Given, integer, option, optional, resolveOptions } from "../base/options.js";
-import { isNumericArray, type Matrix } from "../data/cells.js";
-import { alignRow, type Row } from "../data/row.js";
+import { isNumericArray, type Matrix, type SparseMatrix } from "../data/cells.js";
+import { alignRow, checkWidth, encodeCell, type Row } from "../data/row.js";
 import { findColumn, type Label } from "../data/schema.js";
-import { decide, ensembleOf, type Prediction, versionOf } from "../model/definition.js";
+import { checkSparse } from "../data/sources.js";
+import {
+  checkHasProbabilities,
+  decide,
+  ensembleOf,
+  type Prediction,
+  probabilitiesOf,
+  versionOf,
+} from "../model/definition.js";
 import type { ModelJson } from "../model/format.js";
 import type { Model } from "../model/model.js";
-import { applyLink } from "../objective/link.js";
 import { lower, type Program } from "../tree/program.js";
 import { Walker } from "../tree/walker.js";
 import { pack, unpack } from "./binary.js";
@@ -20,6 +27,8 @@ export const compileOptions = {
   includeModel: option(boolean, false, "Whether to carry the full model too, for inspection."),
   rounds: optional(integer(1), "Keep only the first so many rounds."),
 };
+
+type Input = readonly Row[] | Matrix | SparseMatrix;
 
 const SECTIONS = ["trees", "slots", "tests", "thresholds", "details", "values"] as const;
 
@@ -88,8 +97,12 @@ export class CompiledModel {
   }
 
   private writeMargins(row: Row, place: number, margins: Float64Array): void {
+    alignRow(row, this.head, this.cells, place, this.walker.used);
+    this.walk(place, margins);
+  }
+
+  private walk(place: number, margins: Float64Array): void {
     const { head, walker, cells } = this;
-    alignRow(row, head, cells, place, walker.used);
     for (const feature of this.required) {
       if (Number.isNaN(cells[feature])) {
         throw invalidData(
@@ -105,22 +118,32 @@ export class CompiledModel {
     return decide(this.head, this.margins, 0) as P;
   }
 
-  predictMargin(input: readonly Row[] | Matrix): Matrix<Float64Array> {
-    const matrix = Array.isArray(input) ? undefined : (input as Matrix);
-    if (
-      !Array.isArray(input) &&
-      !(
-        isNumericArray(matrix?.values) &&
-        Number.isInteger(matrix.rows) &&
-        matrix.values.length === matrix.rows * matrix.columns &&
-        !("rowOffsets" in matrix)
-      )
-    ) {
-      throw invalidData(`The input must be an array of records or rows, or a dense matrix, not ${show(input)}.`);
+  /** A row's stored cells are put in among the absent ones, and taken out again. */
+  private writeSparseMargins(matrix: SparseMatrix, margins: Float64Array): void {
+    const { head, cells } = this;
+    const { values, rows, columnIndices, rowOffsets } = matrix;
+    checkSparse(matrix);
+    checkWidth(matrix.columns, head.features);
+    const absent = new Float64Array(cells.length).fill(head.absentIsMissing ? NaN : 0);
+    cells.set(alignRow(absent, head, absent));
+    for (let row = 0; row < rows; row++) {
+      for (let i = rowOffsets[row]; i < rowOffsets[row + 1]; i++)
+        cells[columnIndices[i]] = encodeCell(values[i], head.features[columnIndices[i]], head.missing, row);
+      this.walk(row, margins);
+      for (let i = rowOffsets[row]; i < rowOffsets[row + 1]; i++) cells[columnIndices[i]] = absent[columnIndices[i]];
     }
+  }
+
+  predictMargin(input: Input): Matrix<Float64Array> {
+    const matrix = Array.isArray(input) ? undefined : (input as Matrix);
+    const isMatrix = isNumericArray(matrix?.values) && Number.isInteger(matrix.rows) && matrix.rows >= 0;
+    const sparse = isMatrix && "rowOffsets" in matrix;
+    if (!Array.isArray(input) && !sparse && !(isMatrix && matrix.values.length === matrix.rows * matrix.columns))
+      throw invalidData(`The input must be an array of records or rows, or a matrix, not ${show(input)}.`);
     const rows = matrix?.rows ?? (input as Row[]).length;
     const values = new Float64Array(rows * this.margins.length);
-    for (let row = 0; row < rows; row++) {
+    if (sparse) this.writeSparseMargins(matrix as SparseMatrix, values);
+    for (let row = 0; !sparse && row < rows; row++) {
       this.writeMargins(
         matrix ? matrix.values.subarray(row * matrix.columns, (row + 1) * matrix.columns) : (input as Row[])[row],
         row,
@@ -130,14 +153,12 @@ export class CompiledModel {
     return { values, rows, columns: this.margins.length };
   }
 
-  predictProba(input: readonly Row[] | Matrix): Matrix<Float64Array> {
-    const { classes, link } = this.head;
-    if (!classes) throw new DawnwoodError("UNSUPPORTED", "A regression model has no probabilities. Use predict.");
-    const { values, rows, columns } = this.predictMargin(input);
-    return { values: applyLink(link, values, columns), rows, columns: classes.length };
+  predictProba(input: Input): Matrix<Float64Array> {
+    checkHasProbabilities(this.head);
+    return probabilitiesOf(this.head, this.predictMargin(input));
   }
 
-  predict<P extends Prediction = Prediction>(input: readonly Row[] | Matrix): P[] {
+  predict<P extends Prediction = Prediction>(input: Input): P[] {
     const { values, rows } = this.predictMargin(input);
     return Array.from({ length: rows }, (_, row) => decide(this.head, values, row) as P);
   }

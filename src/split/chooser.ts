@@ -106,6 +106,26 @@ export class SplitChooser {
       .filter(({ score }) => score > -Infinity);
   }
 
+  /** The first best feature, or -1. It is `candidates` with no canaries, and makes no list. */
+  bestFeature(node: Node, known?: Float64Array): number {
+    const { featuresPerNode, redraw } = this.search.rules;
+    const order = this.draw(node);
+    let best = -1;
+    let bestScore = -Infinity;
+    for (let tried = 0; tried < order.length; tried++) {
+      if (tried >= featuresPerNode) {
+        if (best >= 0 || !redraw) break;
+        shuffle(order as number[], hash(node.key, Purpose.Features), tried, tried + 1);
+      }
+      const score = this.score(node, order[tried], known);
+      if (score > bestScore) {
+        best = order[tried];
+        bestScore = score;
+      }
+    }
+    return best;
+  }
+
   /** The features that can split the node, or none if a canary blocks it. `known` has NaN where it has no score. */
   candidates(node: Node, known?: Float64Array): Candidate[] {
     const { featuresPerNode, featureCount, redraw } = this.search.rules;

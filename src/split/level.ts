@@ -2,9 +2,11 @@
 // Where that split breaks a rule at some node, it gains nothing there and both children keep the node's value.
 
 import { argmax } from "../base/math.js";
+import { firstAtLeast } from "../data/binning.js";
 import { binCount, mostBins } from "../wasm/table.js";
 import { beatsCanaries, type SplitChooser } from "./chooser.js";
 import type { Node, Split } from "./node.js";
+import type { HistogramScorer } from "./scores.js";
 import { categorySplit, describedChildren, thresholdSplit } from "./splits.js";
 import { thresholdBetween } from "./thresholds.js";
 
@@ -13,6 +15,10 @@ interface LevelSplit {
   readonly gain: number;
   readonly cut: number;
   readonly missingChild: number;
+}
+
+function levelSplit(feature: number, gain: number, place: number): LevelSplit {
+  return { feature, gain, cut: place >> 1, missingChild: place & 1 };
 }
 
 /** Finds level splits. Categories keep the order that they have at the root. */
@@ -53,22 +59,30 @@ export class LevelSearch {
       search.load(node, feature);
       search.addLevelGains(node, feature, this.ranksOf(feature), gains);
     }
-    const cut = argmax(gains) >> 1;
-    const missingChild = Number(gains[2 * cut + 1] >= gains[2 * cut]);
-    return { feature, gain: gains[2 * cut + missingChild], cut, missingChild };
+    const best = search.heap.kernels.bestLevelCut(gains.byteOffset, gains.length / 2);
+    return levelSplit(feature, gains[best], best);
   }
 
-  best(level: readonly Node[]): LevelSplit | undefined {
+  /** With `scorer`, the features that are sure to be tried are scored on the pool. */
+  async best(level: readonly Node[], scorer: HistogramScorer | undefined): Promise<LevelSplit | undefined> {
     const { chooser } = this;
     const { featuresPerNode, featureCount, redraw } = chooser.search.rules;
     const { canaryFilter, minGain } = chooser.search.inputs;
     const open = level.filter((node) => chooser.canSplit(node));
     const tried: number[] = [];
     const found: LevelSplit[] = [];
-    for (const feature of chooser.draw(level[0])) {
+    const order = chooser.draw(level[0]);
+    const summed = open.every(
+      ({ summed }) => summed?.histogram && order.length <= (summed.columns?.length ?? Infinity),
+    );
+    const known = summed
+      ? await scorer?.scoreLevel(chooser.search, open, order.slice(0, featuresPerNode), this.ranks)
+      : undefined;
+    for (const [i, feature] of order.entries()) {
       if (tried.length >= featuresPerNode && (found.length > 0 || !redraw)) break;
       tried.push(feature);
-      const split = this.score(open, feature);
+      const split =
+        known && 2 * i < known.length ? levelSplit(feature, known[2 * i], known[2 * i + 1]) : this.score(open, feature);
       if (split.gain > 0) found.push(split);
     }
     const best = found[argmax(found.map(({ gain }) => gain))];
@@ -84,9 +98,7 @@ export class LevelSearch {
     const { training, rules } = search;
     const ranks = this.ranksOf(feature);
     search.load(node, feature);
-    const position = ranks
-      ? search.moveToFront((bin) => ranks[bin] < cut)
-      : search.ids().filter((bin) => bin < cut).length;
+    const position = ranks ? search.moveToFront((bin) => ranks[bin] < cut) : firstAtLeast(search.ids(), cut);
     const partsPresent = position > 0 && position < search.integer("count");
     const allowed = this.chooser.canSplit(node) && (partsPresent || rules.allowMissingSplits);
     search.choose(position, missingChild, cut);

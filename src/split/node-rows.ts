@@ -118,7 +118,7 @@ export class NodeRows {
     const { table } = this.training;
     if (!this.list) {
       this.list = heap.allocate(4 * table.rows);
-      this.spare = heap.allocate(4 * table.rows);
+      this.spare = heap.allocate(6 * table.rows);
       this.sizes = heap.allocate(2048);
     }
     const width = this.training.channels.recordBytes / 4;

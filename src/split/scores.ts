@@ -1,6 +1,6 @@
 // Scores the columns of many nodes' histograms at once, on the pool.
 
-import { SearchJob } from "../generated/kernels.js";
+import { LevelJob, SearchJob } from "../generated/kernels.js";
 import { Scratch } from "../wasm/heap.js";
 import type { Pool } from "../wasm/pool.js";
 import { binCount } from "../wasm/table.js";
@@ -28,7 +28,7 @@ export class HistogramScorer {
   ) {
     const { heap, threads } = pool;
     this.scratch = new Scratch(heap);
-    this.job = heap.allocate(SearchJob.size);
+    this.job = heap.allocate(Math.max(SearchJob.size, LevelJob.size));
     this.workspaces = heap.copy(new Uint32Array(threads).map(() => createWorkspace(heap, training)));
   }
 
@@ -42,6 +42,35 @@ export class HistogramScorer {
     return done;
   }
 
+  /** For each of `features`, what the kernel `scoreLevel` finds. Every node has a histogram, and one tree grows at a time. */
+  async scoreLevel(
+    { rulesAddress: rules }: SplitSearch,
+    level: readonly Node[],
+    features: readonly number[],
+    ranks: Uint32Array,
+  ): Promise<Float64Array> {
+    const { pool, job, workspaces, training } = this;
+    const { heap } = pool;
+    const nodeBytes = searchNodeBytes(training);
+    const nodes = this.scratch.reserve(level.length * nodeBytes + 20 * features.length);
+    const results = nodes + level.length * nodeBytes;
+    const listed = results + 16 * features.length;
+    for (const [index, node] of level.entries()) writeSearchNode(heap, nodes + index * nodeBytes, node);
+    heap.i32.set(features, listed / 4);
+    LevelJob.write(heap.view, job, {
+      rules,
+      nodes,
+      nodeBytes,
+      nodeCount: level.length,
+      features: listed,
+      ranks: ranks.byteOffset,
+      workspaces,
+      results,
+    });
+    await pool.run("scoreLevel", job, features.length, 3 * level.length * binCount(training.table));
+    return heap.doubles(results, 2 * features.length);
+  }
+
   private async run({ rulesAddress: rules }: SplitSearch, scorings: readonly Scoring[]): Promise<Float64Array[]> {
     const { pool, job, workspaces, training } = this;
     const { heap } = pool;
@@ -52,8 +81,8 @@ export class HistogramScorer {
     let asked = 0;
     const scores = scorings.map(({ node, columns }, index) => {
       const at = firstScores + index * 8 * features;
-      const own = heap.doubles(at, features).fill(NaN);
-      for (const column of columns) own[column] = 0;
+      const own = heap.doubles(at, features).fill(columns.length < features ? NaN : 0);
+      if (columns.length < features) for (const column of columns) own[column] = 0;
       asked += columns.length;
       writeSearchNode(heap, nodes + index * nodeBytes, node, at);
       return own;

@@ -1,6 +1,7 @@
 // The one split search: the typed face of its kernels, with their rules and one thread's list of bins.
 
 import type { Lead } from "../backend/contract.js";
+import { powerOfTwo } from "../base/math.js";
 import {
   CRITERION_ENTROPY,
   CRITERION_GAIN_RATIO,
@@ -31,11 +32,12 @@ const CRITERIA = {
 };
 const MISSING_WEIGHTS = { own: MISSING_OWN_WEIGHT, parent: MISSING_PARENT_WEIGHT, average: MISSING_AVERAGE_WEIGHT };
 
-function createRules(heap: Heap, { table, channels }: TrainingTable, rules: GrowthRules, statistics: number): number {
-  const edges = new Float64Array(binCount(table));
-  for (const [i, feature] of table.features.entries()) edges.set(feature.edges, table.firstBins[i] + 1);
-  const constrained = rules.maxDeltaStep > 0 || rules.boundParent || rules.monotone.some(Boolean);
-  const usualMissing = rules.allowMissingSplits && !rules.missingBranch;
+function createRules(heap: Heap, { table }: TrainingTable, rules: GrowthRules, statistics: number): number {
+  // Only random thresholds need them.
+  const drawn = rules.treeType === "randomized" ? table.features : [];
+  const edges = new Float64Array(drawn.length > 0 ? binCount(table) : 0);
+  for (const [i, feature] of drawn.entries()) edges.set(feature.edges, table.firstBins[i] + 1);
+  const twoChildren = rules.criterion === "secondOrder" && rules.allowMissingSplits && !rules.missingBranch;
   return heap.create(Rules, {
     ...rules,
     rareWeight: 0,
@@ -53,7 +55,8 @@ function createRules(heap: Heap, { table, channels }: TrainingTable, rules: Grow
     randomized: Number(rules.treeType === "randomized"),
     multiway: Number(rules.treeType === "multiway"),
     // The SIMD scan drops a split that gains nothing, which a look ahead may yet want.
-    plain: Number(!rules.beam && channels.channels === 2 && !constrained && usualMissing && rules.treeType === "cart"),
+    plain: Number(twoChildren && !rules.beam && !rules.boundParent && rules.treeType !== "randomized"),
+    constrained: Number(rules.maxDeltaStep > 0 || rules.monotone.some(Boolean)),
   });
 }
 
@@ -70,6 +73,8 @@ export function createWorkspace(heap: Heap, { table, channels }: TrainingTable):
     order: bins * 16,
     dense: bins * binBytes,
     touched: 8320,
+    total: binBytes,
+    gains: bins * 16,
     shared: binBytes,
     children: 3 * binBytes,
   };
@@ -90,7 +95,16 @@ export function writeSearchNode(heap: Heap, at: number, node: Node, scores = 0):
   const { key, weight, lower, upper } = node;
   const histogram = node.summed?.histogram?.byteOffset ?? 0;
   for (let i = 0; i < node.sums.length; i++) heap.f64[sums / 8 + i] = node.sums[i];
-  SearchNode.write(heap.view, at, { sums, key, weight, lower, upper, histogram, scores });
+  SearchNode.write(heap.view, at, {
+    sums,
+    key,
+    weight,
+    lower,
+    upper,
+    histogram,
+    present: node.summed?.present?.byteOffset ?? 0,
+    scores,
+  });
 }
 
 type IntegerField = "count" | "hasMissing" | "position" | "cut" | "missingChild";
@@ -149,7 +163,9 @@ export class SplitSearch {
     const field = (work + Workspace.at.records) / 4;
     if (heap.u32[field] === 0) {
       const records = heap.allocate(training.table.rows * (2 * training.channels.recordBytes + 8));
+      const places = training.table.sparse ? heap.allocate(4 * training.table.rows) : 0;
       heap.u32[field] = records;
+      heap.u32[(work + Workspace.at.places) / 4] = places;
     }
     heap.kernels.gatherRecords(this.statisticsAddress, work, address, node.count);
     this.gathered = node;
@@ -162,6 +178,10 @@ export class SplitSearch {
     const { heap, work, statisticsAddress } = this;
     const bins = table.header.byteOffset;
     const summed = table === this.training.table ? node.summed : undefined;
+    if (summed?.present?.[feature] === 0) {
+      this.loadCommon(node, feature);
+      return;
+    }
     if (summed?.histogram && (summed.columns?.includes(feature) ?? true)) {
       heap.kernels.loadHistogram(bins, statisticsAddress, work, feature, summed.histogram.byteOffset);
       return;
@@ -169,6 +189,21 @@ export class SplitSearch {
     const lead = summed?.leads?.find(({ column }) => column === feature);
     if (lead) this.loadLead(lead);
     else heap.kernels.loadRows(bins, statisticsAddress, work, feature, this.gather(node), node.count);
+  }
+
+  /** For a feature of a sparse table whose common bin has all the node's rows. */
+  private loadCommon({ sums }: Node, column: number): void {
+    const { valueShift, weightShift } = this.inputs.scale;
+    const { table, channels } = this.training;
+    const whole = sums.map(
+      (sum, i) => sum * powerOfTwo(i < channels.values ? valueShift : i === channels.values ? weightShift : 0),
+    );
+    const bin = table.sparse?.common[column] as number;
+    this.loadLead(
+      bin === 0
+        ? { column, bins: [0], sums: whole }
+        : { column, bins: [0, bin], sums: [...sums.map(() => 0), ...whole] },
+    );
   }
 
   loadLead({ bins, sums }: Lead): void {

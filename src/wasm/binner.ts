@@ -1,16 +1,8 @@
 // Chooses bins for a table and bins its rows, on the pool.
 
 import { clamp, range } from "../base/math.js";
-import {
-  categoryBins,
-  chooseBins,
-  DistinctValues,
-  type FeatureBins,
-  firstAtLeast,
-  isSampled,
-  sampleLevel,
-} from "../data/binning.js";
-import type { Cells, FloatArray } from "../data/cells.js";
+import { categoryBins, chooseBins, DistinctValues, type FeatureBins, isSampled, sampleLevel } from "../data/binning.js";
+import type { Cells } from "../data/cells.js";
 import type { Feature } from "../data/schema.js";
 import type { Copies } from "../data/weights.js";
 import { BinJob, SortJob } from "../generated/kernels.js";
@@ -39,15 +31,10 @@ export function weighSample(sample: BinSample, rows: ArrayLike<number>, copies: 
   return { ...sample, picked, copies: Float64Array.from(kept, (i) => copies(rows[i])) };
 }
 
-/** For each of a column's sorted values, how many rows the earlier ones stand for. Equal values share the first's place. */
-function rowsBefore(sorted: FloatArray, values: FloatArray, column: number, copies: Float64Array): Float64Array {
-  const columns = values.length / copies.length;
-  const before = new Float64Array(sorted.length + 1);
-  for (let row = 0; row < copies.length; row++) {
-    const value = values[row * columns + column];
-    if (!Number.isNaN(value)) before[firstAtLeast(sorted, value) + 1] += copies[row];
-  }
-  for (let i = 1; i < before.length; i++) before[i] += before[i - 1];
+/** For each of a column's sorted values, whose rows are in `order`, how many rows the earlier ones stand for. */
+function rowsBefore(order: Uint32Array, copies: Float64Array): Float64Array {
+  const before = new Float64Array(order.length + 1);
+  for (let i = 0; i < order.length; i++) before[i + 1] = before[i] + copies[order[i]];
   return before;
 }
 
@@ -73,7 +60,8 @@ export async function binsFromSample(
   }
   const sorted = heap.allocate(rows * columns * size);
   const counts = heap.allocate(columns * 4);
-  const scratchBytes = 8192 + (rows + 8) * size;
+  const scratchBytes = 8192 + (rows + 8) * (size + 4);
+  const order = copies ? heap.allocate(4 * rows * columns) : 0;
   const scratch = heap.allocate(pool.threads * scratchBytes);
   const job = heap.create(SortJob, {
     sample,
@@ -82,6 +70,7 @@ export async function binsFromSample(
     single: Number(single),
     sorted,
     counts,
+    order,
     scratch,
     scratchBytes,
   });
@@ -89,7 +78,15 @@ export async function binsFromSample(
   const bins: FeatureBins[] = [];
   for (const [column, known] of categories.entries()) {
     const own = heap.floats(single, sorted + column * rows * size, heap.i32[counts / 4 + column]);
-    bins.push(known ?? chooseBins(own, maxBins, partial, copies && (() => rowsBefore(own, values, column, copies))));
+    bins.push(
+      known ??
+        chooseBins(
+          own,
+          maxBins,
+          partial,
+          copies && (() => rowsBefore(heap.words(order + 4 * column * rows, own.length), copies)),
+        ),
+    );
     if (copies) await pool.pacer.breathe();
   }
   heap.release(mark);

@@ -2,23 +2,19 @@
 
 import { argmax, nearest, powerOfTwo } from "../../base/math.js";
 import { weightedQuantile } from "../../base/quantile.js";
-import { sumLosses } from "../../objective/metric.js";
 import type { Tree } from "../../tree/tree.js";
 import { type Magnitudes, type Scale, scaleOf } from "../../wasm/records.js";
 import { writeStatistics } from "../../wasm/structs.js";
 import type { NodeAnswer, Query, RootAnswer, Shard, TreeStart } from "../contract.js";
 import { planChildren } from "../histogram-store.js";
 import { BUCKETS, leafCount, numberLeaves, PREFIX_WORDS, weighResidual } from "../residuals.js";
-import type { RowState, Rows } from "../workload.js";
+import { histogramBytes, type RowState, type Rows } from "../workload.js";
 import { evaluateOnCpu } from "./evaluate.js";
 import { buildHistograms, type Siblings } from "./histograms.js";
 import { CpuRecords } from "./records.js";
 import { type Division, type ListedNode, RowLists } from "./row-lists.js";
+import { CpuValidation } from "./validation.js";
 import type { CpuWorkspace } from "./workspace.js";
-
-function answerOf({ size, histogram }: ListedNode): NodeAnswer {
-  return { size, sums: histogram && { histogram } };
-}
 
 export class CpuBackend implements Shard {
   readonly treesAtOnce = 1;
@@ -26,6 +22,7 @@ export class CpuBackend implements Shard {
   readonly speculation: number;
   private readonly lists: RowLists;
   private readonly records: CpuRecords;
+  private readonly validation: CpuValidation;
   private nodes: ListedNode[] = [];
   private growing!: { readonly start: TreeStart; readonly scale: Scale };
   /** Each row's place among the leaves, after `findLeaves`. */
@@ -40,7 +37,15 @@ export class CpuBackend implements Shard {
     this.speculation = threads === 1 ? 1 : 4 * threads;
     this.lists = new RowLists(workspace, rows);
     this.records = new CpuRecords(workspace, rows);
+    this.validation = new CpuValidation(workspace, rows.validation);
   }
+
+  private readonly answerOf = ({ size, histogram }: ListedNode): NodeAnswer => {
+    const { table } = this.rows.bins;
+    if (!histogram || !table.sparse) return { size, sums: histogram && { histogram } };
+    const flags = histogram.byteOffset + histogramBytes(table, this.workspace.workload.channels);
+    return { size, sums: { histogram, present: this.workspace.pool.heap.bytes(flags, table.features.length) } };
+  };
 
   get crowded(): boolean {
     return this.workspace.store.crowded;
@@ -67,7 +72,7 @@ export class CpuBackend implements Shard {
     this.nodes = [root];
     this.growing = { start, scale };
     await this.build([{ nodes: [root], parent: undefined }]);
-    return [{ ...answerOf(root), scale }];
+    return [{ ...this.answerOf(root), scale }];
   }
 
   foresaw(): boolean {
@@ -85,7 +90,7 @@ export class CpuBackend implements Shard {
       if (!split) {
         if (!node.histogram) families.push({ nodes: [node], parent: undefined });
         node.histogram ??= store.take();
-        return [answerOf(node)];
+        return [this.answerOf(node)];
       }
       const children = node.children as ListedNode[];
       const { derived, built } = planChildren(node, requests, argmax(children.map(({ size }) => size)));
@@ -95,7 +100,7 @@ export class CpuBackend implements Shard {
       for (const child of built) children[child].histogram = store.take();
       if (built.length > 0) families.push({ nodes: built.map((child) => children[child]), parent });
       for (let child = 0; child < children.length; child++) this.nodes[split.firstChild + child] = children[child];
-      return children.map(answerOf);
+      return children.map(this.answerOf);
     });
     if (families.length > 0) await this.build(families);
     return answers;
@@ -107,7 +112,7 @@ export class CpuBackend implements Shard {
     const { start, scale } = this.growing;
     const sampled = sampling !== undefined;
     writeStatistics(workspace.pool.heap, workspace.statistics, channels, scale, this.records.of(start), sampled);
-    return buildHistograms(workspace, lists.loadBins(), lists.blocks, families);
+    return buildHistograms(workspace, lists.loadBins(), lists.blocks, families, scale);
   }
 
   release(_tree: number, node: number): void {
@@ -121,16 +126,11 @@ export class CpuBackend implements Shard {
   }
 
   async addTrees(trees: readonly Tree[], grown: boolean): Promise<void> {
-    const { pool, workload, stages } = this.workspace;
-    const { state, validation } = this.rows;
     for (const tree of trees) {
       if (!grown) this.lists.restart();
-      await this.addLeaves(tree, (state as RowState).margins[tree.output]);
+      await this.addLeaves(tree, (this.rows.state as RowState).margins[tree.output]);
     }
-    for (const { cells, margins: sums } of validation) {
-      if (cells.rows === 0) continue;
-      await stages.time("validation", () => evaluateOnCpu(pool, { trees, cells, outputs: workload.outputs, sums }));
-    }
+    await this.validation.addTrees(trees);
   }
 
   async findLeaves(tree: Tree): Promise<void> {
@@ -181,9 +181,8 @@ export class CpuBackend implements Shard {
     });
   }
 
-  async validate(): Promise<Float64Array[]> {
-    const { metric } = this.workspace.workload;
-    return this.rows.validation.map((set) => (metric ? sumLosses(metric, set) : set.margins));
+  validate(): Promise<Float64Array[]> {
+    return this.validation.score();
   }
 
   async readMargins(): Promise<readonly Float64Array[]> {

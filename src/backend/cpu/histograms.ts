@@ -1,7 +1,8 @@
 // Lays out the work of kernels/histogram.ts.
 
-import { clamp } from "../../base/math.js";
+import { clamp, exponentOf, powerOfTwo } from "../../base/math.js";
 import { HistogramJob, HistogramTask } from "../../generated/kernels.js";
+import type { Scale } from "../../wasm/records.js";
 import type { BinnedTable } from "../../wasm/table.js";
 import type { ListedNode } from "./row-lists.js";
 import { type CpuWorkspace, TASKS_PER_THREAD } from "./workspace.js";
@@ -14,11 +15,9 @@ export interface Siblings {
   readonly parent: Float64Array | undefined;
 }
 
-function widestPanel({ features, firstBins, perPanel }: BinnedTable): number {
-  let bins = 0;
-  for (let first = 0; first < features.length; first += perPanel)
-    bins = Math.max(bins, firstBins[Math.min(first + perPanel, features.length)] - firstBins[first]);
-  return bins;
+/** The low bits of a 64-bit sum of weights that are free for a count of rows. */
+function countBitsOf({ weightTotal, weightShift }: Scale, rows: number): number {
+  return Math.min(30, 62 - exponentOf(weightTotal * powerOfTwo(weightShift) + rows));
 }
 
 /** Cuts the work into tasks of about equal size, the largest first. */
@@ -27,30 +26,34 @@ export function buildHistograms(
   table: BinnedTable,
   blocks: number,
   families: Siblings[],
+  scale: Scale,
 ): Promise<void> {
-  const { pool, job, blockRows, workload } = workspace;
+  const { pool, job, blockRows, workload, packed, panelBins } = workspace;
+  const { sparse } = table;
+  // A sparse table's task is a panel of a whole family, and needs one descriptor for each node.
+  const panels = sparse ? 1 : table.panelCount;
   const { heap, threads } = pool;
-  const partialBytes = Math.ceil((widestPanel(table) * workload.channels.channels) / 8) * 64;
+  const partialBytes = Math.ceil((panelBins * workload.channels.channels) / 8) * 64;
   let [rows, built, parts] = [0, 0, 0];
   for (const { nodes } of families) for (const { size } of nodes) rows += size;
   const work = rows * table.panelCount;
   // A part must be worth the clearing and adding of its own histogram.
   const leastRows = partialBytes / table.perPanel;
   const mostParts = Math.min(TASKS_PER_THREAD * threads, PARTIALS_BYTES / partialBytes);
-  const partRows = threads === 1 ? Infinity : Math.max(leastRows, work / mostParts);
+  const partRows = threads === 1 || sparse ? Infinity : Math.max(leastRows, work / mostParts);
   const partsOf = ({ size }: ListedNode): number => clamp(Math.round(size / partRows), 1, Math.max(1, blocks));
   for (const { nodes } of families) {
     built += nodes.length;
     for (const node of nodes) parts += partsOf(node);
   }
   if (threads > 1) families.sort((a, b) => b.nodes[0].size - a.nodes[0].size);
-  const taskCount = parts * table.panelCount;
+  const taskCount = parts * panels;
   const tasks = workspace.descriptors.reserve(taskCount * HistogramTask.size);
-  let partial = workspace.partials.reserve((parts - built) * table.panelCount * partialBytes);
+  let partial = workspace.partials.reserve((parts - built) * panels * partialBytes);
   let at = tasks;
   for (const { nodes, parent } of families) {
     const familyParts = nodes.reduce((total, node) => total + partsOf(node), 0);
-    for (let panel = 0; panel < table.panelCount; panel++) {
+    for (let panel = 0; panel < panels; panel++) {
       let part = 0;
       for (const node of nodes) {
         for (let own = 0, count = partsOf(node); own < count; own++, at += HistogramTask.size) {
@@ -81,6 +84,13 @@ export function buildHistograms(
     tasks,
     scratch: workspace.threadScratch,
     scratchBytes: workspace.threadBytes,
+    countBits: packed ? countBitsOf(scale, table.rows) : 0,
+    packed,
+    packedBytes: workspace.packedBytes,
   });
+  if (sparse) {
+    const cost = (2 * rows * sparse.rows.length) / table.rows + 4 * built * table.features.length;
+    return pool.run("buildSparseHistogram", job, taskCount * sparse.panels, cost);
+  }
   return pool.run("buildHistogram", job, taskCount, work * table.perPanel + (taskCount * partialBytes) / 16);
 }

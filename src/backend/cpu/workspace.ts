@@ -5,6 +5,7 @@ import { BATCH_ROWS, BlockJob, GradientJob, HistogramJob, SampleJob, Statistics 
 import { Scratch } from "../../wasm/heap.js";
 import type { Pool } from "../../wasm/pool.js";
 import { RecordMeter } from "../../wasm/records.js";
+import type { RowLayout } from "../../wasm/table.js";
 import type { HistogramStore } from "../histogram-store.js";
 import type { StageClock } from "../run.js";
 import type { Workload } from "../workload.js";
@@ -22,6 +23,13 @@ function laneOrders(): Uint16Array {
   return orders;
 }
 
+function widestPanel({ features, firstBins, perPanel }: RowLayout): number {
+  let bins = 0;
+  for (let first = 0; first < features.length; first += perPanel)
+    bins = Math.max(bins, firstBins[Math.min(first + perPanel, features.length)] - firstBins[first]);
+  return bins;
+}
+
 export class CpuWorkspace {
   readonly blockRows: number;
   /** The list 0, 1, 2 and so on, which is the root's in every block. */
@@ -36,6 +44,10 @@ export class CpuWorkspace {
   readonly descriptors: Scratch;
   readonly partials: Scratch;
   readonly meter: RecordMeter;
+  /** The most bins in a panel, and `HistogramJob.packed` if records are counted pairs. */
+  readonly panelBins: number;
+  readonly packed: number;
+  readonly packedBytes: number;
 
   /** `rows` is the most that a backend has. */
   constructor(
@@ -54,10 +66,17 @@ export class CpuWorkspace {
     this.job = heap.allocate(Math.max(BlockJob.size, HistogramJob.size, GradientJob.size, SampleJob.size));
     this.statistics = heap.allocate(Statistics.size);
     this.wanted = heap.bytes(heap.allocate(layout.features.length), layout.features.length);
-    this.threadBytes = Math.max((BATCH_ROWS + 8) * (32 + 2 * channels.recordBytes + 8), 4 * this.blockRows);
+    this.threadBytes = Math.max(
+      (BATCH_ROWS + 8) * (32 + 2 * channels.recordBytes + 8),
+      6 * this.blockRows + 64,
+      32 * channels.channels,
+    );
     this.threadScratch = heap.allocate(threads * this.threadBytes);
     this.descriptors = new Scratch(heap);
     this.partials = new Scratch(heap);
+    this.panelBins = widestPanel(layout);
+    this.packedBytes = 16 * this.panelBins + 64;
+    this.packed = channels.channels === 3 && !channels.classes ? heap.allocate(threads * this.packedBytes) : 0;
     this.meter = new RecordMeter(heap, channels, pool);
   }
 }

@@ -20,7 +20,7 @@ import { rowWeights, trainingTargets } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
 import { joinedFeatures } from "../single-precision.js";
-import { trainingCost } from "../strategy.js";
+import { sparseShare, trainingCost } from "../strategy.js";
 import { limitWarnings } from "../warnings.js";
 import { Checkpoint, earlierSchema, readCheckpoint, type Saved } from "./checkpoint.js";
 import { type BoosterOptions, type BoosterSettings, boosterOptions } from "./options.js";
@@ -84,7 +84,7 @@ async function boost(
   const start = startingModel(data, settings, objective, classes, () => objective.baseMargin(targets, weights));
   const checkpoint = await Checkpoint.open(settings, start, data, saved);
   const resumed = saved?.model ?? start;
-  const validation = new Validation(settings, resumed, objective.metric, run.warnings);
+  const validation = new Validation(pool.heap, settings, resumed, objective.metric, run.warnings);
   await stages.time("validation", () => validation.catchUp(pool, start.trees.length));
   const trees = [...resumed.trees];
   const soFar = (): Definition => ({
@@ -99,6 +99,7 @@ async function boost(
   const plan: BinningPlan = {
     memoryLimit: settings.memoryLimit,
     weights,
+    sparseShare: sparseShare(rules, data.rows * rules.featureCount),
     rowBytes: stateBytesPerRow(objective.outputs),
     needsWholeTable: readsRows ? "This treeType, splitStrategy or builder" : undefined,
     visit: (cells, firstRow) => setMargins(pool, state, resumed, cells, firstRow),

@@ -11,17 +11,19 @@ import type { Table } from "../../data/table.js";
 import { encodeTargets } from "../../data/targets.js";
 import { hasWeight } from "../../data/weights.js";
 import { squaredLogError } from "../../metrics/losses.js";
-import { areaUnderRoc } from "../../metrics/roc.js";
+import { areaOfScores, areaUnderRoc } from "../../metrics/roc.js";
 import type { Definition } from "../../model/definition.js";
 import { applyLink } from "../../objective/link.js";
 import {
   CLASS_METRICS,
   type MetricName,
+  type ScoredRows,
   type SummedMetric,
   scoreOfMeanLoss,
   sumLosses,
   VALUE_METRICS,
 } from "../../objective/metric.js";
+import type { Heap } from "../../wasm/heap.js";
 import type { Pool } from "../../wasm/pool.js";
 import type { BoosterSettings, MetricFunction } from "./options.js";
 
@@ -41,7 +43,7 @@ function knownRows(
   { targets: [target], weights }: Table,
   { classes }: Definition,
   warn: (message: string) => void,
-): Pick<ValidationRows, "targets" | "weights"> {
+): Pick<ScoredRows, "targets" | "weights"> {
   const strays = new Set<Label>();
   const targets = encodeTargets(
     target,
@@ -59,12 +61,18 @@ function knownRows(
 }
 
 function prepareSet(
+  heap: Heap,
   data: Dataset,
   index: number,
   model: Definition,
   metric: unknown,
   warnings: string[],
 ): ValidationSet {
+  const shared = (values: ArrayLike<number>): Float64Array => {
+    const copy = heap.newDoubles(values.length);
+    copy.set(values);
+    return copy;
+  };
   try {
     const table = tableOf(data);
     if (table.targets.length !== 1) throw invalidData("It needs one target.");
@@ -78,9 +86,9 @@ function prepareSet(
       if (weights?.[row] !== 0) squaredLogError(targets[row], 0);
     return {
       cells: alignTable(table, model),
-      targets,
-      weights,
-      margins: repeatRow(model.baseMargin, data.rows),
+      targets: shared(targets),
+      weights: weights && shared(weights),
+      margins: shared(repeatRow(model.baseMargin, data.rows)),
       weight: totalWeight(data.rows, weights),
       scores: [],
     };
@@ -104,6 +112,7 @@ export class Validation {
 
   /** `model` holds the rounds that are done, and their scores when a run resumes. */
   constructor(
+    heap: Heap,
     private readonly settings: BoosterSettings,
     private readonly model: Definition,
     defaultMetric: MetricName,
@@ -118,7 +127,7 @@ export class Validation {
     this.sign = metric === "auc" || settings.higherIsBetter ? -1 : 1;
     this.sets = [settings.validation ?? []]
       .flat()
-      .map((data, index) => prepareSet(data, index, model, metric, warnings));
+      .map((data, index) => prepareSet(heap, data, index, model, metric, warnings));
     if (settings.earlyStoppingRounds && this.sets.length === 0)
       throw invalidOption("Early stopping needs a validation set.");
     this.firstRound = model.history?.firstRound ?? model.trees.length / model.treesPerRound;
@@ -147,6 +156,8 @@ export class Validation {
 
   private scoreSet({ targets, weights, weight }: ValidationSet, found: Float64Array): number {
     if (this.summed) return scoreOfMeanLoss(this.summed, valueOfLimbs(found) / weight);
+    // One margin ranks the rows as its probability does.
+    if (this.name === "auc" && found.length === targets.length) return areaOfScores(found, targets, 1, weights);
     const values = applyLink(this.model.link, found.slice(), this.model.baseMargin.length);
     const predictions = { values, rows: targets.length, columns: values.length / targets.length };
     return (this.metric as MetricFunction)(targets, predictions, weights);

@@ -6,6 +6,8 @@ import { Scheduler } from "../../backend/scheduler.js";
 import { resolveOptions } from "../../base/options.js";
 import { quantileOfRows } from "../../base/quantile.js";
 import type { Batches } from "../../data/batches.js";
+import { binOf } from "../../data/binning.js";
+import { forEachCell } from "../../data/cells.js";
 import type { Dataset } from "../../data/dataset.js";
 import type { Label } from "../../data/schema.js";
 import { meanWeight } from "../../data/weights.js";
@@ -25,7 +27,7 @@ import { rowWeights, settleTask, trainingClasses, trainingTargets } from "../pre
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
 import { fitForestToSingles } from "../single-precision.js";
-import { trainingCost } from "../strategy.js";
+import { sparseShare, trainingCost } from "../strategy.js";
 import { limitWarnings } from "../warnings.js";
 import {
   type ForestOptions,
@@ -63,15 +65,16 @@ async function findBinTops(
 ): Promise<ForestInputs["binTops"]> {
   const tops = table.features.map(({ exact, edges }) => (exact ? undefined : edges.slice()));
   if (!tops.some(Boolean)) return tops;
-  await data.forEachBatch(async (cells, firstRow) => {
-    for (const [feature, top] of tops.entries()) {
-      const bins = binColumn(table, feature).subarray(firstRow);
-      for (let row = 0; top && row < cells.rows; row++) {
-        if (bins[row] > 0) top[bins[row] - 1] = Math.max(top[bins[row] - 1], cells.get(row, feature));
-      }
-      await pool.pacer.breathe();
-    }
-  });
+  const columns = tops.map((top, feature) => (top && !table.sparse ? binColumn(table, feature) : undefined));
+  await data.forEachBatch((cells, firstRow) =>
+    forEachCell(cells, pool.pacer, (feature, value, row) => {
+      const top = tops[feature];
+      if (!top) return;
+      const bin =
+        row < 0 || !columns[feature] ? binOf(table.features[feature].edges, value) : columns[feature][firstRow + row];
+      if (bin > 0 && value > top[bin - 1]) top[bin - 1] = value;
+    }),
+  );
   return tops;
 }
 
@@ -95,6 +98,7 @@ async function prepareForest(
   const { table } = await binRows(pool, data, {
     memoryLimit: settings.memoryLimit,
     weights: given,
+    sparseShare: sparseShare(rules, rows * rules.featureCount),
     rowBytes,
     needsWholeTable: "A tree or forest",
   });
@@ -189,7 +193,7 @@ async function train(source: Dataset | Batches, given: ForestSettings, learner: 
     };
     const grow = (): Promise<void> => stages.time("growth", () => growTrees(scheduler, forest, total, onTree));
     await keepingProgress(grow, () => Model.fromDefinition(soFar(), run));
-    const needsDoubles = await stages.time("growth", () => fitForestToSingles(trees, data, () => pool.pacer.breathe()));
+    const needsDoubles = await stages.time("growth", () => fitForestToSingles(trees, data, pool.pacer));
     run.warnings.push(...limitWarnings(trees, settings, { ...forest, features: forest.table.features }));
     const outOfBag = settings.outOfBag
       ? await stages.time("validation", () => scoreOutOfBag(pool, data, forest, soFar()))

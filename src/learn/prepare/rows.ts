@@ -90,6 +90,7 @@ function inMemory(given: Table, settings: CommonSettings, plan: Preparation): Tr
     schema,
     maxBins,
     cells,
+    columns,
     weightless: weightless.labels,
     numberOf: weightless.numberOf,
     chooseBins: (pool, copies) => sampleBins(pool, cells, columns, maxBins, copies),
@@ -137,6 +138,7 @@ async function streamed(batches: Batches, settings: CommonSettings, plan: Prepar
     weights,
     schema,
     maxBins,
+    columns: schema.features,
     weightless: weightless.labels,
     numberOf: weightless.numberOf,
     async chooseBins(pool, copies): Promise<FeatureBins[]> {

@@ -1,1 +1,2 @@
 export { computeGradients } from "./gradients";
+export { sumLosses } from "./losses";

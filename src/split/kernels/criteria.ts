@@ -42,8 +42,9 @@ export class Rules {
   boundParent: i32;
   randomized: i32;
   multiway: i32;
-  /** Whether only l1, l2 and minLeafWeight bear on the gain, so that the SIMD scan applies. */
+  /** Whether the SIMD scans of plain.ts apply, and whether they must limit the leaf weights. */
   plain: i32;
+  constrained: i32;
 }
 
 @unmanaged
@@ -56,6 +57,8 @@ export class SearchNode {
   lower: f64;
   upper: f64;
   histogram: usize;
+  /** `NodeSums.present`, or 0. */
+  present: usize;
   /** f64[features]. In: 0 for each feature to search. Out: its score. */
   scores: usize;
 }
@@ -173,53 +176,4 @@ export function splitGain(rules: Rules, node: SearchNode, work: Workspace, left:
     total += timesLog(value) + timesLog(load<f64>(shared + i) - value);
   }
   return max(0, total - (timesLog(leftWeight) + timesLog(rightWeight)) - work.parentScore);
-}
-
-// @inline
-function plainScores(gradients: v128, hessians: v128, total: v128, limits: v128, l1: v128): v128 {
-  const zero = f64x2.splat(0);
-  const l2 = v128.shuffle<f64>(limits, limits, 0, 0);
-  const least = v128.shuffle<f64>(limits, limits, 1, 1);
-  const otherHessians = f64x2.sub(v128.shuffle<f64>(total, total, 1, 1), hessians);
-  const otherGradients = f64x2.sub(v128.shuffle<f64>(total, total, 0, 0), gradients);
-  const left = f64x2.pmax(f64x2.sub(f64x2.abs(gradients), l1), zero);
-  const right = f64x2.pmax(f64x2.sub(f64x2.abs(otherGradients), l1), zero);
-  const leftBelow = f64x2.add(hessians, l2);
-  const rightBelow = f64x2.add(otherHessians, l2);
-  const above = f64x2.add(f64x2.mul(f64x2.mul(left, left), rightBelow), f64x2.mul(f64x2.mul(right, right), leftBelow));
-  const valid = f64x2.ge(f64x2.pmin(hessians, otherHessians), least);
-  return v128.and(f64x2.div(above, f64x2.mul(leftBelow, rightBelow)), valid);
-}
-
-/**
- * The best second-order gain over all cuts of `count` pairs, two cuts at a time, for plain rules. `units` turns the
- * pairs into real units. Empty bins change nothing, so a histogram and its list give the same gain.
- */
-export function plainGain(rules: Rules, node: SearchNode, pairs: usize, count: i32, missing: v128, units: v128): f64 {
-  const total = v128.load(node.sums);
-  const limits = pairOfLimits(rules);
-  const l1 = f64x2.splat(rules.l1);
-  const end = pairs + (count << 4);
-  let best = f64x2.splat(0);
-  for (let pass = v128.any_true(f64x2.ne(missing, f64x2.splat(0))) as i32; pass >= 0; pass--) {
-    let running = pass ? f64x2.mul(missing, units) : f64x2.splat(0);
-    for (let at = pairs; at + 16 < end; at += 32) {
-      const first = f64x2.add(running, f64x2.mul(v128.load(at), units));
-      running = f64x2.add(first, f64x2.mul(v128.load(at, 16), units));
-      const gradients = v128.shuffle<f64>(first, running, 0, 2);
-      best = f64x2.pmax(best, plainScores(gradients, v128.shuffle<f64>(first, running, 1, 3), total, limits, l1));
-    }
-    if (count & 1) {
-      const last = f64x2.add(running, f64x2.mul(v128.load(end - 16), units));
-      const gradients = v128.shuffle<f64>(last, last, 0, 0);
-      best = f64x2.pmax(best, plainScores(gradients, v128.shuffle<f64>(last, last, 1, 1), total, limits, l1));
-    }
-  }
-  const score = max(f64x2.extract_lane(best, 0), f64x2.extract_lane(best, 1));
-  return score > 0 ? score - parentScore(rules, node) : NO_SPLIT;
-}
-
-// @inline
-function pairOfLimits(rules: Rules): v128 {
-  return f64x2.replace_lane(f64x2.splat(rules.l2), 1, max(rules.minLeafWeight, 1e-300));
 }

@@ -1,4 +1,4 @@
 export { weightOf } from "./criteria";
 export { gatherRecords, loadHistogram, loadList, loadRows, partitionRows } from "./list";
 export { addLevelGains, describeSplit, orderCategories, scanList } from "./scan";
-export { gainOfScore, scoreHistograms, scoreList } from "./search";
+export { bestLevelCut, gainOfScore, scoreHistograms, scoreLevel, scoreList } from "./search";

@@ -8,12 +8,16 @@ import {
   Bins,
   cellsFor,
   firstBin,
+  isSparse,
   pairOf,
+  Sparse,
   Statistics,
   strideFor,
   wideBytes,
   widenRecord,
+  wordAt,
 } from "../../wasm/kernels/shared";
+import { expandColumn, firstFrom, looksUp } from "../../wasm/kernels/sparse";
 
 /** One thread's working state for split search. Sums here are in real units, `channels` doubles each. */
 @unmanaged
@@ -32,6 +36,11 @@ export class Workspace {
   dense: usize;
   touched: usize;
   records: usize;
+  /** For a sparse table: u32 for each row, its place among the gathered ones if it is one of them; and their sums. */
+  places: usize;
+  total: usize;
+  /** Two f64 for each bin, for a level's gains. */
+  gains: usize;
   /** For scanning: the sums that the two sides share, and room for three children's. */
   shared: usize;
   children: usize;
@@ -106,10 +115,30 @@ export function loadList(statistics: Statistics, work: Workspace, count: i32): v
   }
 }
 
+// @inline
+function addWide(statistics: Statistics, bin: usize, record: usize): void {
+  if (statistics.channels === 2) addPair(bin, v128.load(record));
+  else addRecord(bin, record, statistics.values << 3, statistics.classes !== 0);
+}
+
+// @inline
+function touch(touched: usize, bin: u32, wide: bool): void {
+  const word = touched + ((bin >> 6) << 3);
+  store<u64>(word, load<u64>(word, 128) | ((1 as u64) << (bin as u64)), 128);
+  const group = touched + ((bin >> 12) << 3);
+  if (wide) store<u64>(group, load<u64>(group) | ((1 as u64) << ((bin >> 6) as u64)));
+}
+
 /** Widens the records of a u32 list of rows, once for all the features that `loadRows` will load. */
 export function gatherRecords(statistics: Statistics, work: Workspace, rows: usize, count: i32): void {
   const bytes = wideBytes(statistics);
   for (let i = 0; i < count; i++) widenRecord(statistics, load<u32>(rows + (i << 2)), work.records + i * bytes);
+  if (!work.places) return;
+  memory.fill(work.total, 0, statistics.channels << 3);
+  for (let i = 0; i < count; i++) {
+    store<u32>(work.places + (wordAt(rows, i) << 2), i);
+    addWide(statistics, work.total, work.records + i * bytes);
+  }
 }
 
 /** Visits only the bins that were touched, and clears them. `touched` is 16 words that mark which of 1,024 are set. */
@@ -160,11 +189,7 @@ function addRowsAs<Cell>(
     const bin = load<Cell>(cells + load<u32>(at) * stride) as u32;
     if (shape === 0) addPair(dense + (bin << 4), v128.load(record));
     else addRecord(dense + bin * binBytes, record, valueBytes, shape === 1);
-    if (!mark) continue;
-    const word = touched + ((bin >> 6) << 3);
-    store<u64>(word, load<u64>(word, 128) | ((1 as u64) << (bin as u64)), 128);
-    const group = touched + ((bin >> 12) << 3);
-    if (sizeof<Cell>() > 1) store<u64>(group, load<u64>(group) | ((1 as u64) << ((bin >> 6) as u64)));
+    if (mark) touch(touched, bin, sizeof<Cell>() > 1);
   }
 }
 
@@ -183,6 +208,35 @@ function addRows<Cell>(
   if (mark && sizeof<Cell>() === 1) store<u64>(work.touched, 15);
 }
 
+/** Adds the rows that are outside the feature's common bin, and gives that bin what is left of their total. */
+function addSparseRows(
+  sparse: Sparse,
+  statistics: Statistics,
+  work: Workspace,
+  feature: i32,
+  rows: usize,
+  count: u32,
+): void {
+  const binBytes = statistics.channels << 3;
+  const first = wordAt(sparse.columnStarts, feature);
+  const end = wordAt(sparse.columnStarts, feature + 1);
+  const searches = looksUp(count, end - first);
+  const common = work.dense + wordAt(sparse.common, feature) * binBytes;
+  const steps = searches ? count : end - first;
+  for (let i: u32 = 0; i < steps; i++) {
+    const at = searches ? firstFrom(sparse, first, end, wordAt(rows, i)) : first + i;
+    const place = searches ? i : wordAt(work.places, wordAt(sparse.columnRows, at));
+    if (place >= count || at === end || wordAt(rows, place) !== wordAt(sparse.columnRows, at)) continue;
+    const bin = load<u16>(sparse.columnBins + (at << 1)) as u32;
+    const record = work.records + place * wideBytes(statistics);
+    addWide(statistics, work.dense + bin * binBytes, record);
+    addWide(statistics, common, record);
+    touch(work.touched, bin, true);
+  }
+  for (let i = 0; i < binBytes; i += 8) store<f64>(common + i, load<f64>(work.total + i) - load<f64>(common + i));
+  touch(work.touched, wordAt(sparse.common, feature), true);
+}
+
 export function loadRows(
   bins: Bins,
   statistics: Statistics,
@@ -192,6 +246,11 @@ export function loadRows(
   count: i32,
 ): void {
   const binCount = (firstBin(bins, feature + 1) - firstBin(bins, feature)) as i32;
+  if (isSparse(bins)) {
+    addSparseRows(bins.sparse, statistics, work, feature, rows, count);
+    loadTouched(statistics, work, binCount);
+    return;
+  }
   const cells = cellsFor(bins, feature, count);
   const stride = strideFor(bins, count);
   const few = count < binCount;
@@ -205,10 +264,13 @@ export function loadRows(
   }
 }
 
-/** Partitions a plain u32 list in place. `spare` has room for the rows, and `sizes` is 2 KiB. */
+/** Partitions a plain u32 list in place. `spare` has 6 bytes for each row of the table, and `sizes` is 2 KiB. */
 export function partitionRows(bins: Bins, route: Route, rows: usize, count: i32, spare: usize, sizes: usize): void {
-  const column = cellsFor(bins, route.feature, count);
-  const stride = strideFor(bins, count);
+  const sparse = isSparse(bins);
+  const column = sparse ? spare + (bins.rows << 2) : cellsFor(bins, route.feature, count);
+  const stride: u32 = sparse ? 1 << bins.cellShift : strideFor(bins, count);
+  if (sparse && bins.cellShift) expandColumn<u32, u16>(bins.sparse, route.feature, 0, bins.rows, rows, count, column);
+  else if (sparse) expandColumn<u32, u8>(bins.sparse, route.feature, 0, bins.rows, rows, count, column);
   if (bins.cellShift) partition<u32, u16>(route, column, stride, rows, spare, count, sizes, 0);
   else partition<u32, u8>(route, column, stride, rows, spare, count, sizes, 0);
   for (let i = 0; i < count << 2; i += 4) store<u32>(rows + i, load<u32>(spare + i));

@@ -1,6 +1,6 @@
 // Finds the best split of the list in a workspace.
 
-import { addDoubles, copyDoubles, firstBin, hash, pairOf, uniform } from "../../wasm/kernels/shared";
+import { addDoubles, addPair, copyDoubles, firstBin, hash, pairOf, uniform } from "../../wasm/kernels/shared";
 import {
   CRITERION_GAIN_RATIO,
   CRITERION_SECOND_ORDER,
@@ -8,7 +8,6 @@ import {
   isLargeEnough,
   NO_SPLIT,
   parentScore,
-  plainGain,
   purity,
   Rules,
   SearchNode,
@@ -16,6 +15,7 @@ import {
   splitInformation,
 } from "./criteria";
 import { Workspace } from "./list";
+import { addPlainGains, plainGain } from "./plain";
 
 /** A feature with no more categories than this has few enough ways to split that it needs no smoothing. */
 const FEW_CATEGORIES = 4;
@@ -208,7 +208,13 @@ function sweep(
     sweepNarrow(rules, work, missingChild, first, last);
     return;
   }
-  for (let position = 0; position <= last; position++, sums += channels << 3) {
+  let position = 0;
+  if (channels === 2) {
+    let skipped = v128.load(left);
+    for (; position < first && position <= last; position++, sums += 16) skipped = f64x2.add(skipped, v128.load(sums));
+    v128.store(left, skipped);
+  }
+  for (; position <= last; position++, sums += channels << 3) {
     if (position >= first && (position <= reach || position >= farSide) && nearsBest(rules, work, left)) {
       const gain = splitGain(rules, node, work, left);
       if (gain > best && min(load<f64>(left, 8), load<f64>(work.shared, 8) - load<f64>(left, 8)) >= work.sideWeight) {
@@ -216,7 +222,8 @@ function sweep(
         bestPosition = position;
       }
     }
-    addDoubles(left, sums, channels);
+    if (channels === 2) addPair(left, v128.load(sums));
+    else addDoubles(left, sums, channels);
   }
   keepBest(work, best, bestPosition, missingChild);
 }
@@ -271,7 +278,7 @@ export function scanList(rules: Rules, node: SearchNode, work: Workspace, featur
   prepare(rules, node, work, feature);
   work.floor = 0;
   if (rules.plain && !categorical) {
-    const best = plainGain(rules, node, work.sums, count, v128.load(work.missing), f64x2.splat(1));
+    const best = plainGain(rules, node, feature, work.sums, count, work.missing, f64x2.splat(1));
     work.floor = (best + work.parentScore) * (1 - 1e-9);
   }
   if (categorical && rules.multiway) {
@@ -352,6 +359,10 @@ export function addLevelGains(
       store<f64>(work.order + (i << 4), rank as f64);
     }
     sortList(work, channels);
+  }
+  if (rules.plain && !ranks) {
+    addPlainGains(rules, node, feature, work.sums, work.ids, work.count, binCount, work.missing, f64x2.splat(1), gains);
+    return;
   }
   prepare(rules, node, work, feature);
   for (let missingChild = 0; missingChild < 2; missingChild++) {

@@ -12,7 +12,9 @@ export class SortJob {
   /** Room for `rows` floats for each column, and i32[columns] for how many are not missing. */
   sorted: usize;
   counts: usize;
-  /** For each thread, 8 KiB and room for a column. */
+  /** If given, room for `rows` u32 for each column: the row of each sorted value. */
+  order: usize;
+  /** For each thread, 8 KiB and room for a column and its rows. */
   scratch: usize;
   scratchBytes: u32;
 }
@@ -34,11 +36,15 @@ function sortAs<T, K>(job: SortJob, column: i32, thread: i32): void {
   const sorted = job.sorted + column * job.rows * size;
   let from = sorted;
   let to = tallies + 8192;
+  const order = job.order ? job.order + ((column * job.rows) << 2) : 0;
+  let fromRows = order;
+  let toRows = to + (job.rows + 1) * size;
   let count = 0;
   memory.fill(tallies, 0, 8192);
   for (let row = 0; row < job.rows; row++) {
     const value = load<T>(job.sample + (row * job.columns + column) * size);
     store<K>(from + count * size, orderKey<T, K>(value));
+    if (order) store<u32>(order + (count << 2), row);
     count += !isNaN<T>(value) as i32;
   }
   for (let i = 0; i < count; i++) {
@@ -60,8 +66,12 @@ function sortAs<T, K>(job: SortJob, column: i32, thread: i32): void {
       const key = load<K>(from + i * size);
       const cursor = starts + (digit<K>(key, place) << 2);
       store<K>(load<usize>(cursor), key);
+      if (order) store<u32>(toRows + (load<usize>(cursor) - to) / (size >> 2), load<u32>(fromRows + (i << 2)));
       store<usize>(cursor, load<usize>(cursor) + size);
     }
+    const filledRows = toRows;
+    toRows = fromRows;
+    fromRows = filledRows;
     const filled = to;
     to = from;
     from = filled;
@@ -70,6 +80,7 @@ function sortAs<T, K>(job: SortJob, column: i32, thread: i32): void {
     const key = load<K>(from + i * size);
     store<K>(sorted + i * size, (key ^ ((key >> ((size * 8 - 1) as K)) >>> (1 as K))) as K);
   }
+  if (order) memory.copy(order, fromRows, count << 2);
   store<i32>(job.counts + (column << 2), count);
 }
 

@@ -1,6 +1,28 @@
 // Layouts and helpers that several kernels use.
 
 /**
+ * The cells that are outside their feature's common bin, held twice. Histograms read them by row, in panels of
+ * consecutive features. Partitions read them by column.
+ */
+@unmanaged
+export class Sparse {
+  panels: i32;
+  /** i32[panels + 1]: each panel's first feature. */
+  bounds: usize;
+  cells: i32;
+  /** u32[panels * rows + 1]: where each row of each panel starts in `entries`, which are u32 places in a histogram. */
+  rowStarts: usize;
+  entries: usize;
+  /** u32: the feature of each place in a histogram, and the common bin of each feature. */
+  featureOf: usize;
+  common: usize;
+  /** u32[features + 1]: where each feature starts in the u32 rows, which ascend, and in their u16 bins. */
+  columnStarts: usize;
+  columnRows: usize;
+  columnBins: usize;
+}
+
+/**
  * A binned table, held twice. Histograms read `panels`: rows cut into strips of at most 32 bytes, strip after strip.
  * Partitions read `columns`: one feature after another. A cell is 1 << cellShift bytes.
  */
@@ -17,6 +39,18 @@ export class Bins {
   columns: usize;
   /** i32[features + 1]: where each feature's bins start in a histogram. */
   firstBins: usize;
+  /** If given, it stands in for `panels` and `columns`. */
+  sparse: Sparse;
+}
+
+// @inline
+export function isSparse(bins: Bins): bool {
+  return changetype<usize>(bins.sparse) !== 0;
+}
+
+// @inline
+export function wordAt(words: usize, index: u32): u32 {
+  return load<u32>(words + (index << 2));
 }
 
 /**

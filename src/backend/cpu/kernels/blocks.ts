@@ -5,7 +5,8 @@
 // count. Children are written to the other of two lists. The root reads a list that holds 0, 1, 2 and so on.
 
 import { childOf, partition, Route } from "../../../wasm/kernels/partition";
-import { addPair, Bins } from "../../../wasm/kernels/shared";
+import { addPair, Bins, isSparse } from "../../../wasm/kernels/shared";
+import { expandColumn } from "../../../wasm/kernels/sparse";
 
 @unmanaged
 export class BlockNode {
@@ -32,7 +33,7 @@ export class BlockJob {
   nodeCount: i32;
   /** For each mask of which of 8 rows go right, 16 bytes: the order that puts the others first, and those last to first. */
   orders: usize;
-  /** For each thread, 2 KiB and a u32 for each row of a block. */
+  /** For each thread, a u32 and then a u16 for each row of a block. */
   scratch: usize;
   scratchBytes: u32;
   /** For adding leaves: f64 for each node of the tree, and f64 for each row. */
@@ -41,9 +42,15 @@ export class BlockJob {
   totals: usize;
 }
 
-// @inline
-function columnOf(job: BlockJob, route: Route, block: i32): usize {
-  return job.bins.columns + route.feature * job.bins.columnBytes + ((block * job.blockRows) << job.bins.cellShift);
+/** The block's bins of the route's feature, for the `count` rows listed at `list`. */
+function columnOf(job: BlockJob, route: Route, block: i32, list: usize, count: u32, scratch: usize): usize {
+  const bins = job.bins;
+  const firstRow = block * job.blockRows;
+  if (!isSparse(bins)) return bins.columns + route.feature * bins.columnBytes + (firstRow << bins.cellShift);
+  const column = scratch + (job.blockRows << 2);
+  if (bins.cellShift) expandColumn<u16, u16>(bins.sparse, route.feature, firstRow, job.blockRows, list, count, column);
+  else expandColumn<u16, u8>(bins.sparse, route.feature, firstRow, job.blockRows, list, count, column);
+  return column;
 }
 
 /** One task splits every node of the job within one block. */
@@ -55,7 +62,7 @@ export function partitionBlock(job: BlockJob, task: i32, thread: i32): void {
     const count = load<i32>(node.segments + (task << 3), 4);
     const source = node.list + task * node.listStride + (start << 1);
     const target = node.childList + ((task * job.blockRows + start) << 1);
-    const column = columnOf(job, node.route, task);
+    const column = columnOf(job, node.route, task, source, count, sizes);
     if (job.bins.cellShift) partition<u16, u16>(node.route, column, 0, source, target, count, sizes, job.orders);
     else partition<u16, u8>(node.route, column, 0, source, target, count, sizes, job.orders);
     for (let child = 0; child < node.route.childCount; child++) {
@@ -90,8 +97,11 @@ function addLeavesBy<Mark>(job: BlockJob, task: i32, marks: usize): void {
     const id = node.id;
     if (!changetype<usize>(node.route)) {
       for (let at = source; at < end; at += 2) store<Mark>(marks + (load<u16>(at) as u32) * sizeof<Mark>(), id);
-    } else if (job.bins.cellShift) markChildren<u16, Mark>(node, columnOf(job, node.route, task), source, end, marks);
-    else markChildren<u8, Mark>(node, columnOf(job, node.route, task), source, end, marks);
+      continue;
+    }
+    const column = columnOf(job, node.route, task, source, ((end - source) >> 1) as u32, marks);
+    if (job.bins.cellShift) markChildren<u16, Mark>(node, column, source, end, marks);
+    else markChildren<u8, Mark>(node, column, source, end, marks);
   }
   const values = job.values;
   const end = marks + min(job.blockRows, job.rows - task * job.blockRows) * sizeof<Mark>();

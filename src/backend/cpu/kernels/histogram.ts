@@ -29,6 +29,13 @@ export class HistogramJob {
   /** For each thread, room for BATCH_ROWS gathered rows of 32 bytes and their widened records. */
   scratch: usize;
   scratchBytes: u32;
+  /**
+   * Pairs that are counted are summed as two 64-bit integers, with the count in so many low bits of the second. For each
+   * thread `packed` has room for a panel of such bins, which are zeros between tasks.
+   */
+  countBits: i32;
+  packed: usize;
+  packedBytes: u32;
 }
 
 @unmanaged
@@ -53,22 +60,27 @@ export class HistogramTask {
 
 /** A record of two float32 in fixed point, as `widenRecord` would give it. */
 // @inline
-function widenPair(record: usize, scales: v128): v128 {
+export function widenPair(record: usize, scales: v128): v128 {
   return f64x2.nearest(f64x2.mul(f64x2.promote_low_f32x4(v128.load64_zero(record)), scales));
+}
+
+// @inline
+function plus<Sum>(a: v128, b: v128): v128 {
+  return isFloat<Sum>() ? f64x2.add(a, b) : i64x2.add(a, b);
 }
 
 /** Adds a pair to the bins that four cells name, in their features' histograms. */
 // @inline
-function addToFour<Cell>(cells: usize, pair: v128, h0: usize, h1: usize, h2: usize, h3: usize): void {
+function addToFour<Cell, Sum>(cells: usize, pair: v128, h0: usize, h1: usize, h2: usize, h3: usize): void {
   const b0 = h0 + ((load<Cell>(cells) as u32) << 4);
   const b1 = h1 + ((load<Cell>(cells, sizeof<Cell>()) as u32) << 4);
   const b2 = h2 + ((load<Cell>(cells, 2 * sizeof<Cell>()) as u32) << 4);
   const b3 = h3 + ((load<Cell>(cells, 3 * sizeof<Cell>()) as u32) << 4);
   // The four bins belong to different features, so all can be read before any is written.
-  const s0 = f64x2.add(v128.load(b0), pair);
-  const s1 = f64x2.add(v128.load(b1), pair);
-  const s2 = f64x2.add(v128.load(b2), pair);
-  const s3 = f64x2.add(v128.load(b3), pair);
+  const s0 = plus<Sum>(v128.load(b0), pair);
+  const s1 = plus<Sum>(v128.load(b1), pair);
+  const s2 = plus<Sum>(v128.load(b2), pair);
+  const s3 = plus<Sum>(v128.load(b3), pair);
   v128.store(b0, s0);
   v128.store(b1, s1);
   v128.store(b2, s2);
@@ -76,38 +88,53 @@ function addToFour<Cell>(cells: usize, pair: v128, h0: usize, h1: usize, h2: usi
 }
 
 // @inline
-function addFour<Cell>(cells: usize, stride: u32, records: usize, count: i32, base: usize, firstBins: usize): void {
+function addFour<Cell, Sum>(
+  cells: usize,
+  stride: u32,
+  records: usize,
+  count: i32,
+  base: usize,
+  firstBins: usize,
+): void {
   const h0 = base + (load<u32>(firstBins) << 4);
   const h1 = base + (load<u32>(firstBins, 4) << 4);
   const h2 = base + (load<u32>(firstBins, 8) << 4);
   const h3 = base + (load<u32>(firstBins, 12) << 4);
   const end = records + (count << 4);
   for (let record = records, at = cells; record < end; record += 16, at += stride) {
-    addToFour<Cell>(at, v128.load(record), h0, h1, h2, h3);
+    addToFour<Cell, Sum>(at, v128.load(record), h0, h1, h2, h3);
   }
 }
 
 /** Adds `count` rows of one panel. `base` is where bin 0 of feature 0 would be. */
-function addRows<Cell>(job: HistogramJob, panel: i32, cells: usize, records: usize, count: i32, base: usize): void {
+function addRows<Cell, Sum>(
+  job: HistogramJob,
+  panel: i32,
+  cells: usize,
+  records: usize,
+  count: i32,
+  base: usize,
+): void {
   const bins = job.bins;
   const statistics = job.statistics;
   const first = panel * bins.perPanel;
   const end = min(bins.features, first + bins.perPanel);
-  const binBytes = statistics.channels << 3;
-  const recordBytes = wideBytes(statistics);
+  const binBytes = isFloat<Sum>() ? statistics.channels << 3 : 16;
+  const recordBytes = isFloat<Sum>() ? wideBytes(statistics) : 16;
   const valueBytes = statistics.values << 3;
   const classes = statistics.classes !== 0;
   const recordsEnd = records + count * recordBytes;
   for (let feature = first; feature < end; feature++) {
     let at = cells + (feature - first) * sizeof<Cell>();
     if (binBytes === 16 && feature + 4 <= end && load<u32>(job.wanted + feature) === 0x01010101) {
-      addFour<Cell>(at, 32, records, count, base, bins.firstBins + (feature << 2));
+      addFour<Cell, Sum>(at, 32, records, count, base, bins.firstBins + (feature << 2));
       feature += 3;
     } else if (load<u8>(job.wanted + feature)) {
       const histogram = base + firstBin(bins, feature) * binBytes;
       if (binBytes === 16) {
         for (let record = records; record < recordsEnd; record += 16, at += 32) {
-          addPair(histogram + ((load<Cell>(at) as u32) << 4), v128.load(record));
+          const bin = histogram + ((load<Cell>(at) as u32) << 4);
+          v128.store(bin, plus<Sum>(v128.load(bin), v128.load(record)));
         }
       } else {
         for (let record = records; record < recordsEnd; record += recordBytes, at += 32) {
@@ -131,6 +158,25 @@ function gather(job: HistogramJob, panel: i32, firstRow: u32, list: usize, end: 
   const source = job.bins.panels + panel * job.bins.panelBytes + firstRow * width;
   const records = cells + (BATCH_ROWS << 5);
   let count = filled;
+  if (job.countBits) {
+    // Adding 1.5 * 2^52 leaves the nearest integer in the low bits.
+    const magic = f64x2.splat(6755399441055744.0);
+    const factors = pairOf(statistics.valueScale, statistics.weightScale);
+    const bits = job.countBits;
+    const given = statistics.records + (firstRow << 3);
+    for (let at = list; at < end; at += 2) {
+      const row = load<u16>(at) as u32;
+      const scaled = f64x2.mul(f64x2.promote_low_f32x4(v128.load64_zero(given + (row << 3))), factors);
+      const whole = i64x2.sub(f64x2.add(scaled, magic), magic);
+      copyCells(cells + (count << 5), source + row * width);
+      v128.store(
+        records + (count << 4),
+        v128.shuffle<i64>(whole, v128.or(i64x2.shl(whole, bits), i64x2.splat(1)), 0, 3),
+      );
+      count += (load<u64>(given + (row << 3)) & 0x7fffffff7fffffff ? 1 : 0) as i32;
+    }
+    return count;
+  }
   if (statistics.channels > 2) {
     for (let at = list; at < end; at += 2) {
       const row = load<u16>(at) as u32;
@@ -179,7 +225,7 @@ function addNarrowRows(job: HistogramJob, firstRow: u32, list: usize, end: usize
       const row = load<u16>(at) as u32;
       const cells = source + row * width;
       const pair = widenPair(pairs + (row << 3), scales);
-      addToFour<u8>(cells, pair, target, h1, h2, h3);
+      addToFour<u8, f64>(cells, pair, target, h1, h2, h3);
       for (let i = 4; i < features; i++)
         addPair(target + ((load<u32>(firstBins + (i << 2)) + load<u8>(cells + i)) << 4), pair);
     }
@@ -187,10 +233,22 @@ function addNarrowRows(job: HistogramJob, firstRow: u32, list: usize, end: usize
 }
 
 /** Adds one histogram, times `sign`, to another. */
-function addHistogram(to: usize, from: usize, bytes: u32, sign: f64): void {
+export function addHistogram(to: usize, from: usize, bytes: u32, sign: f64): void {
   const factor = f64x2.splat(sign);
   for (let i: u32 = 0; i + 16 <= bytes; i += 16) addPair(to + i, f64x2.mul(v128.load(from + i), factor));
   if (bytes & 8) store<f64>(to + bytes - 8, load<f64>(to + bytes - 8) + sign * load<f64>(from + bytes - 8));
+}
+
+/** Moves `count` packed bins into bins of three doubles. With `adds` those hold sums already. */
+function unpack(packed: usize, to: usize, count: u32, bits: i64, adds: bool): void {
+  const mask = ((1 as i64) << bits) - 1;
+  for (let from = packed, at = to; from < packed + (count << 4); from += 16, at += 24) {
+    const second = load<i64>(from, 8);
+    const pair = pairOf(load<i64>(from) as f64, (second >> bits) as f64);
+    v128.store(at, adds ? f64x2.add(pair, v128.load(at)) : pair);
+    store<f64>(at, ((second & mask) as f64) + (adds ? load<f64>(at, 16) : 0), 16);
+    v128.store(from, i64x2.splat(0));
+  }
 }
 
 export function buildHistogram(job: HistogramJob, index: i32, thread: i32): void {
@@ -202,7 +260,10 @@ export function buildHistogram(job: HistogramJob, index: i32, thread: i32): void
   const target = task.partial ? task.partial : task.histogram + offset;
   const cells = job.scratch + thread * job.scratchBytes;
   const records = cells + (BATCH_ROWS << 5);
-  memory.fill(target, 0, bytes);
+  const packed = job.packed + thread * job.packedBytes;
+  let packedRows = 0;
+  let unpacked = false;
+  if (!job.countBits) memory.fill(target, 0, bytes);
   const narrow = bins.features >= 4 && bins.features <= 8 && !bins.cellShift && binBytes === 16;
   let filled = 0;
   for (let block = task.firstBlock; block < task.endBlock; block++) {
@@ -217,12 +278,22 @@ export function buildHistogram(job: HistogramJob, index: i32, thread: i32): void
       filled = gather(job, task.panel, block * job.blockRows, list, stop, cells, filled);
       list = stop;
       if (filled > (BATCH_ROWS * 3) / 4 || (list === end && block === task.endBlock - 1)) {
-        if (bins.cellShift) addRows<u16>(job, task.panel, cells, records, filled, target - offset);
-        else addRows<u8>(job, task.panel, cells, records, filled, target - offset);
+        if (job.countBits) {
+          if ((packedRows + filled) >> job.countBits) {
+            unpack(packed, target, bytes / 24, job.countBits, unpacked);
+            unpacked = true;
+            packedRows = 0;
+          }
+          packedRows += filled;
+          if (bins.cellShift) addRows<u16, i64>(job, task.panel, cells, records, filled, packed - (offset / 3) * 2);
+          else addRows<u8, i64>(job, task.panel, cells, records, filled, packed - (offset / 3) * 2);
+        } else if (bins.cellShift) addRows<u16, f64>(job, task.panel, cells, records, filled, target - offset);
+        else addRows<u8, f64>(job, task.panel, cells, records, filled, target - offset);
         filled = 0;
       }
     } while (list < end);
   }
+  if (job.countBits) unpack(packed, target, bytes / 24, job.countBits, unpacked);
   const first = changetype<usize>(task) - task.part * offsetof<HistogramTask>();
   if (atomic.add<i32>(first + offsetof<HistogramTask>("finished"), 1) + 1 < task.parts) return;
   for (let part = task.parts - 1; part >= 0; part--) {

@@ -1,10 +1,10 @@
 // Evaluates trees. One task covers `taskRows` rows, a multiple of 8, and adds the trees to them in order.
 //
-// Trees of two-way threshold splits never see a float. Each pair of a feature and a way for its missing values is a
+// Trees of two-way splits never see a float. Each pair of a feature and a way for its missing values is a
 // slot, and each row gets an ordered integer key for each slot, with missing as the least or greatest. Eight rows then
 // walk a tree together without a branch. Any other tree is walked a row at a time.
 
-import { orderKey } from "../../../wasm/kernels/shared";
+import { orderKey, wordAt } from "../../../wasm/kernels/shared";
 
 /** 16 bytes a node: the threshold's key, at 8 the offset of its slot, and at 12 its first child. A leaf is its own. */
 export const TREE_KEYED = 0;
@@ -12,6 +12,15 @@ export const TREE_KEYED = 0;
 export const TREE_OBLIVIOUS = 1;
 /** GeneralNode for each node. */
 export const TREE_GENERAL = 2;
+/**
+ * A keyed tree with sets of categories, in 32 bytes a node. At 16 is a table with a bit for each code that goes right, and
+ * at 20 its last bit, which stands for all later codes and for missing. A threshold's table is one bit of 0.
+ */
+export const TREE_SETS = 3;
+/** What a slot's key is made from: a number whose missing values go left, or right, or a category's code. */
+export const SLOT_LEFT = 0;
+export const SLOT_RIGHT = 1;
+export const SLOT_CODE = 2;
 
 @unmanaged
 export class PackedTree {
@@ -44,15 +53,27 @@ export class PredictJob {
   rows: i32;
   columns: i32;
   taskRows: i32;
-  /** u32 for each slot: its feature times 2, plus 1 if missing goes right. */
+  /** u32 for each slot: its feature times 4, plus its kind. */
   slots: usize;
   slotCount: i32;
+  /** The keys of all the rows, if they are kept from job to job. They are made only if there is a `chunk`. */
+  keys: usize;
+  /**
+   * For sparse rows, `chunk` is one row of absent cells. Then these are u32 for each row and one more, and the u32 column
+   * and the float of each stored cell. Of each feature `firstSlots` has a u32 slot plus 1 or else 0, and of each slot
+   * `nextSlots` has the feature's next likewise. A thread's first task fills its keys with the absent cells'.
+   */
+  rowStarts: usize;
+  storedColumns: usize;
+  storedValues: usize;
+  firstSlots: usize;
+  nextSlots: usize;
   trees: usize;
   treeCount: i32;
   /** Added to: f64, `outputs` for each row, with room for a multiple of 8 rows. */
   sums: usize;
   outputs: i32;
-  /** For each thread, room for a task's keys, a u32 for each of its rows, and 1 KiB. */
+  /** For each thread, 64 bytes of zeros, and room for a task's keys, a u32 for each of its rows, and 1 KiB. */
   scratch: usize;
   scratchBytes: u32;
 }
@@ -67,19 +88,63 @@ function greatest<K>(): K {
   return ((-1 as K) >>> (1 as K)) as K;
 }
 
+// @inline
+function keyOf<T, K>(value: T, kind: u32): K {
+  const missing = (kind === SLOT_LEFT ? ~greatest<K>() : greatest<K>() - 1) as K;
+  const key = (kind === SLOT_CODE ? (value as i32 as K) : orderKey<T, K>(value)) as K;
+  return (key ^ ((key ^ missing) & -(isNaN<T>(value) as K))) as K;
+}
+
+/** `keyOf` for the float32 of four rows. */
+// @inline
+function fourKeys(at: usize, stride: u32, kind: u32): v128 {
+  const pair = v128.load32_lane(at + stride, v128.load32_zero(at), 1);
+  const values = f32x4.add(
+    v128.load32_lane(at + 3 * stride, v128.load32_lane(at + 2 * stride, pair, 2), 3),
+    f32x4.splat(0),
+  );
+  const keys =
+    kind === SLOT_CODE ? i32x4.trunc_sat_f32x4_s(values) : v128.xor(values, i32x4.shr_u(i32x4.shr_s(values, 31), 1));
+  return v128.bitselect(
+    keys,
+    i32x4.splat(kind === SLOT_LEFT ? i32.MIN_VALUE : i32.MAX_VALUE - 1),
+    f32x4.eq(values, values),
+  );
+}
+
 /** Keys lie in groups of 8 rows, slot after slot. */
-function makeKeys<T, K>(job: PredictJob, rows: usize, groups: i32, keys: usize): void {
-  const stride = job.columns * sizeof<T>();
+function makeKeys<T, K>(job: PredictJob, rows: usize, stride: u32, groups: i32, keys: usize): void {
+  const slots = job.slots;
+  const end = slots + (job.slotCount << 2);
   let to = keys;
   for (let group = 0; group < groups; group++) {
-    for (let slot = 0; slot < job.slotCount; slot++) {
-      const code = load<u32>(job.slots + (slot << 2));
-      const missing = (code & 1 ? greatest<K>() - 1 : ~greatest<K>()) as K;
-      let at = rows + (group << 3) * stride + (code >> 1) * sizeof<T>();
-      for (let row = 0; row < 8; row++, at += stride, to += sizeof<K>()) {
-        const value = load<T>(at);
-        const key = orderKey<T, K>(value);
-        store<K>(to, (key ^ ((key ^ missing) & -(isNaN<T>(value) as K))) as K);
+    for (let slot = slots; slot < end; slot += 4, to += 8 * sizeof<K>()) {
+      const kind = load<u32>(slot) & 3;
+      const at = rows + (group << 3) * stride + (load<u32>(slot) >> 2) * sizeof<T>();
+      if (sizeof<K>() === 4) {
+        v128.store(to, fourKeys(at, stride, kind));
+        v128.store(to, fourKeys(at + (stride << 2), stride, kind), 16);
+      } else {
+        for (let row: u32 = 0; row < 8; row++)
+          store<K>(to + row * sizeof<K>(), keyOf<T, K>(load<T>(at + row * stride), kind));
+      }
+    }
+  }
+}
+
+/** Puts the keys of `count` rows' stored cells in among the absent ones, or with `undo` takes them out again. */
+function placeStored<T, K>(job: PredictJob, start: i32, count: i32, keys: usize, undo: bool): void {
+  const groupBytes = (job.slotCount << 3) * sizeof<K>();
+  const columns = job.storedColumns;
+  const firstSlots = job.firstSlots;
+  for (let row = 0; row < count; row++) {
+    const own = keys + (row >> 3) * groupBytes + (row & 7) * sizeof<K>();
+    const end = wordAt(job.rowStarts, start + row + 1);
+    for (let cell = wordAt(job.rowStarts, start + row); cell < end; cell++) {
+      const column = wordAt(columns, cell);
+      for (let slot = wordAt(firstSlots, column); slot; slot = wordAt(job.nextSlots, slot - 1)) {
+        const value = load<T>(undo ? job.chunk + column * sizeof<T>() : job.storedValues + cell * sizeof<T>());
+        store<K>(own + ((slot - 1) << 3) * sizeof<K>(), keyOf<T, K>(value, wordAt(job.slots, slot - 1) & 3));
       }
     }
   }
@@ -144,9 +209,19 @@ function walkTop<K>(root: usize, keys: usize, groupBytes: u32, groups: i32, node
   }
 }
 
+/** The child for a row, given its key in the node's slot. */
+// @inline
+function descend<K>(node: usize, key: K, sets: bool): usize {
+  if (!sets) return step(node, key >= load<K>(node));
+  // The low word of the key of a missing value is at least 2^31 - 2.
+  const bit = min<u32>(key as u32, load<u32>(node, 20));
+  const listed = ((load<u8>(load<usize>(node, 16) + (bit >> 3)) as u32) >> (bit & 7)) & 1;
+  return load<usize>(node, 12) + ((listed | ((key >= load<K>(node)) as u32)) << 5);
+}
+
 /** Takes 8 rows down `levels` more levels, from the nodes listed at `nodes`. */
 // @inline
-function walkEight<K>(at: usize, nodes: usize, levels: i32): void {
+function walkEight<K>(at: usize, nodes: usize, levels: i32, sets: bool): void {
   let n0 = load<usize>(nodes, 0);
   let n1 = load<usize>(nodes, 4);
   let n2 = load<usize>(nodes, 8);
@@ -156,14 +231,14 @@ function walkEight<K>(at: usize, nodes: usize, levels: i32): void {
   let n6 = load<usize>(nodes, 24);
   let n7 = load<usize>(nodes, 28);
   for (let depth = levels; depth > 0; depth--) {
-    n0 = step(n0, load<K>(at + load<u32>(n0, 8), 0 * sizeof<K>()) >= load<K>(n0));
-    n1 = step(n1, load<K>(at + load<u32>(n1, 8), 1 * sizeof<K>()) >= load<K>(n1));
-    n2 = step(n2, load<K>(at + load<u32>(n2, 8), 2 * sizeof<K>()) >= load<K>(n2));
-    n3 = step(n3, load<K>(at + load<u32>(n3, 8), 3 * sizeof<K>()) >= load<K>(n3));
-    n4 = step(n4, load<K>(at + load<u32>(n4, 8), 4 * sizeof<K>()) >= load<K>(n4));
-    n5 = step(n5, load<K>(at + load<u32>(n5, 8), 5 * sizeof<K>()) >= load<K>(n5));
-    n6 = step(n6, load<K>(at + load<u32>(n6, 8), 6 * sizeof<K>()) >= load<K>(n6));
-    n7 = step(n7, load<K>(at + load<u32>(n7, 8), 7 * sizeof<K>()) >= load<K>(n7));
+    n0 = descend<K>(n0, load<K>(at + load<u32>(n0, 8), 0 * sizeof<K>()), sets);
+    n1 = descend<K>(n1, load<K>(at + load<u32>(n1, 8), 1 * sizeof<K>()), sets);
+    n2 = descend<K>(n2, load<K>(at + load<u32>(n2, 8), 2 * sizeof<K>()), sets);
+    n3 = descend<K>(n3, load<K>(at + load<u32>(n3, 8), 3 * sizeof<K>()), sets);
+    n4 = descend<K>(n4, load<K>(at + load<u32>(n4, 8), 4 * sizeof<K>()), sets);
+    n5 = descend<K>(n5, load<K>(at + load<u32>(n5, 8), 5 * sizeof<K>()), sets);
+    n6 = descend<K>(n6, load<K>(at + load<u32>(n6, 8), 6 * sizeof<K>()), sets);
+    n7 = descend<K>(n7, load<K>(at + load<u32>(n7, 8), 7 * sizeof<K>()), sets);
   }
   store<usize>(nodes, n0, 0);
   store<usize>(nodes, n1, 4);
@@ -181,7 +256,7 @@ const SHALLOW = 11;
 const REST_ROWS = 128;
 
 /** Walks the rows from `first` to `end` on to their leaves. It lists those not there yet, with their keys, at `list`. */
-function walkRest<K>(keys: usize, groupBytes: u32, nodes: usize, first: i32, end: i32, list: usize): void {
+function walkRest<K>(keys: usize, groupBytes: u32, nodes: usize, first: i32, end: i32, list: usize, sets: bool): void {
   let listEnd = list;
   for (let row = first; row < end; row++, listEnd += 8) {
     store<usize>(listEnd, nodes + (row << 2));
@@ -192,7 +267,7 @@ function walkRest<K>(keys: usize, groupBytes: u32, nodes: usize, first: i32, end
     for (let at = list; at < listEnd; at += 8) {
       const own = load<usize>(at, 4);
       const node = load<usize>(load<usize>(at));
-      const next = step(node, load<K>(own + load<u32>(node, 8)) >= load<K>(node));
+      const next = descend<K>(node, load<K>(own + load<u32>(node, 8)), sets);
       store<usize>(load<usize>(at), next);
       store<u64>(kept, load<u64>(at));
       kept += ((next !== node) as u32) << 3;
@@ -201,21 +276,71 @@ function walkRest<K>(keys: usize, groupBytes: u32, nodes: usize, first: i32, end
   }
 }
 
-function walkKeyed<K>(tree: PackedTree, keys: usize, groupBytes: u32, groups: i32, sums: usize, stride: u32): void {
+// @inline
+function walkKeyed<K>(
+  tree: PackedTree,
+  keys: usize,
+  groupBytes: u32,
+  groups: i32,
+  nodes: usize,
+  sums: usize,
+  stride: u32,
+  sets: bool,
+): void {
   const root = tree.nodes;
-  const nodes = keys + groups * groupBytes;
   const end = nodes + (groups << 5);
   const values = tree.values;
   const width = tree.width;
-  walkTop<K>(root, keys, groupBytes, groups, nodes);
+  const levels = min(tree.depth, SHALLOW) - (sets ? 0 : 3);
+  const shift = sets ? 5 : 4;
+  if (sets) for (let at = nodes; at < end; at += 16) v128.store(at, i32x4.splat(root as i32));
+  else walkTop<K>(root, keys, groupBytes, groups, nodes);
   for (let first = 0; first < groups << 3; first += REST_ROWS) {
     const last = min(first + REST_ROWS, groups << 3);
     for (let row = first; row < last; row += 8)
-      walkEight<K>(keys + (row >> 3) * groupBytes, nodes + (row << 2), min(tree.depth, SHALLOW) - 3);
-    if (tree.depth > SHALLOW) walkRest<K>(keys, groupBytes, nodes, first, last, end);
+      walkEight<K>(keys + (row >> 3) * groupBytes, nodes + (row << 2), levels, sets);
+    if (tree.depth > SHALLOW) walkRest<K>(keys, groupBytes, nodes, first, last, end, sets);
   }
-  for (let at = nodes, to = sums; at < end; at += 4, to += stride)
-    addLeaf(to, values, (load<usize>(at) - root) >> 4, width);
+  if (stride > 8) {
+    for (let at = nodes, to = sums; at < end; at += 4, to += stride)
+      addLeaf(to, values, (load<usize>(at) - root) >> shift, width);
+    return;
+  }
+  const base = values - (root >> (shift - 3));
+  for (let at = nodes, to = sums; at < end; at += 16, to += 32) {
+    const first = v128.load64_zero(base + (load<usize>(at) >> (shift - 3)));
+    const third = v128.load64_zero(base + (load<usize>(at, 8) >> (shift - 3)));
+    v128.store(to, f64x2.add(v128.load(to), v128.load64_lane(base + (load<usize>(at, 4) >> (shift - 3)), first, 1)));
+    v128.store(
+      to,
+      f64x2.add(v128.load(to, 16), v128.load64_lane(base + (load<usize>(at, 12) >> (shift - 3)), third, 1)),
+      16,
+    );
+  }
+}
+
+function walkThresholds<K>(
+  tree: PackedTree,
+  keys: usize,
+  groupBytes: u32,
+  groups: i32,
+  nodes: usize,
+  sums: usize,
+  stride: u32,
+): void {
+  walkKeyed<K>(tree, keys, groupBytes, groups, nodes, sums, stride, false);
+}
+
+function walkSets<K>(
+  tree: PackedTree,
+  keys: usize,
+  groupBytes: u32,
+  groups: i32,
+  nodes: usize,
+  sums: usize,
+  stride: u32,
+): void {
+  walkKeyed<K>(tree, keys, groupBytes, groups, nodes, sums, stride, true);
 }
 
 function walkOblivious<K>(tree: PackedTree, keys: usize, groupBytes: u32, groups: i32, sums: usize, stride: u32): void {
@@ -267,14 +392,21 @@ function predictAs<T, K>(job: PredictJob, task: i32, thread: i32): void {
   const groups = (count + 7) >> 3;
   const rowBytes = job.columns * sizeof<T>();
   const rows = job.chunk + start * rowBytes;
-  const keys = job.scratch + thread * job.scratchBytes;
+  const own = job.scratch + thread * job.scratchBytes;
   const groupBytes = (job.slotCount << 3) * sizeof<K>();
+  const keys = job.keys ? job.keys + (start >> 3) * groupBytes : own + 64;
+  const nodes = own + 64 + (job.taskRows >> 3) * groupBytes;
   const stride = job.outputs << 3;
-  makeKeys<T, K>(job, rows, groups, keys);
+  if (job.rowStarts) {
+    if (!load<u32>(own)) makeKeys<T, K>(job, job.chunk, 0, job.taskRows >> 3, keys);
+    store<u32>(own, 1);
+    placeStored<T, K>(job, start, count, keys, false);
+  } else if (job.chunk) makeKeys<T, K>(job, rows, rowBytes, groups, keys);
   for (let index = 0; index < job.treeCount; index++) {
     const tree = changetype<PackedTree>(job.trees + index * offsetof<PackedTree>());
     const sums = job.sums + start * stride + (tree.output << 3);
-    if (tree.kind === TREE_KEYED) walkKeyed<K>(tree, keys, groupBytes, groups, sums, stride);
+    if (tree.kind === TREE_KEYED) walkThresholds<K>(tree, keys, groupBytes, groups, nodes, sums, stride);
+    else if (tree.kind === TREE_SETS) walkSets<K>(tree, keys, groupBytes, groups, nodes, sums, stride);
     else if (tree.kind === TREE_OBLIVIOUS) walkOblivious<K>(tree, keys, groupBytes, groups, sums, stride);
     else {
       for (let row = 0; row < count; row++) {
@@ -282,4 +414,5 @@ function predictAs<T, K>(job: PredictJob, task: i32, thread: i32): void {
       }
     }
   }
+  if (job.rowStarts) placeStored<T, K>(job, start, count, keys, true);
 }

@@ -1,0 +1,169 @@
+// What the speed benchmark runs: named workloads, and a seeded sweep over options and shapes.
+
+import { uniform } from "../../src/base/random.js";
+import type { DataFiles, Job } from "./job.js";
+import { flights, oneHot, sparse, synthetic } from "./tables.js";
+
+export interface Workload extends Partial<Omit<Job, "data">> {
+  readonly title: string;
+  readonly data: () => Promise<DataFiles>;
+  /** The most time that Dawnwood may take, over that of the fastest of `peers`. */
+  readonly goal: number;
+  readonly peers?: readonly string[];
+}
+
+const binary = { columns: 28, classes: 2 };
+const gappy = { ...binary, missing: 0.1 };
+const forest = { learner: "forest", options: { nEstimators: 100 }, peers: ["sklearn"], goal: 0.3 } as const;
+const plain = { title: "200,000 × 28", goal: 0.8, data: synthetic(2e5, binary) };
+const usual = { nEstimators: 100, maxDepth: 6 };
+
+/** The models whose prediction is timed too. */
+const PREDICTED: Record<string, Workload> = {
+  long: {
+    title: "3,000 × 28, 1,000 rounds",
+    goal: 0.8,
+    data: synthetic(3000, binary, 3000),
+    options: { ...usual, nEstimators: 1000 },
+  },
+  categories: {
+    title: "200,000 × 28, two of 3,000 categories",
+    goal: 0.8,
+    data: synthetic(2e5, { ...binary, categories: 3000 }),
+  },
+  "one-hot": { title: "100,000 × 400, one-hot", goal: 1, data: oneHot(1e5, 20, 20) },
+  sparse: {
+    title: "Sparse, 50,000 × 20,000, 20 rounds",
+    goal: 1,
+    data: sparse(5e4, 20_000, 35),
+    options: { ...usual, nEstimators: 20 },
+  },
+};
+
+export const WORKLOADS: Record<string, Workload> = {
+  tall: { title: "1M × 28, log loss, depth 6", goal: 0.8, data: synthetic(1e6, binary) },
+  lossguide: {
+    title: "1M × 28, lossguide, 255 leaves",
+    goal: 0.8,
+    data: synthetic(1e6, binary),
+    options: { nEstimators: 100, maxLeaves: 255 },
+  },
+  serial: {
+    title: "100,000 × 50, squared, one thread",
+    goal: 0.8,
+    data: synthetic(1e5, { columns: 50, classes: 0 }),
+    threads: 1,
+  },
+  wide: { title: "50,000 × 1,000, depth 6", goal: 0.8, data: synthetic(5e4, { columns: 1000, classes: 2 }, 5e4) },
+  classes: { title: "200,000 × 54, 7 classes", goal: 0.8, data: synthetic(2e5, { columns: 54, classes: 7 }) },
+  flights: { title: "3M flights, with categories", goal: 0.8, data: flights },
+  small: { title: "1,000 × 10, warm", goal: 0.8, data: synthetic(1000, { columns: 10, classes: 2 }), warmUps: 10 },
+  plain,
+  counted: { ...plain, title: "The same, 20 rows a leaf", options: { ...usual, minSamplesLeaf: 20 } },
+  auc: { ...plain, title: "The same, AUC of 100,000 more", options: { ...usual, metric: "auc" } },
+  oblivious: { ...plain, title: "The same, oblivious", options: { ...usual, treeType: "oblivious" } },
+  ...PREDICTED,
+  "sparse-narrow": { ...PREDICTED.sparse, title: "The same cells in 2,000 columns", data: sparse(5e4, 2000, 36) },
+  predict: {
+    title: "Predict 1M rows, with missing values",
+    goal: 0.33,
+    data: synthetic(1e5, gappy, 1e6),
+    measure: "predict",
+    peers: ["xgboost"],
+  },
+  ...Object.fromEntries(
+    Object.entries(PREDICTED).map(([name, own]): [string, Workload] => [
+      `${name}-predict`,
+      { ...own, title: `Predict: ${own.title}`, goal: 0.5, measure: "predict", peers: ["xgboost"] },
+    ]),
+  ),
+  row: {
+    title: "`predictRow`, 10,000 calls",
+    goal: 0.1,
+    data: synthetic(1e5, gappy),
+    measure: "predictRow",
+    warmUps: 1,
+    peers: ["xgboost", "lightgbm"],
+  },
+  shap: {
+    title: "TreeSHAP, 10,000 rows",
+    goal: 0.4,
+    data: synthetic(1e5, gappy, 1e4),
+    measure: "contributions",
+    peers: ["xgboost"],
+  },
+  forest: { ...forest, title: "Forest, 100,000 × 28", data: synthetic(1e5, binary) },
+  "forest-values": {
+    ...forest,
+    title: "Forest, regression, 20,000 × 28",
+    data: synthetic(2e4, { columns: 28, classes: 0 }, 2e4),
+  },
+  "forest-categories": {
+    ...forest,
+    title: "Forest, regression, 15,000 × 10, two of 3,000 categories",
+    data: synthetic(15_000, { columns: 10, classes: 0, categories: 3000 }, 2e4),
+  },
+  "forest-predict": {
+    ...forest,
+    title: "Forest, predict 100,000 rows",
+    goal: 1,
+    data: synthetic(1e5, binary),
+    measure: "predict",
+  },
+};
+
+/** The `index`th mix of the sweep. No peer has oblivious trees, so theirs are ordinary ones. */
+export function sweepWorkload(index: number): Workload {
+  let draws = 0;
+  const pick = <T>(...choices: T[]): T => choices[Math.floor(choices.length * uniform(index + 100, draws++))];
+  const sometimes = <T>(value: T): T | undefined => pick(value, undefined, undefined, undefined);
+  const [rows, columns] = pick([10_000, 20], [30_000, 100], [100_000, 8], [100_000, 28], [5000, 300]);
+  const classes = pick(0, 0, 2, 2, 4);
+  const objective = classes === 0 ? pick(undefined, undefined, "absolute" as const, "poisson" as const) : undefined;
+  const shape = {
+    columns,
+    classes,
+    missing: sometimes(0.1),
+    categories: sometimes(pick(20, 200, 2000)),
+    counts: objective === "poisson",
+  };
+  const treeType = pick(undefined, undefined, undefined, undefined, "randomized" as const, "oblivious" as const);
+  const rising = classes > 2 || objective === "absolute" ? undefined : sometimes(true);
+  const options = {
+    nEstimators: 60,
+    ...(treeType ? { maxDepth: 6 } : pick({ maxDepth: 4 }, { maxDepth: 6 }, { maxDepth: 8 }, { maxLeaves: 63 })),
+    treeType,
+    objective,
+    minSamplesLeaf: sometimes(20),
+    subsample: sometimes(0.7),
+    colsampleByTree: sometimes(0.5),
+    l1: sometimes(1),
+    monotoneConstraints: rising && Array.from({ length: columns }, (_, i) => Number(i === 2 || i === 3)),
+    metric: sometimes(
+      classes === 0
+        ? ("rmse" as const)
+        : classes === 2
+          ? pick("auc" as const, "logLoss" as const)
+          : ("logLoss" as const),
+    ),
+  };
+  const weighted = sometimes(true);
+  const { nEstimators: _, ...shown } = {
+    classes,
+    missing: shape.missing,
+    categories: shape.categories,
+    ...options,
+    monotoneConstraints: rising,
+    weighted,
+  };
+  const words = Object.entries(shown).flatMap(([name, value]) =>
+    value ? (value === true ? name : `${name} ${value}`) : [],
+  );
+  return {
+    title: `Mix ${index}: ${rows} × ${columns}, ${words.join(", ")}`,
+    goal: 1,
+    data: synthetic(rows, shape, 20_000),
+    options,
+    weighted,
+  };
+}

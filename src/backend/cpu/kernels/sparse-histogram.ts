@@ -1,0 +1,148 @@
+// Builds histograms of a sparse table. One task sums one panel for all the built nodes of a family.
+//
+// Only stored cells are added: a feature's common bin is the node's total less its other bins. After its bins a histogram
+// has a byte for each feature, which is 0 if all the node's rows are in the common bin. Such a feature's sums are left
+// as zeros, so that a small node costs nothing for the features that it lacks.
+
+import { addPair, addRecord, Bins, firstBin, pairOf, widenRecord, wordAt } from "../../../wasm/kernels/shared";
+import { addHistogram, HistogramJob, HistogramTask, widenPair } from "./histogram";
+
+// @inline
+function flagsOf(job: HistogramJob, histogram: usize): usize {
+  return histogram + firstBin(job.bins, job.bins.features) * (job.statistics.channels << 3);
+}
+
+/** Clears the sums that the histogram's last owner left, a run of features at a time. */
+function clearPanel(job: HistogramJob, histogram: usize, first: i32, end: i32): void {
+  const flags = flagsOf(job, histogram);
+  const binBytes = job.statistics.channels << 3;
+  for (let feature = first; feature < end; feature++) {
+    if (!load<u8>(flags + feature)) continue;
+    const from = firstBin(job.bins, feature);
+    for (; feature < end && load<u8>(flags + feature); feature++) store<u8>(flags + feature, 0);
+    memory.fill(histogram + from * binBytes, 0, (firstBin(job.bins, feature) - from) * binBytes);
+  }
+}
+
+/** Adds the listed rows to the histogram and to `total`. With `flags`, it sets those of the features that it meets. */
+function addSparseRows(
+  job: HistogramJob,
+  panel: i32,
+  firstRow: u32,
+  list: usize,
+  end: usize,
+  histogram: usize,
+  total: usize,
+  flags: usize,
+): void {
+  const statistics = job.statistics;
+  const sparse = job.bins.sparse;
+  const starts = sparse.rowStarts + ((panel * job.bins.rows + firstRow) << 2);
+  const entries = sparse.entries;
+  const binBytes = statistics.channels << 3;
+  const valueBytes = statistics.values << 3;
+  const classes = statistics.classes !== 0;
+  const scales = pairOf(statistics.valueScale, statistics.weightScale);
+  const pairs = statistics.records + (firstRow << 3);
+  const record = total + binBytes;
+  let sum = f64x2.splat(0);
+  for (let at = list; at < end; at += 2) {
+    const row = load<u16>(at) as u32;
+    const from = entries + (wordAt(starts, row) << 2);
+    const to = entries + (wordAt(starts, row + 1) << 2);
+    if (binBytes === 16) {
+      if (!(load<u64>(pairs + (row << 3)) & 0x7fffffff7fffffff)) continue;
+      const pair = widenPair(pairs + (row << 3), scales);
+      sum = f64x2.add(sum, pair);
+      let entry = from;
+      for (; entry + 4 < to; entry += 8) {
+        addPair(histogram + (load<u32>(entry) << 4), pair);
+        addPair(histogram + (load<u32>(entry, 4) << 4), pair);
+      }
+      if (entry < to) addPair(histogram + (load<u32>(entry) << 4), pair);
+    } else {
+      if (!widenRecord(statistics, firstRow + row, record)) continue;
+      addRecord(total, record, valueBytes, classes);
+      if (binBytes === 24 && !classes) {
+        const pair = v128.load(record);
+        for (let entry = from; entry < to; entry += 4) {
+          const bin = histogram + load<u32>(entry) * 24;
+          addPair(bin, pair);
+          store<f64>(bin, load<f64>(bin, 16) + 1, 16);
+        }
+      } else {
+        for (let entry = from; entry < to; entry += 4)
+          addRecord(histogram + load<u32>(entry) * binBytes, record, valueBytes, classes);
+      }
+    }
+    for (let entry = from; flags && entry < to; entry += 4)
+      store<u8>(flags + wordAt(sparse.featureOf, load<u32>(entry)), 1);
+  }
+  addPair(total, sum);
+}
+
+// @inline
+function commonBinOf(bins: Bins, feature: i32): u32 {
+  return firstBin(bins, feature) + wordAt(bins.sparse.common, feature);
+}
+
+/** Sets a feature's common bin, which is zero so far, to `total` less the others. */
+// @inline
+function fillCommon(bins: Bins, feature: i32, histogram: usize, total: usize, binBytes: u32): void {
+  const first = histogram + firstBin(bins, feature) * binBytes;
+  const end = histogram + firstBin(bins, feature + 1) * binBytes;
+  const common = histogram + commonBinOf(bins, feature) * binBytes;
+  let rest = v128.load(total);
+  for (let at = first; at < end; at += binBytes) rest = f64x2.sub(rest, v128.load(at));
+  v128.store(common, rest);
+  for (let i: u32 = 16; i < binBytes; i += 8) {
+    let left = load<f64>(total + i);
+    for (let at = first + i; at < end; at += binBytes) left -= load<f64>(at);
+    store<f64>(common + i, left);
+  }
+}
+
+function buildNode(job: HistogramJob, node: HistogramTask, panel: i32, total: usize): void {
+  const bins = job.bins;
+  const sparse = bins.sparse;
+  const first = wordAt(sparse.bounds, panel) as i32;
+  const end = wordAt(sparse.bounds, panel + 1) as i32;
+  const binBytes = job.statistics.channels << 3;
+  const histogram = node.histogram;
+  const flags = flagsOf(job, histogram);
+  let size: u32 = 0;
+  for (let block = node.firstBlock; block < node.endBlock; block++) size += load<u32>(node.segments + (block << 3), 4);
+  // The root's totals are read from any one feature.
+  const large =
+    size === (bins.rows as u32) ||
+    (size as f64) * (sparse.cells as f64) > 8 * (bins.rows as f64) * (bins.features as f64);
+  clearPanel(job, histogram, first, end);
+  if (large) memory.fill(flags + first, 1, end - first);
+  memory.fill(total, 0, binBytes);
+  for (let block = node.firstBlock; block < node.endBlock; block++) {
+    const list = node.list + block * node.listStride + (load<u32>(node.segments + (block << 3)) << 1);
+    const listEnd = list + (load<u32>(node.segments + (block << 3), 4) << 1);
+    addSparseRows(job, panel, block * job.blockRows, list, listEnd, histogram, total, large ? 0 : flags);
+  }
+  const parent = node.parent;
+  const parentFlags = flagsOf(job, parent);
+  for (let feature = first; feature < end; feature++) {
+    const own = load<u8>(flags + feature) !== 0;
+    if (own) fillCommon(bins, feature, histogram, total, binBytes);
+    if (!parent || !load<u8>(parentFlags + feature)) continue;
+    const offset = (own ? firstBin(bins, feature) : commonBinOf(bins, feature)) * binBytes;
+    const bytes = own ? firstBin(bins, feature + 1) * binBytes - offset : binBytes;
+    addHistogram(parent + offset, own ? histogram + offset : total, bytes, -1);
+  }
+}
+
+/** The job has one descriptor for each node. A task for any but a family's first does nothing. */
+export function buildSparseHistogram(job: HistogramJob, index: i32, thread: i32): void {
+  const panels = job.bins.sparse.panels;
+  const at = job.tasks + (index / panels) * offsetof<HistogramTask>();
+  const lead = changetype<HistogramTask>(at);
+  for (let part = 0; lead.part === 0 && part < lead.parts; part++) {
+    const node = changetype<HistogramTask>(at + part * offsetof<HistogramTask>());
+    buildNode(job, node, index % panels, job.scratch + thread * job.scratchBytes);
+  }
+}

@@ -1,0 +1,1 @@
+export { addShapley } from "./shapley";

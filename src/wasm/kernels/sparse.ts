@@ -1,0 +1,56 @@
+// Reads a column of a sparse table.
+
+import { Sparse, wordAt } from "./shared";
+
+/** The first of the column entries from `first` to `end` whose row is at least `row`. */
+// @inline
+export function firstFrom(sparse: Sparse, first: u32, end: u32, row: u32): u32 {
+  let at = first;
+  for (let left = end - first; left > 0; left >>= 1) {
+    const below = (wordAt(sparse.columnRows, at + (left >> 1)) < row) as u32;
+    at += (left - (left >> 1)) & -below;
+  }
+  return at;
+}
+
+/** Whether to look each of `count` rows up, rather than go through all of a column's `entries`. */
+// @inline
+export function looksUp(count: u32, entries: u32): bool {
+  return count * 16 < entries;
+}
+
+/**
+ * Writes the bins of the `count` listed rows to `column`, as if it were a dense one. They are counted from `firstRow`, and
+ * are all below `span`. The other rows' cells mean nothing.
+ */
+export function expandColumn<Row, Cell>(
+  sparse: Sparse,
+  feature: i32,
+  firstRow: u32,
+  span: u32,
+  list: usize,
+  count: u32,
+  column: usize,
+): void {
+  const common = wordAt(sparse.common, feature);
+  const last = wordAt(sparse.columnStarts, feature + 1);
+  const first = firstFrom(sparse, wordAt(sparse.columnStarts, feature), last, firstRow);
+  const end = firstFrom(sparse, first, last, firstRow + span);
+  const rows = sparse.columnRows;
+  const bins = sparse.columnBins;
+  const searches = looksUp(count, end - first);
+  if (searches || count * 16 < span) {
+    for (let i: u32 = 0; i < count; i++) {
+      const row = load<Row>(list + i * sizeof<Row>()) as u32;
+      const at = searches ? firstFrom(sparse, first, end, firstRow + row) : end;
+      const found = at < end && wordAt(rows, at) === firstRow + row;
+      store<Cell>(column + row * sizeof<Cell>(), found ? (load<u16>(bins + (at << 1)) as u32) : common);
+    }
+    if (searches) return;
+  } else {
+    const filler = sizeof<Cell>() === 1 ? i8x16.splat(common as i8) : i16x8.splat(common as i16);
+    for (let at: u32 = 0; at < span * sizeof<Cell>(); at += 16) v128.store(column + at, filler);
+  }
+  for (let at = first; at < end; at++)
+    store<Cell>(column + (wordAt(rows, at) - firstRow) * sizeof<Cell>(), load<u16>(bins + (at << 1)));
+}
