@@ -75,10 +75,11 @@ export function oneHotRows(
   return { values, target };
 }
 
-/** Rows like weighted words: about `stored` cells in each, the early columns far commoner than the late, and two classes. */
+/** Rows like counts of words, or with `real` their weights: about `stored` cells in each, the early columns far commoner than the late, and two classes. */
 export function sparseRows(
   columns: number,
   stored: number,
+  real: boolean,
   first: number,
   rows: number,
 ): { values: Float32Array; target: Float32Array; columns: Int32Array; offsets: Int32Array } {
@@ -88,7 +89,7 @@ export function sparseRows(
     const drawn = new Set(Array.from({ length: stored }, (_, i) => Math.floor(columns * uniform(key, i) ** 3)));
     let score = uniform(key, -1) - 0.5;
     for (const column of [...drawn].sort((a, b) => a - b)) {
-      const value = 0.1 + uniform(~key, column);
+      const value = real ? 0.1 + uniform(~key, column) : Math.ceil(1 / Math.sqrt(uniform(~key, column) + 0.01) - 0.99);
       places.push(column);
       values.push(value);
       if (column < columns / 100) score += value * (2 * uniform(9, column) - 1) * (column === 0 ? 0.2 : 1);

@@ -41,9 +41,11 @@ export function oneHot(rows: number, groups: number, levels: number): () => Prom
   return madeUp(`hot-${groups}-${levels}`, files, rows, rows, (...span) => oneHotRows(groups, levels, ...span));
 }
 
-export function sparse(rows: number, columns: number, stored: number): () => Promise<DataFiles> {
+export function sparse(rows: number, columns: number, stored: number, real = false): () => Promise<DataFiles> {
   const files = { columns, classes: 2, categorical: [], sparse: true };
-  return madeUp(`sparse-${columns}-${stored}`, files, rows, rows, (...span) => sparseRows(columns, stored, ...span));
+  return madeUp(`${real ? "sparse" : "counts"}-${columns}-${stored}`, files, rows, rows, (...span) =>
+    sparseRows(columns, stored, real, ...span),
+  );
 }
 
 /** Delay from the day, the time of day, distance, origin and destination. Every 30th flight is held out. */

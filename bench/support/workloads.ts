@@ -63,6 +63,7 @@ export const WORKLOADS: Record<string, Workload> = {
   auc: { ...plain, title: "The same, AUC of 100,000 more", options: { ...usual, metric: "auc" } },
   oblivious: { ...plain, title: "The same, oblivious", options: { ...usual, treeType: "oblivious" } },
   ...PREDICTED,
+  "sparse-real": { ...PREDICTED.sparse, title: "The same with real values", data: sparse(5e4, 20_000, 35, true) },
   "sparse-narrow": { ...PREDICTED.sparse, title: "The same cells in 2,000 columns", data: sparse(5e4, 2000, 36) },
   predict: {
     title: "Predict 1M rows, with missing values",

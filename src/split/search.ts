@@ -103,6 +103,7 @@ export function writeSearchNode(heap: Heap, at: number, node: Node, scores = 0):
     upper,
     histogram,
     present: node.summed?.present?.byteOffset ?? 0,
+    rows: node.size,
     scores,
   });
 }
@@ -247,7 +248,13 @@ export class SplitSearch {
   }
 
   orderCategories(node: Node, feature: number): void {
-    this.heap.kernels.orderCategories(this.rulesAddress, this.addressOf(node), this.work, feature);
+    this.heap.kernels.orderCategories(
+      this.rulesAddress,
+      this.addressOf(node),
+      this.work,
+      feature,
+      this.integer("count"),
+    );
   }
 
   /** `ranks` and `gains` are in shared memory. */

@@ -1,7 +1,6 @@
 // Turns a place in the search's list into a split.
 
 import { argmax } from "../base/math.js";
-import { packRoutes } from "../tree/tree.js";
 import type { Node, Split } from "./node.js";
 import type { TrainingTable } from "./rules.js";
 import type { SplitSearch } from "./search.js";
@@ -30,17 +29,28 @@ export function describedChildren(search: SplitSearch, toHeavier: boolean): Chil
 export function categorySplit(
   training: TrainingTable,
   feature: number,
-  groups: number[][],
+  groups: readonly ArrayLike<number>[],
   gain: number,
   children: Children,
 ): Split {
   const { sums, weights, missingChild } = children;
   const childCount = sums.length;
-  const table = new Uint8Array(training.table.features[feature].edges.length + 1).fill(missingChild);
-  for (const [child, bins] of groups.entries()) for (const bin of bins) table[bin] = child;
-  const codes = groups.map((bins) => bins.map((bin) => bin - 1));
-  const condition = { feature, childCount, missingChild, threshold: 0, routes: packRoutes(codes, missingChild) };
-  return { condition, route: { feature, childCount, cut: 0, missingChild, table }, gain, sums, weights };
+  let listed = 0;
+  for (let child = 0; child < groups.length; child++) if (child !== missingChild) listed += groups[child].length;
+  const routes = new Uint32Array(listed);
+  for (let child = 0, at = 0; child < groups.length; child++) {
+    const bins = groups[child];
+    for (let i = 0; child !== missingChild && i < bins.length; i++) routes[at++] = (bins[i] - 1) * 256 + child;
+  }
+  const condition = { feature, childCount, missingChild, threshold: 0, routes: listed > 1 ? routes.sort() : routes };
+  const bins = training.table.features[feature].edges.length + 1;
+  return {
+    condition,
+    route: { feature, childCount, cut: 0, missingChild, categories: { bins, routes } },
+    gain,
+    sums,
+    weights,
+  };
 }
 
 export function thresholdSplit(
@@ -77,8 +87,8 @@ export function currentSplit(search: SplitSearch, node: Node, feature: number, o
   const { categorical } = featureBins;
   const children = describedChildren(search, categorical || rules.criterion !== "secondOrder");
   if (categorical) {
-    const bins = Array.from(search.ids());
-    return categorySplit(training, feature, [bins.slice(0, position), bins.slice(position)], gain, children);
+    const bins = search.ids();
+    return categorySplit(training, feature, [bins.subarray(0, position), bins.subarray(position)], gain, children);
   }
   if (inputs.spread !== undefined && position > 0) {
     const place = spreadThreshold(featureBins, search.idAt(position - 1), search.idAt(position), inputs.spread);

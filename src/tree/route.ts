@@ -3,14 +3,15 @@
 import { type FeatureBins, firstAtLeast } from "../data/binning.js";
 import type { Tree } from "./tree.js";
 
-/** Which child each bin of a feature goes to: by `table` if there is one, or else by `cut`. */
+/** Which child each bin of a feature goes to: by `categories` if it has them, or else by `cut`. */
 export interface Route {
   readonly feature: number;
   readonly childCount: number;
   /** The first bin that goes to child 1. */
   readonly cut: number;
   readonly missingChild: number;
-  readonly table?: Uint8Array;
+  /** How many bins the feature has, and the routes of its `Condition`. */
+  readonly categories?: { readonly bins: number; readonly routes: Uint32Array };
 }
 
 /** The first bin whose edge reaches a threshold that was chosen among these bins. */
@@ -23,7 +24,11 @@ export function routeOfNode(tree: Tree, node: number, features: readonly Feature
   const [feature, childCount, missingChild] = [tree.feature[node], tree.childCount[node], tree.missingChild[node]];
   const routes = tree.routes.get(node);
   if (!routes) return { feature, childCount, cut: cutOf(features[feature], tree.threshold[node]), missingChild };
-  const table = new Uint8Array(features[feature].edges.length + 1).fill(missingChild);
-  for (const route of routes) table[(route >>> 8) + 1] = route & 255;
-  return { feature, childCount, cut: 0, missingChild, table };
+  return {
+    feature,
+    childCount,
+    cut: 0,
+    missingChild,
+    categories: { bins: features[feature].edges.length + 1, routes },
+  };
 }

@@ -74,7 +74,7 @@ export class Heap {
     if (end > this.u8.length) this.grow(end);
     // Memory that was never used is zero already, and costs nothing until it is touched.
     const used = PAGE + this.i32[Control.Used] * ALIGNMENT;
-    if (start < used) this.u8.fill(0, start, Math.min(end, used));
+    if (start < used) this.kernels.fillBytes(start, 0, Math.min(end, used) - start);
     return start;
   }
 

@@ -28,12 +28,18 @@ export function writeStatistics(
 }
 
 /** The room a route takes, its table included. A multiple of 4. */
-export function routeBytes({ table }: Route): number {
-  return RouteStruct.size + (table ? (table.length + 3) & ~3 : 0);
+export function routeBytes({ categories }: Route): number {
+  return RouteStruct.size + (categories ? (categories.bins + 3) & ~3 : 0);
 }
 
-export function writeRoute(heap: Heap, at: number, { feature, childCount, cut, missingChild, table }: Route): void {
-  const tableAt = table ? at + RouteStruct.size : 0;
-  if (table) heap.u8.set(table, tableAt);
-  RouteStruct.write(heap.view, at, { feature, childCount, cut, missingChild, table: tableAt });
+export function writeRoute(heap: Heap, at: number, route: Route): void {
+  const { feature, childCount, cut, missingChild, categories } = route;
+  const table = categories ? at + RouteStruct.size : 0;
+  if (categories) {
+    // Filling shared memory from JavaScript takes a step for each byte.
+    heap.kernels.fillBytes(table, missingChild, categories.bins);
+    for (let i = 0; i < categories.routes.length; i++)
+      heap.u8[table + (categories.routes[i] >>> 8) + 1] = categories.routes[i] & 255;
+  }
+  RouteStruct.write(heap.view, at, { feature, childCount, cut, missingChild, table });
 }

@@ -175,9 +175,9 @@ export class GpuBackend implements Shard {
     return begun?.starts === starts ? begun.roots : this.begin(starts);
   }
 
-  foresaw(tree: number, id: number, { feature, childCount, cut, missingChild, table }: Route): boolean {
+  foresaw(tree: number, id: number, { feature, childCount, cut, missingChild, categories }: Route): boolean {
     const { guessed, route } = this.trees[tree].nodes[id];
-    if (!guessed || !route || table) return false;
+    if (!guessed || !route || categories) return false;
     return route.feature === feature && route.cut === cut && route.missingChild === missingChild && childCount === 2;
   }
 

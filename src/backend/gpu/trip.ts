@@ -226,9 +226,9 @@ export class Trip {
     words[at + NodeField.cell] = cellAddress(workload.layout, shape.rows, route.feature);
     words[at + NodeField.cut] = route.cut;
     words[at + NodeField.missingChild] = route.missingChild;
-    if (route.table) {
-      const padded = new Uint8Array(4 * Math.ceil(route.table.length / 4));
-      padded.set(route.table);
+    if (route.categories) {
+      const padded = new Uint8Array(4 * Math.ceil(route.categories.bins / 4)).fill(route.missingChild);
+      for (const own of route.categories.routes) padded[(own >>> 8) + 1] = own & 255;
       words[at + NodeField.table] = orders.length;
       for (const word of new Uint32Array(padded.buffer)) orders.push(word);
     }

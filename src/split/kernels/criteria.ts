@@ -59,6 +59,8 @@ export class SearchNode {
   histogram: usize;
   /** `NodeSums.present`, or 0. */
   present: usize;
+  /** About how many rows it has. */
+  rows: f64;
   /** f64[features]. In: 0 for each feature to search. Out: its score. */
   scores: usize;
 }

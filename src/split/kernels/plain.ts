@@ -113,7 +113,64 @@ function bestScore(
   return best;
 }
 
-/** The best gain over all cuts of `count` bins. `missing` is the missing bin. */
+/** `scoresOf` the cuts after `one` and after `two`, with no constraint and no l1. */
+// @inline
+function freeScores(one: v128, two: v128, allGradients: v128, allHessians: v128, l2: v128): v128 {
+  const left = v128.shuffle<f64>(one, two, 0, 2);
+  const hessians = v128.shuffle<f64>(one, two, 1, 3);
+  const right = f64x2.sub(allGradients, left);
+  const leftBelow = f64x2.add(hessians, l2);
+  const rightBelow = f64x2.add(f64x2.sub(allHessians, hessians), l2);
+  const above = f64x2.add(f64x2.mul(f64x2.mul(left, left), rightBelow), f64x2.mul(f64x2.mul(right, right), leftBelow));
+  return f64x2.div(above, f64x2.mul(leftBelow, rightBelow));
+}
+
+/**
+ * `bestScore` in the commonest case, for cuts that are all large enough. It works in the bins' own units, which are powers
+ * of two and so change no digit. With `thin`, most bins are empty.
+ */
+// @inline
+function bestFreeScore(
+  rules: Rules,
+  node: SearchNode,
+  first: usize,
+  end: usize,
+  start: v128,
+  units: v128,
+  stride: u32,
+  thin: bool,
+): v128 {
+  const total = f64x2.div(v128.load(node.sums), units);
+  const gradients = low(total);
+  const hessians = high(total);
+  const l2 = f64x2.div(f64x2.splat(rules.l2), high(units));
+  let running = f64x2.add(start, v128.load(first));
+  let best = freeScores(running, running, gradients, hessians, l2);
+  let at = first + stride;
+  for (; at + 3 * stride < end; at += stride << 2) {
+    const a = v128.load(at);
+    const b = v128.load(at + stride);
+    const c = v128.load(at + 2 * stride);
+    const d = v128.load(at + 3 * stride);
+    if (thin && !v128.any_true(v128.or(v128.or(a, b), v128.or(c, d)))) continue;
+    const one = f64x2.add(running, a);
+    const two = f64x2.add(one, b);
+    const three = f64x2.add(two, c);
+    running = f64x2.add(three, d);
+    const scores = f64x2.pmax(
+      freeScores(one, two, gradients, hessians, l2),
+      freeScores(three, running, gradients, hessians, l2),
+    );
+    best = f64x2.pmax(best, scores);
+  }
+  for (; at < end; at += stride) {
+    running = f64x2.add(running, v128.load(at));
+    best = f64x2.pmax(best, freeScores(running, running, gradients, hessians, l2));
+  }
+  return f64x2.mul(best, f64x2.div(f64x2.mul(low(units), low(units)), high(units)));
+}
+
+/** The best gain over all cuts of `count` bins. `missing` is the missing bin. With `thin`, most bins are empty. */
 export function plainGain(
   rules: Rules,
   node: SearchNode,
@@ -122,9 +179,11 @@ export function plainGain(
   count: i32,
   missing: usize,
   units: v128,
+  thin: bool,
 ): f64 {
   const stride = rules.statistics.channels << 3;
   const least = stride > 16 ? rules.minSamplesLeaf : 0;
+  const leastHessian = max(rules.minLeafWeight, 1e-300) / f64x2.extract_lane(units, 1);
   const missingRows = stride > 16 ? load<f64>(missing, 16) : 0;
   const hasMissing = v128.any_true(f64x2.ne(v128.load(missing), f64x2.splat(0))) || missingRows > 0;
   let best = f64x2.splat(NO_SPLIT);
@@ -132,17 +191,23 @@ export function plainGain(
     let start = pass ? v128.load(missing) : f64x2.splat(0);
     let first = bins;
     let end = bins + count * stride;
-    // Only the cuts in a range leave enough rows on both sides.
-    for (let rows = pass ? missingRows : 0; least > 0 && first < end; first += stride) {
-      rows += load<f64>(first, 16);
-      if (rows >= least) break;
-      start = f64x2.add(start, v128.load(first));
+    // Only the cuts in a range leave enough on both sides. With no count, the last double is the hessian, and any will do.
+    for (let rows = pass ? missingRows : 0; first < end; first += stride) {
+      const next = f64x2.add(start, v128.load(first));
+      rows += load<f64>(first + stride - 8);
+      if (f64x2.extract_lane(next, 1) >= leastHessian && rows >= least) break;
+      start = next;
     }
-    for (let rows = pass ? 0 : missingRows; rows < least && end > first; end -= stride) rows += load<f64>(end - 8);
-    const scores = rules.constrained
-      ? bestScore(rules, node, feature, first, end, start, units, true)
-      : bestScore(rules, node, feature, first, end, start, units, false);
-    best = f64x2.pmax(best, scores);
+    let hessian = pass ? 0 : load<f64>(missing, 8);
+    for (let rows = pass ? 0 : missingRows; (hessian < leastHessian || rows < least) && end > first; end -= stride) {
+      hessian += load<f64>(end - stride, 8);
+      rows += load<f64>(end - 8);
+    }
+    if (first === end) continue;
+    if (rules.constrained) best = f64x2.pmax(best, bestScore(rules, node, feature, first, end, start, units, true));
+    else if (rules.l1 > 0) best = f64x2.pmax(best, bestScore(rules, node, feature, first, end, start, units, false));
+    else if (stride > 16) best = f64x2.pmax(best, bestFreeScore(rules, node, first, end, start, units, 24, thin));
+    else best = f64x2.pmax(best, bestFreeScore(rules, node, first, end, start, units, 16, thin));
   }
   if (
     hasMissing &&

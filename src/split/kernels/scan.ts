@@ -16,6 +16,7 @@ import {
 } from "./criteria";
 import { Workspace } from "./list";
 import { addPlainGains, plainGain } from "./plain";
+import { sortList } from "./sort";
 
 /** A feature with no more categories than this has few enough ways to split that it needs no smoothing. */
 const FEW_CATEGORIES = 4;
@@ -68,44 +69,12 @@ function prepare(rules: Rules, node: SearchNode, work: Workspace, feature: i32):
   work.parentScore = parentScore(rules, node);
 }
 
-/** Sorts the list by the f64 key that starts each 16 bytes of `work.order`. Ties keep their order. */
-function sortList(work: Workspace, channels: i32): void {
-  const order = work.order;
-  const count = work.count;
-  for (let i = 0; i < count; i++) store<i32>(order + (i << 4), i, 8);
-  for (let gap = count; gap > 1; ) {
-    gap = gap < 5 ? 1 : (gap * 5) / 11;
-    for (let i = gap; i < count; i++) {
-      const item = v128.load(order + (i << 4));
-      const key = f64x2.extract_lane(item, 0);
-      const index = i32x4.extract_lane(item, 2);
-      let j = i;
-      for (; j >= gap; j -= gap) {
-        const other = order + ((j - gap) << 4);
-        if (load<f64>(other) < key || (load<f64>(other) === key && load<i32>(other, 8) < index)) break;
-        v128.store(order + (j << 4), v128.load(other));
-      }
-      v128.store(order + (j << 4), item);
-    }
-  }
-  const ids = work.spareIds;
-  const sums = work.spareSums;
-  for (let i = 0; i < count; i++) {
-    const from = load<i32>(order + (i << 4), 8);
-    store<i32>(ids + (i << 2), idAt(work, from));
-    copyDoubles(sums + i * (channels << 3), work.sums + from * (channels << 3), channels);
-  }
-  work.spareIds = work.ids;
-  work.spareSums = work.sums;
-  work.ids = ids;
-  work.sums = sums;
-}
-
 /**
  * Sorts a list of categories by their mean, so that a good set is a run from one end. Smoothing draws the rare ones
- * towards the node's own mean. With several values, the one with the largest sum leads.
+ * towards the node's own mean. With several values, the one with the largest sum leads. Only the first and last `reach`
+ * are put in order among themselves.
  */
-export function orderCategories(rules: Rules, node: SearchNode, work: Workspace, feature: i32): void {
+export function orderCategories(rules: Rules, node: SearchNode, work: Workspace, feature: i32, reach: i32): void {
   const channels = rules.statistics.channels;
   const valueBytes = rules.statistics.values << 3;
   let lead = 0;
@@ -123,7 +92,7 @@ export function orderCategories(rules: Rules, node: SearchNode, work: Workspace,
       : (load<f64>(sums + lead) - weight * mean) / (weight + rules.categorySmoothing);
     store<f64>(work.order + (i << 4), isNaN(key) ? 0 : key);
   }
-  sortList(work, channels);
+  sortList(work, channels, reach);
 }
 
 /** Starts the left sums in `work.children` with no entry, and with the missing bin if it goes left. */
@@ -278,14 +247,15 @@ export function scanList(rules: Rules, node: SearchNode, work: Workspace, featur
   prepare(rules, node, work, feature);
   work.floor = 0;
   if (rules.plain && !categorical) {
-    const best = plainGain(rules, node, feature, work.sums, count, work.missing, f64x2.splat(1));
+    const best = plainGain(rules, node, feature, work.sums, count, work.missing, f64x2.splat(1), false);
     work.floor = (best + work.parentScore) * (1 - 1e-9);
   }
   if (categorical && rules.multiway) {
     const score = scanMultiway(rules, node, work);
     if (score !== NO_SPLIT) return score;
   }
-  if (categorical) orderCategories(rules, node, work, feature);
+  const reach = categorical && !rules.randomized ? min(count, rules.maxCategories) : count;
+  if (categorical) orderCategories(rules, node, work, feature, reach);
   let first = 1;
   let last = count - 1;
   let cut = 0;
@@ -295,7 +265,6 @@ export function scanList(rules: Rules, node: SearchNode, work: Workspace, featur
     else for (cut = randomCut(rules, work, feature, draw); idAt(work, first) < cut; ) first++;
     last = first;
   }
-  const reach = categorical && !rules.randomized ? min(count, rules.maxCategories) : count;
   const twoWays = work.hasMissing && !rules.missingBranch;
   sweep(rules, node, work, rules.missingBranch ? 2 : 1, first, last, reach);
   if (twoWays && rules.allowMissingSplits) {
@@ -358,7 +327,7 @@ export function addLevelGains(
       store<i32>(work.ids + (i << 2), rank);
       store<f64>(work.order + (i << 4), rank as f64);
     }
-    sortList(work, channels);
+    sortList(work, channels, work.count);
   }
   if (rules.plain && !ranks) {
     addPlainGains(rules, node, feature, work.sums, work.ids, work.count, binCount, work.missing, f64x2.splat(1), gains);

@@ -1,6 +1,6 @@
 // Scores the features of a node: many nodes' stored histograms in parallel, or one list.
 
-import { firstBin, pairOf } from "../../wasm/kernels/shared";
+import { Bins, firstBin, isSparse, pairOf, wordAt } from "../../wasm/kernels/shared";
 import { NO_SPLIT, parentScore, Rules, SearchNode } from "./criteria";
 import { loadHistogram, Workspace } from "./list";
 import { addPlainGains, plainGain } from "./plain";
@@ -29,6 +29,14 @@ function lacks(node: SearchNode, feature: i32): bool {
   return node.present !== 0 && !load<u8>(node.present + feature);
 }
 
+/** Whether the node has so few cells of the feature that most runs of four bins are empty. */
+// @inline
+function isThin(bins: Bins, node: SearchNode, feature: i32, binCount: u32): bool {
+  if (!isSparse(bins)) return 6 * node.rows < (binCount as f64);
+  const cells = wordAt(bins.sparse.columnStarts, feature + 1) - wordAt(bins.sparse.columnStarts, feature);
+  return 6 * node.rows * (cells as f64) < (binCount as f64) * (bins.rows as f64);
+}
+
 export function scoreHistograms(job: SearchJob, task: i32, thread: i32): void {
   const rules = job.rules;
   const bins = rules.bins;
@@ -46,7 +54,10 @@ export function scoreHistograms(job: SearchJob, task: i32, thread: i32): void {
     if (lacks(node, feature)) store<f64>(score, NO_SPLIT);
     else if (isPlain(rules, feature)) {
       const present = histogram + (statistics.channels << 3);
-      store<f64>(score, plainGain(rules, node, feature, present, binCount - 1, histogram, units));
+      store<f64>(
+        score,
+        plainGain(rules, node, feature, present, binCount - 1, histogram, units, isThin(bins, node, feature, binCount)),
+      );
     } else {
       loadHistogram(bins, statistics, work, feature, node.histogram);
       store<f64>(score, scanList(rules, node, work, feature));
@@ -108,7 +119,7 @@ export function scoreLevel(job: LevelJob, task: i32, thread: i32): void {
 /** The score of the list in the workspace, by the same arithmetic as `scoreHistograms`. */
 export function scoreList(rules: Rules, node: SearchNode, work: Workspace, feature: i32): f64 {
   if (!isPlain(rules, feature)) return scanList(rules, node, work, feature);
-  return plainGain(rules, node, feature, work.sums, work.count, work.missing, f64x2.splat(1));
+  return plainGain(rules, node, feature, work.sums, work.count, work.missing, f64x2.splat(1), false);
 }
 
 /** The gain of a split whose children's scores add up to `score`. */

@@ -1,2 +1,3 @@
 export { binRows, sortColumn } from "./bin";
+export { fillBytes } from "./partition";
 export { measureRecords } from "./records";

@@ -127,3 +127,7 @@ export function partition<Row, Cell>(
     store<usize>(cursor, load<usize>(cursor) + size);
   }
 }
+
+export function fillBytes(to: usize, value: i32, count: u32): void {
+  memory.fill(to, value as u8, count);
+}
