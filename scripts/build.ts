@@ -27,7 +27,7 @@ await bundleCore('export * from "./src/index.ts";', [], ({ inputs }) => {
   for (const path of Object.keys(inputs)) if (path.startsWith("src/")) coreModules.set(path, new Set());
 });
 
-/** Points imports of the core's modules at core.js, which must then export those names. */
+/** Points imports of the core's modules at inner.js, which must then export those names. */
 const importCore = (corePath: string): Plugin => ({
   name: "import-core",
   setup(bundler): void {
@@ -56,7 +56,7 @@ await bundle({
   // Other packages are bundled, so that these entries load in a page with no import map.
   external: ["node:*", ...Object.keys(dependencies)],
   define: { VERSION: JSON.stringify(version) },
-  plugins: [importCore("../core.js")],
+  plugins: [importCore("../inner.js")],
 });
 chmodSync("dist/cli/main.js", 0o755);
 
@@ -65,7 +65,7 @@ await bundle({
   outdir: "dist/playground",
   splitting: true,
   minify: true,
-  plugins: [importCore("./core.js")],
+  plugins: [importCore("./inner.js")],
 });
 
 const { outputs } = await bundle({ entryPoints: ["src/index.ts"], write: false });
@@ -85,13 +85,14 @@ const host = (
 ).outputFiles[0].text.replace(/^export \{[^}]*\};/m, "");
 writeFileSync(
   "dist/core.js",
-  `${host}const core = ${core};\nexport const [, ${allNames}] = core({ core, moduleUrl, importModule });\n`,
+  `${host}const core = ${core};\nexport const all = core({ core, moduleUrl, importModule });\n`,
 );
-writeFileSync("dist/index.js", `export { ${publicNames.join(", ")} } from "./core.js";\n`);
+for (const [file, names] of Object.entries({ index: publicNames, inner: allNames }))
+  writeFileSync(`dist/${file}.js`, `import { all } from "./core.js";\nexport const [, ${names}] = all;\n`);
 
 await bundle({ entryPoints: ["src/runtime/index.ts"], outdir: "dist/runtime" });
 
-copyFileSync("dist/core.js", "dist/playground/core.js");
+for (const file of ["core.js", "inner.js"]) copyFileSync(`dist/${file}`, `dist/playground/${file}`);
 copyFileSync("src/playground/index.html", "dist/playground/index.html");
 copyFileSync("node_modules/vega-datasets/data/penguins.json", "dist/playground/penguins.json");
 

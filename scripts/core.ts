@@ -2,6 +2,7 @@
 // text to each worker. So no bundler needs to know of a worker file, and the code is shipped only once.
 
 import { build, type Metafile, type Plugin } from "esbuild";
+import { numberOptionDocs } from "./option-docs.js";
 
 /** A worker's script, as an expression in `core`. */
 export const WORKER_SOURCE = '"const core = " + core + "; core({ core })[0]()"';
@@ -46,7 +47,7 @@ export async function bundleCore(
     write: false,
     metafile: true,
     format: "esm",
-    plugins: [standIns],
+    plugins: [standIns, numberOptionDocs],
   });
   onInputs?.(metafile);
   const [, body, list] = /^([\s\S]*)export\s*\{([^}]*)\};\s*$/.exec(outputFiles[0].text) as string[];

@@ -3,6 +3,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { bundleCore, WORKER_SOURCE } from "./core.js";
 import { kernelModule, scannerModule } from "./kernels.js";
+import { OPTION_DOCS } from "./option-docs.js";
 import { shaderModule } from "./shaders.js";
 
 function write(name: string, text: string): void {
@@ -14,6 +15,7 @@ const { binary, bindings } = await kernelModule();
 write("binary", binary);
 write("kernels", bindings);
 write("scanner", await scannerModule());
+write("option-docs", `export const OPTION_DOCS: readonly string[] = ${JSON.stringify(OPTION_DOCS)};`);
 write("shaders", shaderModule());
 // For code that runs from src, as tests of inner parts do. In dist the core is its own worker script.
 const core = await bundleCore("");

@@ -6,7 +6,7 @@
 
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { deflateSync } from "node:zlib";
+import { zlibAsync } from "@gfx/zopfli";
 import asc from "assemblyscript/asc";
 import { FAMILIES } from "../src/objective/families.js";
 import { EXPONENTIAL, inputsOf } from "../src/objective/formula.js";
@@ -63,6 +63,9 @@ async function compile(folders: readonly string[], memory: string): Promise<Uint
   return binary;
 }
 
+/** The structs whose fields the host reads or sets one by one, and so needs the offsets of. */
+const ADDRESSED = ["Rules", "Workspace", "ScanJob"];
+
 /** A type and a writer for an `@unmanaged` class. AssemblyScript aligns each field to its own size. */
 function struct(name: string, body: string): string {
   let size = 0;
@@ -74,7 +77,7 @@ function struct(name: string, body: string): string {
   });
   return `export const ${name} = {
   size: ${size},
-  at: { ${fields.map(({ field, offset }) => `${field}: ${offset}`).join(", ")} },
+  ${ADDRESSED.includes(name) ? `at: { ${fields.map(({ field, offset }) => `${field}: ${offset}`).join(", ")} },` : ""}
   write(view: DataView, at: number, value: { ${fields.map(({ field }) => `${field}: number`).join("; ")} }): void {
 ${fields.map(({ field, offset, setter }) => `    view.${setter}(at + ${offset}, value.${field}, true);`).join("\n")}
   },
@@ -103,9 +106,8 @@ export async function kernelModule(): Promise<{ binary: string; bindings: string
     `export interface Kernels {\n${signatures.map(({ name, text }) => `  ${name}${text};`).join("\n")}\n}`,
     `export const PARALLEL_KERNELS = ${JSON.stringify(signatures.filter((s) => s.parallel).map((s) => s.name))} as const;`,
   ];
-  const base64 = deflateSync(await compile(FOLDERS, "--sharedMemory --initialMemory 1 --maximumMemory 65536"), {
-    level: 9,
-  }).toString("base64");
+  const binary = await compile(FOLDERS, "--sharedMemory --initialMemory 1 --maximumMemory 65536");
+  const base64 = Buffer.from(await zlibAsync(binary, { numiterations: 15 })).toString("base64");
   return { binary: `export const binary: string = "${base64}";`, bindings: bindings.join("\n") };
 }
 

@@ -18,8 +18,9 @@ function codeOf(file: string): string {
       .replace(INCLUDE, "")
       .replace(/\/\/.*$/gm, "")
       .replace(/^\s+/gm, "")
-      // Spaces around punctuation and operators count towards the core's size.
+      // Spaces around punctuation and operators, and line ends, count towards the core's size.
       .replace(/^[^#].*/gm, (line) => line.replace(/ ?([,:;{}()]|(?<= )[-+*|^=]=?(?= )) ?/g, "$1"))
+      .replace(/(?<=^[^#\n].*[;{},]|^\})\n(?!#|$)/gm, "")
   );
 }
 

@@ -10,6 +10,7 @@ import { GpuEvaluator } from "./gpu/evaluate.js";
 import type { RunSettings } from "./run.js";
 import { Scheduler } from "./scheduler.js";
 
+export { sumLossesOnCpu } from "./cpu/validation.js";
 export { evaluateOnCpu };
 
 const WALK_NANOSECONDS = 6;

@@ -8,7 +8,7 @@ import { roleOptions } from "../io/options.js";
 import { boosterOptions } from "../learn/boost/options.js";
 import { forestOptions, treeOptions } from "../learn/forest/options.js";
 import type { Learner } from "../model/definition.js";
-import { addFlags, type Flags } from "./flags.js";
+import { addFlags, docOf, type Flags } from "./flags.js";
 
 export type Train = (data: Dataset | Batches, options?: Record<string, unknown>) => Promise<Model>;
 
@@ -24,10 +24,10 @@ export const ALL_ROLES = Object.keys(roleOptions) as (keyof typeof roleOptions)[
 function merged(name: string): OptionTable[string] {
   const owners = Object.entries(TABLES).filter(([, table]) => name in table);
   const [[, { [name]: first }]] = owners;
-  if (owners.every(([, { [name]: own }]) => own.doc === first.doc && own.default === first.default)) return first;
+  if (owners.every(([, { [name]: own }]) => docOf(own) === docOf(first) && own.default === first.default)) return first;
   const docs = owners.map(
     ([learner, { [name]: own }]) =>
-      `For a ${learner}: ${own.doc}${own.default === undefined ? "" : ` Default: ${own.default}.`}`,
+      `For a ${learner}: ${docOf(own)}${own.default === undefined ? "" : ` Default: ${own.default}.`}`,
   );
   return { ...(owners.at(-1)?.[1][name] ?? first), default: undefined, doc: docs.join(" ") };
 }

@@ -110,9 +110,25 @@ function labelledRows({ rows, place }: Frame, targets: readonly ReadColumn[], ca
   return kept;
 }
 
+const TOTAL = /^((grand|sub)[- ]?)?(totals?|totale?s?|totaal|sum|summe|gesamt|all):?$/i;
+
+/** Warns of a last row that is called a total, and holds the sum of some column. */
+function checkForTotals({ rows, columns, place }: Frame, warn: Cast["warn"]): void {
+  const last = rows - 1;
+  if (rows < 3 || !columns.some(({ categories, values }) => TOTAL.test(categories?.[values[last]] ?? ""))) return;
+  const sums = ({ kind, values }: ReadColumn): boolean => {
+    let total = 0;
+    for (let row = 0; kind === "number" && row < last; row++) total += values[row] || 0;
+    return total !== 0 && Math.abs(total - values[last]) <= 1e-3 * Math.abs(total);
+  };
+  if (columns.some(sums))
+    warn(`The last row, ${place(last)}, looks like the totals of the others. Delete it if it is.`);
+}
+
 /** Nothing, if no row of the frame has a target. */
 export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
   const { model, categoricalThreshold } = cast.settings;
+  checkForTotals(frame, cast.warn);
   const all = new Map(frame.columns.map((column) => [column.name, column]));
   for (const name of cast.targets) all.set(name, asLabels(all.get(name) as ReadColumn, model?.classes, cast));
   const kept = labelledRows(

@@ -44,7 +44,7 @@ function lossOfRows({ name, link, level }: SummedMetric, { targets, margins }: S
   return (row) => loss(targets[row], values[row]);
 }
 
-/** The limbs of the rows' weighted losses, as shaders/loss.wgsl sums them too. */
+/** The limbs of the rows' weighted losses, in plain code. kernels/losses.ts and shaders/loss.wgsl must agree with it. */
 export function sumLosses(metric: SummedMetric, rows: ScoredRows): Float64Array {
   return weightedLimbs(rows.targets.length, lossOfRows(metric, rows), rows.weights);
 }

@@ -67,6 +67,11 @@ test.each(["5.1,3.5,oak\n4.9,3.0,fir\n4.7,3.2,oak\n", "oak,oak,1\nfir,oak,2\noak
   },
 );
 
+test("a last row of totals is named, unless it holds no sum", async () => {
+  expect(warningsOf(await read("town,n\nEly,2\nRye,3.5\nTotal,5.5\n"))).toMatch(/line 4, looks like the totals/);
+  expect(warningsOf(await read("town,n\nEly,2\nRye,3.5\nTotal,4\n"))).toBe("");
+});
+
 test("integers too long for a double keep their digits", async () => {
   const [a, b] = ["9007199254740993", "9007199254740992"];
   expect((await read(`id,n\n${a},1\n${b},2\n${a},3\n`)).column("id")).toEqual([a, b, a]);

@@ -15,6 +15,7 @@ import {
 } from "../../generated/kernels.js";
 import type { SummedMetric } from "../../objective/metric.js";
 import type { Tree } from "../../tree/tree.js";
+import type { Pool } from "../../wasm/pool.js";
 import type { ValidationRows } from "../workload.js";
 import { KeyedRows } from "./evaluate.js";
 import type { CpuWorkspace } from "./workspace.js";
@@ -28,6 +29,40 @@ const LOSSES: Record<SummedMetric["name"], number> = {
   logLoss: LOSS_LOG,
   errorRate: LOSS_ERROR,
 };
+
+/** What `sumLosses` gives, on the pool. */
+export async function sumLossesOnCpu(
+  pool: Pool,
+  { name, link, level }: SummedMetric,
+  { margins, targets, weights }: ValidationRows,
+): Promise<Float64Array> {
+  const { heap, threads } = pool;
+  const mark = heap.mark();
+  const scratch = heap.allocate(threads * LOSS_BYTES);
+  const rows = targets.length;
+  const places = {
+    margins: margins.byteOffset,
+    targets: targets.byteOffset,
+    weights: weights?.byteOffset ?? 0,
+    scratch,
+  };
+  const job = heap.create(LossJob, {
+    loss: LOSSES[name],
+    exponential: Number(link === "exp"),
+    level,
+    rows,
+    outputs: margins.length / rows || 1,
+    ...places,
+  });
+  await pool.run("sumLosses", job, Math.ceil(rows / LOSS_ROWS), 10 * margins.length);
+  const limbs = new Float64Array(SUM_LIMBS);
+  for (let thread = 0; thread < threads; thread++) {
+    for (let limb = 0, at = (scratch + thread * LOSS_BYTES) / 4; limb < SUM_LIMBS; limb++, at += 2)
+      limbs[limb] += heap.i32[at + 1] * 4294967296 + heap.u32[at];
+  }
+  heap.release(mark);
+  return limbs;
+}
 
 export class CpuValidation {
   private readonly keyed: readonly KeyedRows[];
@@ -46,44 +81,12 @@ export class CpuValidation {
         await stages.time("validation", () => this.keyed[index].add(trees, workload.outputs, margins));
   }
 
-  private async sumLosses(
-    { name, link, level }: SummedMetric,
-    { margins, targets, weights }: ValidationRows,
-  ): Promise<Float64Array> {
-    const { pool, workload } = this.workspace;
-    const { heap, threads } = pool;
-    const mark = heap.mark();
-    const scratch = heap.allocate(threads * LOSS_BYTES);
-    const rows = targets.length;
-    const places = {
-      margins: margins.byteOffset,
-      targets: targets.byteOffset,
-      weights: weights?.byteOffset ?? 0,
-      scratch,
-    };
-    const job = heap.create(LossJob, {
-      loss: LOSSES[name],
-      exponential: Number(link === "exp"),
-      level,
-      rows,
-      outputs: workload.outputs,
-      ...places,
-    });
-    await pool.run("sumLosses", job, Math.ceil(rows / LOSS_ROWS), 10 * margins.length);
-    const limbs = new Float64Array(SUM_LIMBS);
-    for (let thread = 0; thread < threads; thread++) {
-      for (let limb = 0, at = (scratch + thread * LOSS_BYTES) / 4; limb < SUM_LIMBS; limb++, at += 2)
-        limbs[limb] += heap.i32[at + 1] * 4294967296 + heap.u32[at];
-    }
-    heap.release(mark);
-    return limbs;
-  }
-
   /** What `Backend.validate` gives. */
   async score(): Promise<Float64Array[]> {
     const { metric } = this.workspace.workload;
     const found: Float64Array[] = [];
-    for (const set of this.sets) found.push(metric ? await this.sumLosses(metric, set) : set.margins);
+    for (const set of this.sets)
+      found.push(metric ? await sumLossesOnCpu(this.workspace.pool, metric, set) : set.margins);
     return found;
   }
 }

@@ -21,7 +21,7 @@ async function firstRows(rows: Rows, skipLines: number): Promise<SheetRow[]> {
   return first;
 }
 
-/** The named sheet, or the first that shows a column which is asked for, or else the first that holds anything. */
+/** The named sheet, or the first that shows a column which is asked for, or that holds a table, or anything. */
 async function chooseSheet(archive: Archive, book: Book, { settings, expected, warn }: Plan): Promise<Sheet> {
   const list = (sheets: readonly Sheet[]): string => sheets.map(({ name }) => show(name)).join(", ");
   const wanted = settings.sheet?.toLowerCase();
@@ -30,14 +30,18 @@ async function chooseSheet(archive: Archive, book: Book, { settings, expected, w
   if (wanted !== undefined)
     throw invalidOption(`Option "sheet": there is no sheet ${show(settings.sheet)}. There are ${list(book.sheets)}.`);
   const shown = book.sheets.filter(({ hidden }) => !hidden);
-  const filled: { sheet: Sheet; fits: boolean }[] = [];
+  const filled: { sheet: Sheet; fits: boolean; isTable: boolean }[] = [];
   for (const sheet of shown.length > 1 ? shown : []) {
     const rows = rowsOf(archive, book, sheet, () => {});
     const first = await firstRows(rows, 0).finally(() => rows.return(undefined));
     const fits = first.some(({ cells }) => cells.length > 1 && cells.some((cell) => expected.includes(`${cell}`)));
-    if (first.length > 0) filled.push({ sheet, fits });
+    const isTable = first.filter(({ cells }) => cells.length > 1).length > 1;
+    if (first.length > 0) filled.push({ sheet, fits, isTable });
   }
-  const chosen = (filled.find(({ fits }) => fits) ?? filled[0])?.sheet ?? shown[0] ?? book.sheets[0];
+  const chosen =
+    (filled.find(({ fits }) => fits) ?? filled.find(({ isTable }) => isTable) ?? filled[0])?.sheet ??
+    shown[0] ??
+    book.sheets[0];
   if (!chosen) throw invalidData("The workbook has no sheet of cells.");
   if (filled.length > 1)
     warn(`Of the sheets ${list(shown)}, only ${show(chosen.name)} is read. Set "sheet" to read another.`);

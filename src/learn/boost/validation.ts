@@ -1,6 +1,6 @@
 // Scores validation sets after each round, and decides when to stop.
 
-import { evaluateOnCpu, repeatRow } from "../../backend/evaluate.js";
+import { evaluateOnCpu, repeatRow, sumLossesOnCpu } from "../../backend/evaluate.js";
 import type { ValidationRows } from "../../backend/workload.js";
 import { DawnwoodError, invalidData, invalidOption, show } from "../../base/errors.js";
 import { totalWeight, valueOfLimbs } from "../../base/exact-sum.js";
@@ -20,7 +20,6 @@ import {
   type ScoredRows,
   type SummedMetric,
   scoreOfMeanLoss,
-  sumLosses,
   VALUE_METRICS,
 } from "../../objective/metric.js";
 import type { Heap } from "../../wasm/heap.js";
@@ -146,7 +145,7 @@ export class Validation {
     await add(model.trees.slice(0, initial));
     const last = sets[sets.length - 1];
     if (initial > 0 && this.settings.earlyStoppingRounds) {
-      const loss = this.sign * this.scoreSet(last, summed ? sumLosses(summed, last) : last.margins);
+      const loss = this.sign * this.scoreSet(last, summed ? await sumLossesOnCpu(pool, summed, last) : last.margins);
       if (Number.isFinite(loss)) this.best = { round: -1, loss };
     }
     await add(model.trees.slice(initial));
