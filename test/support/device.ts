@@ -56,7 +56,7 @@ async function openDevice(features) {
     spy(buffer, "mapAsync", ([, , size], map) => {
       counts.roundTrips++;
       counts.bytesDownloaded += size;
-      if (counts.roundTrips === watched.faults.lostAtTrip)
+      if (counts.roundTrips >= watched.faults.lostAtTrip)
         return Promise.all([map(), Promise.reject(new Error("gone"))]);
       return waited(map());
     });
