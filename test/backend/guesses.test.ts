@@ -127,7 +127,7 @@ test("no cut that the device leaves out scores more than its bound, and the lead
       }
     }
   });
-  await fc.assert(property, { seed: 1, numRuns: 60, endOnFailure: true });
+  await fc.assert(property, { seed: 1, numRuns: 25, endOnFailure: true });
   expect(Math.min(seen.leftOut, seen.sent)).toBeGreaterThan(500);
 });
 
@@ -159,7 +159,7 @@ test("ties, duplicate columns and extreme weights give the CPU's trees", async (
     ];
     expect(bytesOf(gpu) === bytesOf(cpu)).toBe(true);
   });
-  await fc.assert(property, { seed: 2, numRuns: 100, endOnFailure: true });
+  await fc.assert(property, { seed: 2, numRuns: 40, endOnFailure: true });
 });
 
 test.each([

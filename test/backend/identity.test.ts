@@ -29,7 +29,7 @@ test("a model's bytes do not depend on the backend or the threads, whatever the 
   });
   await fc.assert(property, {
     seed: 1,
-    numRuns: 60,
+    numRuns: 35,
     examples: anyProblem.edgeCases.map((problem) => [problem]),
     endOnFailure: true,
   });

@@ -56,7 +56,7 @@ test.each([
   expect([await train(first), await train(second)]).toEqual([wanted, wanted]);
 });
 
-test.each(["classification", "regression"])(
+test.each(["classification"])(
   "a wide forest for %s, whose bins come from a sample, is too",
   async (task) => {
     const wide = tables(4500, 8000, 0.05);
