@@ -56,19 +56,12 @@ test.each([
   expect([await train(first), await train(second)]).toEqual([wanted, wanted]);
 });
 
-test.each(["classification"])(
-  "a wide forest for %s, whose bins come from a sample, is too",
-  async (task) => {
-    const wide = tables(4500, 8000, 0.05);
-    const data = Dataset.fromMatrix(wide.sparse, {
-      target: task === "regression" ? wide.target : wide.target.map((y) => Math.floor(y) & 3),
-    });
-    const options = { task, nEstimators: task === "regression" ? 1 : 2, maxFeatures: 300, minSamplesLeaf: 3 };
-    expect(bytesOf(await trainForest(data, options))).toBe(
-      bytesOf(await trainForest(() => data.chunks(1500), options)),
-    );
-  },
-);
+test("a wide forest, whose bins come from a sample, is too", async () => {
+  const wide = tables(4500, 8000, 0.05);
+  const data = Dataset.fromMatrix(wide.sparse, { target: wide.target.map((y) => Math.floor(y) & 3) });
+  const options = { task: "classification", nEstimators: 2, maxFeatures: 300, minSamplesLeaf: 3 };
+  expect(bytesOf(await trainForest(data, options))).toBe(bytesOf(await trainForest(() => data.chunks(1500), options)));
+});
 
 test("a table too large to hold densely trains within a small memoryLimit", async () => {
   const [rows, columns] = [20_000, 50_000];
