@@ -7,6 +7,7 @@ import { relative, resolve } from "node:path";
 import { type BuildOptions, build, type Metafile, type Plugin } from "esbuild";
 import { bundleCore } from "./core.js";
 import "./generate.js";
+import { innerNames } from "./inner-names.js";
 
 const { dependencies, version } = JSON.parse(readFileSync("package.json", "utf8"));
 const bundled = new Set<string>();
@@ -23,8 +24,10 @@ async function bundle(options: BuildOptions): Promise<Metafile> {
 
 /** The core's modules, and what the other entry points import from each. */
 const coreModules = new Map<string, Set<string>>();
-await bundleCore('export * from "./src/index.ts";', [], ({ inputs }) => {
-  for (const path of Object.keys(inputs)) if (path.startsWith("src/")) coreModules.set(path, new Set());
+await bundleCore('export * from "./src/index.ts";', [], {
+  onInputs({ inputs }): void {
+    for (const path of Object.keys(inputs)) if (path.startsWith("src/")) coreModules.set(path, new Set());
+  },
 });
 
 /** Points imports of the core's modules at inner.js, which must then export those names. */
@@ -48,7 +51,7 @@ const importCore = (corePath: string): Plugin => ({
 });
 
 rmSync("dist", { recursive: true, force: true });
-await bundle({
+const entries = await bundle({
   entryPoints: ["io/index", "interop/index", "plot/index", "serve/index", "cli/main"].map((name) => `src/${name}.ts`),
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
@@ -60,13 +63,16 @@ await bundle({
 });
 chmodSync("dist/cli/main.js", 0o755);
 
-await bundle({
+const playground = await bundle({
   entryPoints: ["src/playground/main.ts", "src/playground/style.css"],
   outdir: "dist/playground",
   splitting: true,
   minify: true,
   plugins: [importCore("./inner.js")],
 });
+
+const runtime = await bundle({ entryPoints: ["src/runtime/index.ts"], outdir: "dist/runtime" });
+const shared = [entries, playground, runtime].flatMap(({ inputs }) => Object.keys(inputs));
 
 const { outputs } = await bundle({ entryPoints: ["src/index.ts"], write: false });
 const publicNames = Object.values(outputs)[0].exports;
@@ -79,6 +85,7 @@ const core = await bundleCore(
     "\n",
   ),
   allNames,
+  { mangleProps: innerNames(new Set(coreModules.keys()), new Set(shared.filter((path) => /^src.*\.ts$/.test(path)))) },
 );
 const host = (
   await build({ entryPoints: ["src/base/host.ts"], write: false, format: "esm" })
@@ -89,8 +96,6 @@ writeFileSync(
 );
 for (const [file, names] of Object.entries({ index: publicNames, inner: allNames }))
   writeFileSync(`dist/${file}.js`, `import { all } from "./core.js";\nexport const [, ${names}] = all;\n`);
-
-await bundle({ entryPoints: ["src/runtime/index.ts"], outdir: "dist/runtime" });
 
 for (const file of ["core.js", "inner.js"]) copyFileSync(`dist/${file}`, `dist/playground/${file}`);
 copyFileSync("src/playground/index.html", "dist/playground/index.html");
@@ -110,7 +115,11 @@ for (const folder of ["dist", "dist/playground"])
   writeFileSync(`${folder}/NOTICES.txt`, ["These packages are bundled.", ...notices].join(`\n\n${"-".repeat(80)}\n`));
 
 const compiler = createRequire(import.meta.url).resolve("typescript/bin/tsc");
-execFileSync(process.execPath, [compiler, "--declaration", "--emitDeclarationOnly", "--outDir", "dist/types"], {
-  stdio: "inherit",
-});
+execFileSync(
+  process.execPath,
+  [compiler, "--declaration", "--emitDeclarationOnly", "--noCheck", "--outDir", "dist/types"],
+  {
+    stdio: "inherit",
+  },
+);
 for (const folder of ["generated", "cli", "playground"]) rmSync(`dist/types/${folder}`, { recursive: true });

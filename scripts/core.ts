@@ -35,13 +35,14 @@ const standIns: Plugin = {
 export async function bundleCore(
   exports: string,
   names: readonly string[] = [],
-  onInputs?: (metafile: Metafile) => void,
+  { onInputs, mangleProps }: { onInputs?: (metafile: Metafile) => void; mangleProps?: RegExp } = {},
 ): Promise<string> {
   const { outputFiles, metafile } = await build({
     stdin: { contents: `export { startWorker } from "./src/worker.ts";\n${exports}`, resolveDir: "." },
     ...SYNTAX,
     bundle: true,
     minify: true,
+    mangleProps,
     // Node prints the whole line that threw an uncaught error.
     lineLimit: 700,
     write: false,

@@ -4,15 +4,18 @@
 // (job, task, thread) runs on the thread pool. An "@inline" comment becomes the decorator, which TypeScript tools
 // cannot parse on a function.
 
-import { readdirSync, readFileSync } from "node:fs";
+import { createHash } from "node:crypto";
+import { existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { zlibAsync } from "@gfx/zopfli";
-import asc from "assemblyscript/asc";
+import { writeAtomically } from "../src/base/files.js";
 import { FAMILIES } from "../src/objective/families.js";
 import { EXPONENTIAL, inputsOf } from "../src/objective/formula.js";
 
 /** These make one module. Each says in its index.ts what the host may call. */
 const FOLDERS = ["wasm", "objective", "backend/cpu", "split", "explain"].map((folder) => `src/${folder}/kernels`);
+
+const CACHE = "node_modules/.cache/dawnwood-kernels";
 
 const FORMULA_LOADS = {
   margin: "loadNarrow(margins)",
@@ -43,7 +46,8 @@ async function compile(folders: readonly string[], memory: string): Promise<Uint
   let binary: Uint8Array = new Uint8Array();
   const flags =
     "-O3 --disableWarning 201,112 --noAssert --runtime stub --use abort= --enable simd,threads --importMemory --noExportMemory";
-  const { error, stderr } = await asc.main(
+  const { main } = await import("assemblyscript/asc");
+  const { error, stderr } = await main(
     [...folders.map((folder) => join(folder, "index.ts")), "-o", "out", ...`${flags} ${memory}`.split(" ")],
     {
       readFile(name, base): string | null {
@@ -84,6 +88,21 @@ ${fields.map(({ field, offset, setter }) => `    view.${setter}(at + ${offset}, 
 };`;
 }
 
+/** Compiling takes most of a build's time, so a result is kept for as long as all that it was made from stays the same. */
+async function cached(inputs: string, make: () => Promise<string>): Promise<string> {
+  const key = createHash("sha256").update(
+    inputs +
+      readFileSync("node_modules/assemblyscript/package.json", "utf8") +
+      readFileSync("scripts/kernels.ts", "utf8"),
+  );
+  const path = `${CACHE}/${key.digest("hex")}`;
+  if (existsSync(path)) return readFileSync(path, "utf8");
+  const made = await make();
+  mkdirSync(CACHE, { recursive: true });
+  await writeAtomically(path, [made]);
+  return made;
+}
+
 export async function kernelModule(): Promise<{ binary: string; bindings: string }> {
   const source = FOLDERS.flatMap((folder) => readdirSync(folder).map((name) => join(folder, name)))
     .filter((path) => path.endsWith(".ts"))
@@ -106,17 +125,20 @@ export async function kernelModule(): Promise<{ binary: string; bindings: string
     `export interface Kernels {\n${signatures.map(({ name, text }) => `  ${name}${text};`).join("\n")}\n}`,
     `export const PARALLEL_KERNELS = ${JSON.stringify(signatures.filter((s) => s.parallel).map((s) => s.name))} as const;`,
   ];
-  const binary = await compile(FOLDERS, "--sharedMemory --initialMemory 1 --maximumMemory 65536");
-  const base64 = Buffer.from(await zlibAsync(binary, { numiterations: 15 })).toString("base64");
+  const base64 = await cached(source + formulaModule(), async () => {
+    const binary = await compile(FOLDERS, "--sharedMemory --initialMemory 1 --maximumMemory 65536");
+    return Buffer.from(await zlibAsync(binary, { numiterations: 15 })).toString("base64");
+  });
   return { binary: `export const binary: string = "${base64}";`, bindings: bindings.join("\n") };
 }
 
 /** The CSV reader's kernel, which has a memory of its own. */
 export async function scannerModule(): Promise<string> {
   const folder = "src/io/csv/kernels";
-  const [, name, body] = /^export class (\w+) \{([\s\S]*?)^\}/m.exec(
-    readFileSync(join(folder, "index.ts"), "utf8"),
-  ) as string[];
-  const base64 = Buffer.from(await compile([folder], "--initialMemory 1")).toString("base64");
+  const source = readFileSync(join(folder, "index.ts"), "utf8");
+  const [, name, body] = /^export class (\w+) \{([\s\S]*?)^\}/m.exec(source) as string[];
+  const base64 = await cached(source, async () =>
+    Buffer.from(await compile([folder], "--initialMemory 1")).toString("base64"),
+  );
   return `export const scannerBinary: string = "${base64}";\n${struct(name, body)}`;
 }

@@ -1,4 +1,4 @@
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { createHandler } from "dawnwood/serve";
 import ts from "typescript";
 import { expect, test } from "vitest";
@@ -67,10 +67,29 @@ async function routeLines() {
   );
 }
 
-// A released line is never removed or changed.
-test("the exports, flags and routes are those of the snapshot", async () => {
+/** Whether a program written for `earlier` works with `line`, which may have gained options and optional parameters. */
+function covers(line, earlier) {
+  const [[name, ...parameters], [earlierName, ...given]] = [line, earlier].map((text) => text.split(/[()]|, /).filter(Boolean));
+  const optionsOf = (parameter) => (parameter?.startsWith("{") ? parameter.split(" ") : [parameter]);
+  return (
+    name === earlierName &&
+    line.includes("(") === earlier.includes("(") &&
+    given.every((parameter, i) => optionsOf(parameter).every((option) => optionsOf(parameters[i]).includes(option))) &&
+    parameters.slice(given.length).every((parameter) => /[?}]$/.test(parameter))
+  );
+}
+
+// The file only gains lines, which `vitest -u` appends.
+test("every export, flag and route that was ever listed is still offered, and none is unlisted", async () => {
   const lines = [...exportLines(), ...(await flagLines()), ...(await routeLines())];
-  await expect(`${lines.join("\n")}\n`).toMatchFileSnapshot("api.txt");
+  const listed = readFileSync("test/package/api.txt", "utf8").trimEnd().split("\n");
+  expect(listed.filter((earlier) => !lines.some((line) => covers(line, earlier)))).toEqual([]);
+  await expect(`${[...new Set([...listed, ...lines])].join("\n")}\n`).toMatchFileSnapshot("api.txt");
+});
+
+test("a line that loses an option or needs a new parameter does not cover its earlier self", () => {
+  expect(covers("f(x, { a b }, y?)", "f(x, { a })")).toBe(true);
+  expect([covers("f(x, { b })", "f(x, { a })"), covers("f(x, y)", "f(x)"), covers("f", "f(x)")]).toEqual([false, false, false]);
 });
 
 test("the types take a right program, and catch each wrong option", () => {
