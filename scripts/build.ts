@@ -1,13 +1,12 @@
-// Builds dist: the core, the entry points that import it, the runtime, the playground and type declarations.
+// Builds dist: the core, its GPU backend, the entry points that import it, the runtime, the playground and type declarations.
 
 import { execFileSync } from "node:child_process";
 import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { relative, resolve } from "node:path";
 import { type BuildOptions, build, type Metafile, type Plugin } from "esbuild";
-import { bundleCore } from "./core.js";
+import { bundleCore, bundleGpu } from "./core.js";
 import "./generate.js";
-import { innerNames } from "./inner-names.js";
 
 const { dependencies, version } = JSON.parse(readFileSync("package.json", "utf8"));
 const bundled = new Set<string>();
@@ -24,11 +23,9 @@ async function bundle(options: BuildOptions): Promise<Metafile> {
 
 /** The core's modules, and what the other entry points import from each. */
 const coreModules = new Map<string, Set<string>>();
-await bundleCore('export * from "./src/index.ts";', [], {
-  onInputs({ inputs }): void {
-    for (const path of Object.keys(inputs)) if (path.startsWith("src/")) coreModules.set(path, new Set());
-  },
-});
+const sourcesOf = ({ inputs }: Metafile): string[] => Object.keys(inputs).filter((path) => /^src.*\.ts$/.test(path));
+for (const path of sourcesOf((await bundleCore('export * from "./src/index.ts";')).metafile))
+  coreModules.set(path, new Set());
 
 /** Points imports of the core's modules at inner.js, which must then export those names. */
 const importCore = (corePath: string): Plugin => ({
@@ -51,7 +48,7 @@ const importCore = (corePath: string): Plugin => ({
 });
 
 rmSync("dist", { recursive: true, force: true });
-const entries = await bundle({
+await bundle({
   entryPoints: ["io/index", "interop/index", "plot/index", "serve/index", "cli/main"].map((name) => `src/${name}.ts`),
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
@@ -63,7 +60,7 @@ const entries = await bundle({
 });
 chmodSync("dist/cli/main.js", 0o755);
 
-const playground = await bundle({
+await bundle({
   entryPoints: ["src/playground/main.ts", "src/playground/style.css"],
   outdir: "dist/playground",
   splitting: true,
@@ -71,8 +68,9 @@ const playground = await bundle({
   plugins: [importCore("./inner.js")],
 });
 
-const runtime = await bundle({ entryPoints: ["src/runtime/index.ts"], outdir: "dist/runtime" });
-const shared = [entries, playground, runtime].flatMap(({ inputs }) => Object.keys(inputs));
+await bundle({ entryPoints: ["src/runtime/index.ts"], outdir: "dist/runtime" });
+// This only notes the names that it takes from the core.
+await bundleGpu(importCore("inner"));
 
 const { outputs } = await bundle({ entryPoints: ["src/index.ts"], write: false });
 const publicNames = Object.values(outputs)[0].exports;
@@ -85,19 +83,20 @@ const core = await bundleCore(
     "\n",
   ),
   allNames,
-  { mangleProps: innerNames(new Set(coreModules.keys()), new Set(shared.filter((path) => /^src.*\.ts$/.test(path)))) },
 );
+const gpu = await bundleGpu(importCore("inner"), allNames);
+writeFileSync("dist/gpu.js", `export const gpu = ${gpu.text};\n`);
 const host = (
   await build({ entryPoints: ["src/base/host.ts"], write: false, format: "esm" })
 ).outputFiles[0].text.replace(/^export \{[^}]*\};/m, "");
 writeFileSync(
   "dist/core.js",
-  `${host}const core = ${core};\nexport const all = core({ core, moduleUrl, importModule });\n`,
+  `${host}const core = ${core.text};\nexport const all = core({ core, moduleUrl, importModule, importGpu: () => import("./gpu.js") });\n`,
 );
 for (const [file, names] of Object.entries({ index: publicNames, inner: allNames }))
   writeFileSync(`dist/${file}.js`, `import { all } from "./core.js";\nexport const [, ${names}] = all;\n`);
 
-for (const file of ["core.js", "inner.js"]) copyFileSync(`dist/${file}`, `dist/playground/${file}`);
+for (const file of ["core.js", "gpu.js", "inner.js"]) copyFileSync(`dist/${file}`, `dist/playground/${file}`);
 copyFileSync("src/playground/index.html", "dist/playground/index.html");
 copyFileSync("node_modules/vega-datasets/data/penguins.json", "dist/playground/penguins.json");
 

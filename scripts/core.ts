@@ -4,8 +4,9 @@
 import { build, type Metafile, type Plugin } from "esbuild";
 import { numberOptionDocs } from "./option-docs.js";
 
-/** A worker's script, as an expression in `core`. */
-export const WORKER_SOURCE = '"const core = " + core + "; core({ core })[0]()"';
+/** A worker's script, as an expression in `core` and in `gpu`, the text of the GPU backend if the worker is to have it. */
+export const WORKER_SOURCE =
+  '"const core = " + core + "; core({ core, importGpu: async () => ({ gpu: " + gpu + " }) })[0]()"';
 
 /** Old enough that an application's bundler has nothing to lower, which would add helpers outside the function. */
 const SYNTAX = {
@@ -16,14 +17,20 @@ const SYNTAX = {
 };
 
 const STAND_INS: Readonly<Record<string, string>> = {
-  "worker.js": `export const workerScript = () => ${WORKER_SOURCE.replace("+ core", "+ host.core")};`,
+  "worker.js": `export const workerScript = (gpu) => ${WORKER_SOURCE.replace("+ core", "+ host.core")};`,
   "host.js": "export const { moduleUrl, importModule } = host;",
+  "load-gpu.js": `let loaded;
+    export const loadGpu = async () => {
+      const { gpu } = await host.importGpu();
+      return (loaded ??= gpu(host.all));
+    };
+    export const gpuSource = () => host.importGpu().then(({ gpu }) => String(gpu), () => undefined);`,
 };
 
 const standIns: Plugin = {
   name: "stand-ins",
   setup(bundler): void {
-    bundler.onResolve({ filter: /(generated\/worker|\/host)\.js$/ }, ({ path }) => ({
+    bundler.onResolve({ filter: /(generated\/worker|\/host|\/load-gpu)\.js$/ }, ({ path }) => ({
       path: path.replace(/.*\//, ""),
       namespace: "stand-in",
     }));
@@ -31,27 +38,56 @@ const standIns: Plugin = {
   },
 };
 
-/** The function's text. It returns a list: `startWorker`, and then the `names` that the module text `exports` exports. */
-export async function bundleCore(
-  exports: string,
-  names: readonly string[] = [],
-  { onInputs, mangleProps }: { onInputs?: (metafile: Metafile) => void; mangleProps?: RegExp } = {},
-): Promise<string> {
+/** A module's code, and the local name of each export. */
+async function bundleBody(
+  contents: string,
+  plugins: Plugin[],
+): Promise<{ body: string; locals: Map<string, string>; metafile: Metafile }> {
   const { outputFiles, metafile } = await build({
-    stdin: { contents: `export { startWorker } from "./src/worker.ts";\n${exports}`, resolveDir: "." },
+    stdin: { contents, resolveDir: "." },
     ...SYNTAX,
     bundle: true,
     minify: true,
-    mangleProps,
     // Node prints the whole line that threw an uncaught error.
     lineLimit: 700,
     write: false,
     metafile: true,
     format: "esm",
-    plugins: [standIns, numberOptionDocs],
+    plugins: [...plugins, standIns, numberOptionDocs],
   });
-  onInputs?.(metafile);
   const [, body, list] = /^([\s\S]*)export\s*\{([^}]*)\};\s*$/.exec(outputFiles[0].text) as string[];
-  const locals = new Map(Array.from(list.matchAll(/([\w$]+)\s+as\s+([\w$]+)/g), ([, local, name]) => [name, local]));
-  return `function (host) {"use strict";${body}return [${["startWorker", ...names].map((name) => locals.get(name))}];}`;
+  return { body, locals: new Map(pairsIn(list).map(([local, name]) => [name, local])), metafile };
+}
+
+/** The two names of each item of an import or export list. */
+function pairsIn(list: string): string[][] {
+  return Array.from(list.matchAll(/([\w$]+)(?:\s+as\s+([\w$]+))?/g), ([, first, second]) => [first, second ?? first]);
+}
+
+/** The function's text. It returns a list: `startWorker`, and then the `names` that the module text `exports` exports. */
+export async function bundleCore(
+  exports: string,
+  names: readonly string[] = [],
+): Promise<{ text: string; metafile: Metafile }> {
+  const { body, locals, metafile } = await bundleBody(`export { startWorker } from "./src/worker.ts";\n${exports}`, []);
+  const all = ["startWorker", ...names].map((name) => locals.get(name));
+  return { text: `function (host) {"use strict";${body}return host.all = [${all}];}`, metafile };
+}
+
+/** The GPU backend as a function of the core's list, whose `names` it takes from the modules that `importCore` leaves out. */
+export async function bundleGpu(
+  importCore: Plugin,
+  names: readonly string[] = [],
+): Promise<{ text: string; metafile: Metafile }> {
+  const { body, locals, metafile } = await bundleBody('export * from "./src/backend/gpu/index.ts";', [importCore]);
+  const taken: string[] = [];
+  const code = body.replace(/import\s*(?:\{([^}]*)\}\s*from\s*)?"inner";/g, (_, list = "") => {
+    for (const [name, local] of pairsIn(list)) taken.push(`${names.indexOf(name) + 1}:${local}`);
+    return "";
+  });
+  const exported = Array.from(locals, ([name, local]) => `${name}:${local}`);
+  return {
+    text: `function (coreList) {"use strict";const {${taken}}=coreList;${code}return {${exported}};}`,
+    metafile,
+  };
 }

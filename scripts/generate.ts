@@ -18,5 +18,8 @@ write("scanner", await scannerModule());
 write("option-docs", `export const OPTION_DOCS: readonly string[] = ${JSON.stringify(OPTION_DOCS)};`);
 write("shaders", shaderModule());
 // For code that runs from src, as tests of inner parts do. In dist the core is its own worker script.
-const core = await bundleCore("");
-write("worker", `const core = ${JSON.stringify(core)};\nexport const workerScript = (): string => ${WORKER_SOURCE};`);
+const core = (await bundleCore("")).text;
+write(
+  "worker",
+  `const core = ${JSON.stringify(core)};\nexport const workerScript = (gpu?: string): string => ${WORKER_SOURCE};`,
+);

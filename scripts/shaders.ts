@@ -1,9 +1,6 @@
 // Turns the shaders into a module: their text, and what the host needs to fill in their structs.
 
 import { readdirSync, readFileSync } from "node:fs";
-import { FAMILIES } from "../src/objective/families.js";
-import { EXPONENTIAL } from "../src/objective/formula.js";
-import { nameShortener } from "./shader-names.js";
 
 const INCLUDE = /^#include "(.+)"$/gm;
 const sources = new Map(readdirSync("shaders").map((file) => [file, readFileSync(`shaders/${file}`, "utf8")]));
@@ -54,23 +51,13 @@ function launchWriter(file: string): string[] {
     : [];
 }
 
-/** The WGSL that the host writes into shaders: formulas, and what they read. */
-function hostCode(): string {
-  const loads = readFileSync("src/backend/gpu/records.ts", "utf8").match(/FORMULA_LOADS = \{[^}]*/);
-  const constants = readFileSync("src/backend/gpu/validation.ts", "utf8").match(/function mathConstants[\s\S]*?^\}/m);
-  return [loads, constants, EXPONENTIAL, ...FAMILIES.map(({ gradient }) => gradient)].join(" ");
-}
-
-/** WGSL in the names that the built shaders use. */
-export const shorten: (code: string) => string = nameShortener([...sources.keys()].map(codeOf), hostCode());
-
 /** Each shader becomes a function of the values that its `${...}` and `#if` lines name. */
 export function shaderModule(): string {
   const files = [...sources.keys()];
   const parts = files.map((file) => {
     const names = namesIn([file]);
     const given = names.length > 0 ? `{ ${names} }: ${valuesType(names)}` : "_: object";
-    return `const ${stemOf(file)}Part = (${given}): string => wgsl\`${shorten(codeOf(file))}\`;`;
+    return `const ${stemOf(file)}Part = (${given}): string => wgsl\`${codeOf(file)}\`;`;
   });
   const shaders = files
     .filter((file) => file.endsWith(".wgsl"))

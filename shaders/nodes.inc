@@ -48,7 +48,7 @@ struct Node {
   leads: u32, rest: f32,
 }
 
-// `cell` is the byte address of the feature in row 0.
+// `cell` is what `binAt` takes.
 struct Feature { firstBin: u32, bins: u32, cell: u32, monotone: i32 }
 
 // Words of `control`. Step s splits the nodes from ENDS[s] and sums those from ENDS[s + 1], each up to the next. It has

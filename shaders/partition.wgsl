@@ -4,12 +4,12 @@
 // Out: each child's size, in `cursors`. The order within a child is up to the device, which no sum depends on.
 
 #include "nodes.inc"
+#include "bins.inc"
 
 @group(0) @binding(1) var<storage, read> nodes: array<Node>;
 @group(0) @binding(2) var<storage, read> control: array<u32>;
 @group(0) @binding(3) var<storage, read> orders: array<u32>;
-// Panels of binned rows, as on the host.
-@group(0) @binding(4) var<storage, read> bins: array<u32>;
+@group(0) @binding(4) var<storage, read> cells: array<u32>;
 @group(0) @binding(5) var<storage, read_write> evenList: array<u32>;
 @group(0) @binding(6) var<storage, read_write> oddList: array<u32>;
 // For each node, how many rows were counted and how many placed.
@@ -25,8 +25,7 @@ var<workgroup> starts: array<u32, THREADS>;
 fn take(node: Node, place: u32) -> vec2<u32> {
   var row = 0u;
   if (node.list == 0u) { row = evenList[node.start + place]; } else { row = oddList[node.start + place]; }
-  let at = node.cell + row * launch.panelWidth;
-  let bin = (bins[at >> 2u] >> ((at & 3u) * 8u)) & ${cellMask}u;
+  let bin = binAt(node.cell, row, launch.panelWidth);
   var child = select(u32(bin >= node.cut), node.missingChild, bin == 0u);
   if (node.table != 0u) { child = (orders[node.table + (bin >> 2u)] >> ((bin & 3u) * 8u)) & 255u; }
   return vec2(row, (child << 16u) | atomicAdd(&tallies[child], 1u));

@@ -1,10 +1,13 @@
 // Adds trees' leaf values to rows' totals, in doubles and in order, so that they are the CPU's to the bit. One thread
 // takes one row through the trees of the launch.
 //
-// In: rows of bins in panels, or of raw float32, or with `wide` of doubles. Raw cells are compared as ordered integers.
+// In: rows of bins, or of raw float32, or with `wide` of doubles. Raw cells are compared as ordered integers. With
+// `sparse`, raw rows are: a row of absent cells; where each row starts and the last ends; and each stored cell's column
+// and value. All these are as wide as a cell, and are counted in cells.
 
 #include "launch.inc"
 #include "double.inc"
+#include "bins.inc"
 
 // A row starts `rowSize` bytes of bins, or raw cells, after the last.
 struct Launch { first: u32, count: u32, rows: u32, rowSize: u32, rowsApart: u32, outputsApart: u32, firstTree: u32, endTree: u32 }
@@ -15,7 +18,7 @@ struct Launch { first: u32, count: u32, rows: u32, rowSize: u32, rowsApart: u32,
 //   A threshold: x and y are its key. Over bins, y is its cut.
 //   Categories: y is where `details` has a count and that many routes.
 //   Oblique: y is where `details` has the weight, the second weight, the threshold and the second feature.
-// Over bins, x is the byte address of the feature in row 0.
+// Over bins, x is the feature as `binAt` takes it.
 @group(0) @binding(1) var<storage, read> nodes: array<vec4<u32>>;
 @group(0) @binding(2) var<storage, read> details: array<u32>;
 @group(0) @binding(3) var<storage, read> cells: array<u32>;
@@ -42,19 +45,21 @@ fn routeOf(routes: u32, code: u32, otherwise: u32) -> u32 {
 
 #if ${cellMask}
 fn childOf(node: vec4<u32>, row: u32, missingChild: u32) -> u32 {
-  let bin = (cells[(row + node.x) >> 2u] >> ((node.x & 3u) * 8u)) & ${cellMask}u;
+  let bin = binAt(node.x, row, launch.rowSize);
   if (bin == 0u) { return missingChild; }
   if (node.z >> 28u == THRESHOLD) { return u32(bin >= node.y); }
   return routeOf(node.y, bin - 1u, missingChild);
 }
 #else
 #if ${wide}
+const CELL_WORDS = 2u;
 fn cellAt(at: u32) -> Double { return Double(cells[2u * at], cells[2u * at + 1u]); }
 fn isMissing(cell: Double) -> bool { return isNotANumber(cell); }
 fn reaches(cell: Double, key: Wide) -> bool { return !wideBelow(doubleKey(cell), key ^ DOUBLE_SIGN); }
 fn asSingle(cell: Double) -> u32 { return narrow(cell); }
 fn asDouble(cell: Double) -> Double { return cell; }
 #else
+const CELL_WORDS = 1u;
 fn cellAt(at: u32) -> u32 { return cells[at]; }
 fn isMissing(cell: u32) -> bool { return absolute(cell) > INFINITE; }
 fn reaches(cell: u32, key: Wide) -> bool { return keyOf(cell) - i32(keyOf(cell) < 0) >= bitcast<i32>(key.y); }
@@ -62,14 +67,26 @@ fn asSingle(cell: u32) -> u32 { return cell; }
 fn asDouble(cell: u32) -> Double { return widen(cell); }
 #endif
 
+fn findCell(row: u32, feature: u32) -> u32 {
+#if ${sparse}
+  let start = (launch.rowSize + row) * CELL_WORDS;
+  for (var at = cells[start]; at < cells[start + CELL_WORDS]; at += 2u) {
+    if (cells[at * CELL_WORDS] == feature) { return at + 1u; }
+  }
+  return feature;
+#else
+  return row * launch.rowSize + feature;
+#endif
+}
+
 fn childOf(node: vec4<u32>, row: u32, missingChild: u32) -> u32 {
-  let cell = cellAt(row + (node.z & 0xfffffu));
+  let cell = cellAt(findCell(row, node.z & 0xfffffu));
   if (isMissing(cell)) { return missingChild; }
   if (node.z >> 28u == THRESHOLD) { return u32(reaches(cell, node.xy)); }
 #if ${oblique}
   if (node.z >> 28u != CATEGORIES) {
     let first = multiplyDoubles(doubleAt(node.y), asDouble(cell));
-    let second = multiplyDoubles(doubleAt(node.y + 2u), asDouble(cellAt(row + details[node.y + 6u])));
+    let second = multiplyDoubles(doubleAt(node.y + 2u), asDouble(cellAt(findCell(row, details[node.y + 6u]))));
     let value = addDoubles(first, second);
     return select(u32(!doubleBelow(value, doubleAt(node.y + 4u))), missingChild, isNotANumber(value));
   }
@@ -85,7 +102,7 @@ fn walk(place: Place, @builtin(local_invocation_index) thread: u32) {
   for (var index = launch.firstTree; index < launch.endTree; index++) {
     let tree = nodes[index];
     var node = nodes[tree.x];
-    while (node.z >> 28u != 0u) { node = nodes[tree.x + node.w + childOf(node, row * launch.rowSize, (node.z >> 20u) & 255u)]; }
+    while (node.z >> 28u != 0u) { node = nodes[tree.x + node.w + childOf(node, row, (node.z >> 20u) & 255u)]; }
     for (var i = 0u; i < tree.w; i++) {
       let at = row * launch.rowsApart + (tree.z + i) * launch.outputsApart;
       totals[at] = addDoubles(totals[at], doubleAt(node.y + 2u * i));

@@ -4,11 +4,9 @@ import type { Tree } from "../tree/tree.js";
 import type { Backend } from "./contract.js";
 import { CpuBackend } from "./cpu/backend.js";
 import { CpuWorkspace } from "./cpu/workspace.js";
-import { GpuBackend } from "./gpu/backend.js";
 import type { GpuAccess } from "./gpu/context.js";
-import { place } from "./gpu/placement.js";
-import { GpuWorkspace } from "./gpu/workspace.js";
 import { HistogramStore } from "./histogram-store.js";
+import { loadGpu } from "./load-gpu.js";
 import type { Scheduler } from "./scheduler.js";
 import { ShardedBackend } from "./sharded/backend.js";
 import { cutRows, histogramBytes, type Rows, type Workload } from "./workload.js";
@@ -63,6 +61,7 @@ export class Engine {
 
   /** It takes nothing from the heap, since the CPU may be at work meanwhile. */
   private async openGpu(access: GpuAccess): Promise<Backend> {
+    const { GpuBackend, GpuWorkspace, place } = await loadGpu();
     const { heap } = this.scheduler.pool;
     const store = this.newStore();
     const { shards, takeTurns, workload, shape } = place(access, this.workload, this.rows);

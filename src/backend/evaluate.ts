@@ -6,7 +6,8 @@ import type { Tree } from "../tree/tree.js";
 import { addLeaves } from "../tree/walk.js";
 import { evaluateOnCpu } from "./cpu/evaluate.js";
 import { nodeCount } from "./ensemble.js";
-import { GpuEvaluator } from "./gpu/evaluate.js";
+import type { GpuEvaluator } from "./gpu/evaluate.js";
+import { loadGpu } from "./load-gpu.js";
 import type { RunSettings } from "./run.js";
 import { Scheduler } from "./scheduler.js";
 
@@ -47,7 +48,7 @@ export async function evaluateTrees(
     const all = repeatRow(base, cells.rows);
     let gpu: GpuEvaluator;
     scheduler.prepareGpu = async (access): Promise<void> => {
-      gpu = await GpuEvaluator.open(access, trees, base, cells);
+      gpu = await (await loadGpu()).GpuEvaluator.open(access, trees, base, cells);
     };
     for (let done = 0; done < cells.rows; ) {
       const most = scheduler.racing ? Math.max(LEAST_STEP_ROWS, Math.ceil(STEP_SHARE * cells.rows)) : cells.rows;

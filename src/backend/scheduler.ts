@@ -1,11 +1,12 @@
 // Runs a job's steps on the CPU or a GPU. Every backend gives the same results, so `auto` can time both on the job
 // itself and change between steps, and falls back to the CPU if the GPU fails.
 
-import { DawnwoodError } from "../base/errors.js";
+import { DawnwoodError, messageOf } from "../base/errors.js";
 import { Pool } from "../wasm/pool.js";
-import { type GpuAccess, GpuContext } from "./gpu/context.js";
+import type { GpuAccess, GpuContext } from "./gpu/context.js";
 import { type DeviceLease, describeAdapter, isSoftware, leaseDevice, whyNoGraphics } from "./gpu/device.js";
-import { Deadline, SLOWER } from "./gpu/failure.js";
+import { Deadline, gpuFailed, SLOWER } from "./gpu/failure.js";
+import { loadGpu } from "./load-gpu.js";
 import { Race } from "./race.js";
 import { emptyRun, type Run, type RunSettings, StageClock } from "./run.js";
 
@@ -132,12 +133,18 @@ export class Scheduler {
 
   private async prepare(): Promise<void> {
     const { run, deadline, settings, contexts, race } = this;
+    const { device } = this.lease as DeviceLease;
+    const gpu = await loadGpu().catch((cause: unknown) => {
+      throw gpuFailed(`dist/gpu.js could not be loaded (${messageOf(cause)}).`, cause);
+    });
+    // The job may have left the GPU meanwhile.
+    if (!this.lease) return;
     const access: GpuAccess = {
-      device: (this.lease as DeviceLease).device,
+      device,
       memoryLimit: settings.gpuMemoryLimit ?? Infinity,
       deadline,
       run,
-      context: () => contexts[contexts.push(new GpuContext(access, race !== undefined)) - 1],
+      context: () => contexts[contexts.push(new gpu.GpuContext(access, race !== undefined)) - 1],
     };
     await this.prepareGpu?.(access);
     this.opened = true;

@@ -224,12 +224,21 @@ export function pickColumns(source: Cells, picked: readonly ColumnSource[]): Cel
   };
 }
 
-/** Calls `visit` with each row in turn. The array is reused. */
+/** Calls `visit` with each row in turn. The array is reused, and must be left as it was found. */
 export function forEachRow(cells: Cells, visit: (values: Float64Array, row: number) => void): void {
-  const values = new Float64Array(cells.columns);
+  const { columns, stored } = cells;
+  const values = stored?.absent.slice() ?? new Float64Array(columns);
+  const [places, own] = stored ? [new Int32Array(columns), new Float64Array(columns)] : [];
   for (let row = 0; row < cells.rows; row++) {
-    cells.copyRows(row, 1, values);
+    if (!stored || !places || !own) {
+      cells.copyRows(row, 1, values);
+      visit(values, row);
+      continue;
+    }
+    const count = stored.read(row, places, own);
+    for (let i = 0; i < count; i++) values[places[i]] = own[i];
     visit(values, row);
+    for (let i = 0; i < count; i++) values[places[i]] = stored.absent[places[i]];
   }
 }
 

@@ -1,6 +1,7 @@
 // In a page, a whole training moves to a worker, with a copy of the data. If the page is cross-origin isolated, that
 // worker starts the rest of the pool.
 
+import { gpuSource } from "../backend/load-gpu.js";
 import type { Run } from "../backend/run.js";
 import { DawnwoodError, type ErrorCode, messageOf } from "../base/errors.js";
 import { node, Pacer } from "../base/platform.js";
@@ -66,6 +67,7 @@ export async function trainRemotely(
   const pacer = new Pacer(signal);
   const parcels: Parcel[] = [];
   for (const dataset of [data, validation].flat()) parcels.push(await toParcel(dataset, pacer));
+  const gpu = options.backend === "cpu" || !navigator.gpu ? undefined : await gpuSource();
   let stop = (): void => {};
   return new Promise<Model | undefined>((resolve, reject) => {
     let started = false;
@@ -83,6 +85,7 @@ export async function trainRemotely(
       // A page's security policy may forbid workers.
       (reason) =>
         started ? reject(new DawnwoodError("WORKER_FAILED", `A worker thread died: ${reason}.`)) : resolve(undefined),
+      gpu,
     );
     const abort = (): void => worker.send({ type: "abort" });
     stop = (): void => {

@@ -3,6 +3,7 @@
 import type { FeatureBins } from "../data/binning.js";
 import type { NumericArray } from "../data/cells.js";
 import { hasWeight, meanWeight } from "../data/weights.js";
+import { isGuarded } from "../split/rules.js";
 import type { Tree } from "../tree/tree.js";
 import type { CommonSettings } from "./options.js";
 
@@ -39,7 +40,8 @@ function obstacles(limits: Limits, { weights, targets, features }: Learned, cove
     minSamplesSplit: rows < minSamplesSplit,
   });
   if (certain.length > 0) return certain;
-  const guarded = limits.l2 !== undefined && features.some(({ categorical, edges }) => categorical && edges.length > 4);
+  const guarded =
+    limits.l2 !== undefined && features.some(({ categorical, edges }) => categorical && isGuarded(edges.length));
   const { gamma, l1, minImpurityDecrease } = limits;
   return namesOf({
     gamma,

@@ -16,8 +16,9 @@ export class NodeRows {
   /** Goes up whenever rows move. */
   version = 0;
   private list = 0;
-  private spare = 0;
-  private sizes = 0;
+  /** What `partitionRows` needs, once any rows are listed. */
+  spare = 0;
+  sizes = 0;
   private made?: BinnedTable;
   private records?: Float32Array;
   private readonly routes: Scratch;

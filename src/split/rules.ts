@@ -1,6 +1,7 @@
 // What a learner tells the split search and the grower.
 
 import type { Cells } from "../data/cells.js";
+import { FEW_CATEGORIES } from "../generated/kernels.js";
 import type { Channels, Scale } from "../wasm/records.js";
 import type { BinnedTable } from "../wasm/table.js";
 
@@ -70,4 +71,9 @@ export interface TreeInputs {
   readonly canaryFilter?: number;
   /** With it, a threshold lies this share of the way from its right side down to its left. */
   readonly spread?: number;
+}
+
+/** Whether a booster guards the splits of a feature that has so many categories. */
+export function isGuarded(categories: number): boolean {
+  return categories > FEW_CATEGORIES;
 }

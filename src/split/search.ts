@@ -119,7 +119,7 @@ export class SplitSearch {
   readonly rows: NodeRows;
   /** Those of the tree that is growing. */
   inputs!: TreeInputs;
-  private readonly work: number;
+  readonly work: number;
   private readonly statisticsAddress: number;
   private readonly nodeAddress: number;
   private current?: Node;

@@ -42,6 +42,8 @@ export interface PoolRequest {
 
 export class Pool {
   threads = 1;
+  /** A kernel with less work is run on this thread alone. */
+  leastShared = SMALL_KERNEL;
   pacer = new Pacer();
   private readonly workers: Thread[] = [];
   private readonly stillborn = new Set<Thread>();
@@ -61,6 +63,7 @@ export class Pool {
   static async borrow<T>({ threads, cost, signal }: PoolRequest, use: (pool: Pool) => Promise<T>): Promise<T> {
     const pool = Pool.takeIdle() ?? (await Pool.create());
     pool.threads = canShareMemory ? (threads ?? (cost < SMALL_JOB ? 1 : coreCount())) : 1;
+    pool.leastShared = SMALL_KERNEL;
     pool.pacer = new Pacer(signal);
     try {
       await pool.pacer.breathe();
@@ -105,7 +108,8 @@ export class Pool {
   }
 
   /** The job's workers, started on first use. The calling thread works too, so nothing waits for them to load. */
-  private helpers(count = this.threads - 1): Thread[] {
+  private helpers(): Thread[] {
+    const count = this.threads - 1;
     while (this.workers.length < count) {
       let ready = false;
       const worker: Thread = spawn<Order, Report>(
@@ -152,7 +156,7 @@ export class Pool {
   /** Runs `tasks` tasks of a kernel. `cost` is their total work in rough nanoseconds. */
   async run(kernel: ParallelKernel, job: number, tasks: number, cost: number): Promise<void> {
     const { heap, pacer } = this;
-    if (cost < SMALL_KERNEL) {
+    if (cost < this.leastShared) {
       for (let task = 0; task < tasks; task++) heap.kernels[kernel](job, task, 0);
       return;
     }
@@ -184,21 +188,15 @@ export class Pool {
   ): Promise<void> {
     const arrived: [number, Result][] = [];
     const mark = this.heap.mark();
-    // One more worker then takes this thread's place, once the workers are seen to deliver.
-    const handsOver = node && script.allocates && this.threads > 1 && tasks > 4 * this.threads;
-    let delivering = false;
-    this.onResult = (task, result): void => {
-      arrived.push([task, result as Result]);
-      delivering = true;
-    };
+    this.onResult = (task, result): void => void arrived.push([task, result as Result]);
     this.rest();
     this.busy = true;
     this.offer(tasks);
-    const helpers = tasks > 1 ? this.helpers(handsOver ? this.threads : undefined) : [];
+    const helpers = tasks > 1 ? this.helpers() : [];
     for (const worker of helpers) worker.send({ type: "script", epoch: this.epoch, name: script.name, setup });
     let run: ((task: number) => Result | Promise<Result>) | undefined;
     for (let done = 0; done < tasks; ) {
-      const task = handsOver && delivering ? -1 : claimTask(this.heap, this.epoch);
+      const task = claimTask(this.heap, this.epoch);
       if (task >= 0) {
         run ??= script.prepare(setup, this.heap, this.pacer);
         arrived.push([task, await run(task)]);

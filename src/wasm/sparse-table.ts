@@ -5,7 +5,7 @@ import { binOf, type FeatureBins, firstAtLeast } from "../data/binning.js";
 import type { ColumnLists } from "../data/column-lists.js";
 import { Bins, Sparse } from "../generated/kernels.js";
 import type { Pool } from "./pool.js";
-import { type BinnedTable, binCount, layoutOf } from "./table.js";
+import { type BinnedTable, binCount, layoutOf, thinSize } from "./table.js";
 
 /** The heap that each stored cell takes. */
 export const STORED_CELL_BYTES = 10;
@@ -91,6 +91,11 @@ export async function sparseTable(
     header: heap.bytes(header, Bins.size),
     bytes: new Uint8Array(0),
     columnsFrom: 0,
+    thin: thinSize(rows, features.length, (row) => {
+      let length = 0;
+      for (let at = row; at < panels * rows; at += rows) length += rowStarts[at + 1] - rowStarts[at];
+      return length;
+    }),
     sparse: { panels, common, starts: columnStarts, rows: columnRows, bins: ownBins },
   };
 }

@@ -12,27 +12,26 @@ export interface Thread<Out = Order> {
 /** A browser lets threads share memory only in a cross-origin isolated page. */
 export const canShareMemory: boolean = node !== undefined || globalThis.crossOriginIsolated === true;
 
-/** A growing tree's nodes then die young, and are not copied by the collector. */
-const YOUNG_MEBIBYTES = 144;
+const scriptUrls = new Map<string | undefined, string>();
 
-let scriptUrl: string | undefined;
-
-export function spawn<Out, In>(onReport: (report: In) => void, onDeath: (reason: string) => void): Thread<Out> {
+/** `gpu` is the text of the GPU backend, for a worker that may need it. */
+export function spawn<Out, In>(
+  onReport: (report: In) => void,
+  onDeath: (reason: string) => void,
+  gpu?: string,
+): Thread<Out> {
   if (node) {
     const { Worker } = node.getBuiltinModule("node:worker_threads");
-    const worker = new Worker(workerScript(), {
-      eval: true,
-      execArgv: [],
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEBIBYTES },
-    });
+    const worker = new Worker(workerScript(), { eval: true, execArgv: [] });
     worker.on("message", onReport);
     worker.on("error", (error) => onDeath(error.message));
     worker.on("exit", (code) => onDeath(`it exited with code ${code}`));
     worker.unref();
     return { send: (order) => worker.postMessage(order), stop: () => void worker.terminate() };
   }
-  scriptUrl ??= URL.createObjectURL(new Blob([workerScript()], { type: "text/javascript" }));
-  const worker = new Worker(scriptUrl);
+  const url = scriptUrls.get(gpu) ?? URL.createObjectURL(new Blob([workerScript(gpu)], { type: "text/javascript" }));
+  scriptUrls.set(gpu, url);
+  const worker = new Worker(url);
   worker.onmessage = ({ data }: MessageEvent<In>): void => onReport(data);
   worker.onerror = (event): void => {
     event.preventDefault();

@@ -15,6 +15,26 @@ export interface RowLayout {
   readonly perPanel: number;
   readonly panelCount: number;
   readonly panelWidth: number;
+  /** Given if so few cells are outside a common bin that a device holds only those. */
+  readonly thin?: ThinSize;
+}
+
+export interface ThinSize {
+  readonly cells: number;
+  readonly longestRow: number;
+}
+
+/** A stored cell takes a device 8 times the room of a dense one, and more time still. */
+const THIN_SHARE = 1 / 16;
+
+export function thinSize(rows: number, columns: number, lengthOf: (row: number) => number): ThinSize | undefined {
+  let [cells, longestRow] = [0, 0];
+  for (let row = 0; row < rows; row++) {
+    const length = lengthOf(row);
+    cells += length;
+    longestRow = Math.max(longestRow, length);
+  }
+  return cells <= THIN_SHARE * rows * columns ? { cells, longestRow } : undefined;
 }
 
 export interface BinnedTable extends RowLayout {

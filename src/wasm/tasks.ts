@@ -12,8 +12,6 @@ export type ParallelKernel = (typeof PARALLEL_KERNELS)[number];
 /** JavaScript work for threads. Workers find it by name, so it must be listed in worker.ts. */
 export interface Script<Setup, Result> {
   readonly name: string;
-  /** Whether it makes so many objects that it runs faster in a Node worker, whose young heap is set larger. */
-  readonly allocates?: boolean;
   /** Runs once on each thread that takes part, and gives the function that does one task. */
   prepare(setup: Setup, heap: Heap, pacer: Pacer): (task: number) => Result | Promise<Result>;
 }

@@ -2,7 +2,6 @@
 
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { shorten } from "../../scripts/shaders.js";
 import { Engine } from "../../src/backend/engine.js";
 import { mathConstants } from "../../src/backend/gpu/validation.js";
 import { exp, log } from "../../src/base/math.js";
@@ -33,7 +32,7 @@ async function onDevice(expressions, pairs) {
       if (at >= arrayLength(&io)) { return; }
       let a = io[at];
       let b = io[at + 1u];
-      ${expressions.map((text, i) => `io[at + ${i + 2}u] = ${shorten(text)};`).join("")}
+      ${expressions.map((text, i) => `io[at + ${i + 2}u] = ${text};`).join("")}
     }`;
   const data = Float64Array.from(pairs.flatMap((pair) => [...pair, ...expressions.map(() => 0)]));
   const [io, staging] = [0x8c, 0x9].map((usage) => device.createBuffer({ size: data.byteLength, usage }));

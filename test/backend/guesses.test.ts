@@ -3,7 +3,6 @@
 import { Dataset, trainBooster } from "dawnwood";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { shorten } from "../../scripts/shaders.js";
 import { Engine } from "../../src/backend/engine.js";
 import { uniform } from "../../src/base/random.js";
 import { denseChannels } from "../../src/wasm/records.js";
@@ -176,10 +175,11 @@ test.each([
   const { device } = await watchedDevice({ own: true });
   let spoiled = 0;
   spy(device, "createShaderModule", ([{ code }], call) => {
-    spoiled += code.includes(shorten(right));
+    spoiled += code.includes(right);
     // A guess's cell follows its feature.
-    const cell = ["features[column].cell;", "features[nodes[index].feature].cell;"];
-    return call({ code: code.replace(shorten(right), shorten(wrong)).replace(...cell.map(shorten)) });
+    return call({
+      code: code.replace(right, wrong).replace("features[column].cell;", "features[nodes[index].feature].cell;"),
+    });
   });
   const data = uniformTable(6000, 5, smooth);
   for (const shape of [{ maxDepth: 6 }, { growPolicy: "lossguide", maxLeaves: 20, maxDepth: 12 }]) {

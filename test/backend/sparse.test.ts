@@ -96,3 +96,25 @@ test("sparse rows are predicted, compiled, validated and explained as dense ones
   expect(model.history.scores[0]).toEqual(model.history.scores[1]);
   expect(await contributions(model, held.sparse)).toEqual(await contributions(model, held.dense));
 });
+
+const thin = tables(1200, 300, 0.02);
+
+test.each([
+  ["whole", {}],
+  ["in shards that take turns", { gpuMemoryLimit: 2_600_000, minSamplesLeaf: 5, maxBins: 16 }],
+])("a device holds only the stored cells of thin rows, %s", async (_, { gpuMemoryLimit, ...options }) => {
+  const data = Dataset.fromMatrix(thin.sparse, { target: thin.target, categorical: [6] });
+  const train = (place) => trainBooster(data, { nEstimators: 2, maxDepth: 3, validation: data, ...options, ...place });
+  const [cpu, gpu] = [await train({ backend: "cpu" }), await train({ backend: "gpu", gpuMemoryLimit })];
+  expect(bytesOf(gpu)).toBe(bytesOf(cpu));
+  expect(await gpu.predict(thin.sparse, { backend: "gpu" })).toEqual(await cpu.predict(thin.dense));
+  if (!gpuMemoryLimit) expect(gpu.run.transfers.bytesUploaded).toBeLessThan(1200 * 300 * 2);
+});
+
+test("a forest of thin rows is the same on a device", async () => {
+  const wide = tables(4500, 8000, 0.05);
+  const data = Dataset.fromMatrix(wide.sparse, { target: wide.target.map((y) => Math.floor(y) & 3) });
+  const train = (backend) =>
+    trainForest(data, { task: "classification", nEstimators: 1, maxDepth: 2, maxFeatures: "all", maxBins: 4, backend });
+  expect(bytesOf(await train("gpu"))).toBe(bytesOf(await train("cpu")));
+});

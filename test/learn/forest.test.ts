@@ -17,7 +17,7 @@ import { exportONNX, exportXGBoost } from "dawnwood/interop";
 import { compile } from "dawnwood/runtime";
 import { expect, test } from "vitest";
 import { BACKENDS, bytesOf, expectClose, failure, smooth, uniformTable } from "../support/data.js";
-import { mixedTable, PROBES } from "../support/models.js";
+import { mixedRecords, mixedTable, PROBES } from "../support/models.js";
 
 test("an unlimited tree gives back its training targets", async () => {
   for (const targetOf of [smooth, (_, noise) => `c${Math.floor(noise * 7)}`, (x, noise) => [noise, 1e9 + x[0]]]) {
@@ -112,4 +112,25 @@ test("a chain thousands of levels deep trains, saves, predicts and is explained"
   for (const format of ["text", "dump", "dot", "tikz"])
     expect(formatTree(model, { format }).split("\n").length).toBeGreaterThan(11_000);
   expect(Math.min(exportONNX(model).length, exportXGBoost(model).length)).toBeGreaterThan(100_000);
+});
+
+// A limit on leaves sends a tree through the general grower, even if it is never reached.
+test.each([
+  ["value", {}],
+  ["value", { minCategoryRows: 0, maxFeatures: 2, maxBins: 2000, minLeafWeight: 1.5 }],
+  ["high", {}],
+  ["high", { minSamplesLeaf: 3, minImpurityDecrease: 1e-4 }],
+  ["grade", { criterion: "entropy", maxDepth: 9, minWeightSplit: 6 }],
+  [["value", "other"], { treeType: "randomized", minSamplesSplit: 4 }],
+])("a forest of %s with %o is the same from the kernel for whole trees as node by node", async (target, options) => {
+  const records = mixedRecords(1500).map((record, row) => ({
+    ...record,
+    town: `t${(row * 7919) % 400}`,
+    z: (row * 31) % 977,
+  }));
+  const targets = [target].flat();
+  const ignore = ["value", "other", "count", "high", "grade"].filter((name) => !targets.includes(name));
+  const data = Dataset.fromRecords(records, { targets, ignore, weights: "weight" });
+  const trees = async (more) => (await trainForest(data, { nEstimators: 3, ...options, ...more })).toJSON().trees;
+  expect(await trees({})).toEqual(await trees({ maxLeaves: 1e6 }));
 });

@@ -69,7 +69,9 @@ async function routeLines() {
 
 /** Whether a program written for `earlier` works with `line`, which may have gained options and optional parameters. */
 function covers(line, earlier) {
-  const [[name, ...parameters], [earlierName, ...given]] = [line, earlier].map((text) => text.split(/[()]|, /).filter(Boolean));
+  const [[name, ...parameters], [earlierName, ...given]] = [line, earlier].map((text) =>
+    text.split(/[()]|, /).filter(Boolean),
+  );
   const optionsOf = (parameter) => (parameter?.startsWith("{") ? parameter.split(" ") : [parameter]);
   return (
     name === earlierName &&
@@ -89,7 +91,11 @@ test("every export, flag and route that was ever listed is still offered, and no
 
 test("a line that loses an option or needs a new parameter does not cover its earlier self", () => {
   expect(covers("f(x, { a b }, y?)", "f(x, { a })")).toBe(true);
-  expect([covers("f(x, { b })", "f(x, { a })"), covers("f(x, y)", "f(x)"), covers("f", "f(x)")]).toEqual([false, false, false]);
+  expect([covers("f(x, { b })", "f(x, { a })"), covers("f(x, y)", "f(x)"), covers("f", "f(x)")]).toEqual([
+    false,
+    false,
+    false,
+  ]);
 });
 
 test("the types take a right program, and catch each wrong option", () => {

@@ -9,12 +9,14 @@ async function bundled(entry) {
     minify: true,
     format: "esm",
     write: false,
+    external: ["./gpu.js"],
   });
   return outputFiles[0];
 }
 
-test("the core is at most 150 KB minified and gzipped, kernels included", async () => {
+test("the core is at most 150 KB minified and gzipped, CPU kernels included, and loads 40 KB more for a GPU", async () => {
   expect(gzipSync((await bundled("dist/index.js")).contents).length).toBeLessThanOrEqual(150_000);
+  expect(gzipSync((await bundled("dist/gpu.js")).contents).length).toBeLessThanOrEqual(40_000);
 });
 
 test("the runtime is at most 15 KB, and names nothing that an edge host lacks", async () => {

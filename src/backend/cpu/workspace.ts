@@ -13,6 +13,13 @@ import type { Workload } from "../workload.js";
 /** Tasks for each thread, so that one slow task does not leave the other threads idle. */
 export const TASKS_PER_THREAD = 4;
 
+/**
+ * Under so many cells, histograms cost more to move between cores than to build, and workers fall asleep between kernels.
+ * Then only kernels of so many nanoseconds are shared out.
+ */
+const SMALL_TABLE = 200_000;
+const SMALL_TABLE_KERNEL = 1e6;
+
 /** `BlockJob.orders`. */
 function laneOrders(): Uint16Array {
   const orders = new Uint16Array(256 * 8);
@@ -59,7 +66,9 @@ export class CpuWorkspace {
   ) {
     const { heap, threads } = pool;
     const { layout, channels } = workload;
-    const wantedBlocks = threads === 1 ? 1 : 2 * TASKS_PER_THREAD * threads;
+    const small = rows * layout.features.length < SMALL_TABLE;
+    if (small) pool.leastShared = SMALL_TABLE_KERNEL;
+    const wantedBlocks = threads === 1 || small ? 1 : 2 * TASKS_PER_THREAD * threads;
     this.blockRows = clamp(Math.ceil(rows / wantedBlocks / 64) * 64, 1024, 65536);
     this.identity = heap.copy(new Uint16Array(this.blockRows).map((_, row) => row));
     this.orders = heap.copy(laneOrders());

@@ -2,18 +2,21 @@
 
 import { clamp } from "../../base/math.js";
 import type { Pacer } from "../../base/platform.js";
-import type { Cells, FloatArray } from "../../data/cells.js";
+import type { Cells } from "../../data/cells.js";
+import { sliceRows } from "../../data/cells.js";
 import { createTree, type Tree } from "../../tree/tree.js";
 import type { DeviceBuffer } from "./buffer.js";
 import { bindingBytes, contextBytes, type GpuAccess, type GpuContext } from "./context.js";
-import { cellBytes, packedBytes, Walker } from "./walker.js";
+import type { CellFormat } from "./rows.js";
+import { cellBytes, formatOf, packCells } from "./rows.js";
+import { packedBytes, Walker } from "./walker.js";
 
 const CHUNK_BYTES = 2 ** 24;
 
 export class GpuEvaluator {
   private readonly context: GpuContext;
   private readonly chunkRows: number;
-  private readonly chunk: FloatArray;
+  private readonly format: CellFormat;
   private readonly input: DeviceBuffer;
   private readonly output: DeviceBuffer;
   private readonly walker: Walker;
@@ -28,13 +31,14 @@ export class GpuEvaluator {
     const modelBytes = packedBytes(trees);
     const room = access.memoryLimit - contextBytes(access) - modelBytes[0] - modelBytes[1];
     const mostBytes = Math.min(CHUNK_BYTES, bindingBytes(access.device), room / 4);
-    this.chunkRows = clamp(Math.floor(mostBytes / Math.max(cellBytes(cells), 8 * outputs)), 1, Math.max(1, cells.rows));
-    this.chunk = new (cells.single ? Float32Array : Float64Array)(this.chunkRows * cells.columns);
+    this.format = formatOf(cells);
+    const rowBytes = Math.max(cellBytes(this.format, 1) - cellBytes(this.format, 0), 8 * outputs);
+    this.chunkRows = clamp(Math.floor((mostBytes - cellBytes(this.format, 0)) / rowBytes), 1, Math.max(1, cells.rows));
     this.context = access.context();
-    this.input = this.context.storage("rows", this.chunk.byteLength);
+    this.input = this.context.storage("rows", cellBytes(this.format, this.chunkRows));
     this.output = this.context.storage("sums", this.chunkRows * 8 * outputs);
     const oblique = trees.some((tree) => tree.oblique.size > 0);
-    this.walker = new Walker(this.context, cells, oblique, modelBytes, this.input, this.output).setTrees(trees);
+    this.walker = new Walker(this.context, this.format, oblique, modelBytes, this.input, this.output).setTrees(trees);
   }
 
   static async open(
@@ -53,14 +57,14 @@ export class GpuEvaluator {
 
   /** Writes each row's base plus leaves to `sums`. */
   async evaluate(cells: Cells, sums: Float64Array, pacer: Pacer): Promise<void> {
-    const { context, chunk, chunkRows, outputs } = this;
+    const { context, chunkRows, outputs } = this;
     const inFlight: Promise<void>[] = [];
     try {
       for (let start = 0, turn = 0; start < cells.rows; start += chunkRows, turn ^= 1) {
         const rows = Math.min(chunkRows, cells.rows - start);
-        cells.copyRows(start, rows, chunk);
+        const chunk = packCells(sliceRows(cells, start, rows), this.format);
         await inFlight[turn];
-        context.upload(this.input, 0, chunk.subarray(0, rows * cells.columns));
+        context.upload(this.input, 0, chunk);
         context.clear(this.output, 8 * rows * outputs);
         this.walker.walk(rows, outputs, 1);
         const collect = (bytes: ArrayBuffer): void =>

@@ -12,8 +12,13 @@ const STRIP_WORDS = 16;
 /** Larger workgroup memory holds more features, but past this it leaves too few workgroups resident. */
 const MOST_LOCAL_BYTES = 32768;
 
-/** The byte address of a feature in row 0, when each panel has room for `room` rows. */
-export function cellAddress({ perPanel, panelWidth, cellShift }: RowLayout, room: number, feature: number): number {
+/** A feature as `binAt` takes it, when each panel has room for `room` rows. */
+export function cellAddress(
+  { perPanel, panelWidth, cellShift, thin }: RowLayout,
+  room: number,
+  feature: number,
+): number {
+  if (thin) return feature;
   return Math.floor(feature / perPanel) * room * panelWidth + ((feature % perPanel) << cellShift);
 }
 
@@ -41,6 +46,8 @@ export interface Groups {
 
 /** Packs the features' bins into groups that fit workgroup memory. */
 export function groupFeatures(layout: RowLayout, room: number, channels: number, { limits }: GPUDevice): Groups {
+  if (layout.thin)
+    return { words: new Uint32Array(0), count: 1, strips: 0, localSums: layout.features.length * channels };
   const localSums = Math.floor(Math.min(limits.maxComputeWorkgroupStorageSize, MOST_LOCAL_BYTES) / 1024) * 256;
   const mostBins = Math.floor(localSums / channels);
   const groups: number[][][] = [[]];

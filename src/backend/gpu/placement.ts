@@ -6,6 +6,7 @@ import { bindingBytes, contextBytes, type GpuAccess } from "./context.js";
 import { gpuFailed } from "./failure.js";
 import { SPLITS_TRIED } from "./foresight.js";
 import { groupFeatures } from "./layout.js";
+import { formatOf } from "./rows.js";
 import { allBufferSizes, readBytes, type Shape } from "./shape.js";
 
 export interface Placement {
@@ -48,15 +49,17 @@ export function place(access: GpuAccess, whole: Workload, { count, state, valida
   const { layout, channels } = whole;
   const bytes = histogramBytes(layout, channels);
   const fixedBytes = contextBytes(access) + groupFeatures(layout, 1, channels.channels, device).words.byteLength;
+  const ownFormat = state?.cells && formatOf(state.cells);
+  const formats = validation.map(({ cells }) => formatOf(cells));
   const shapeOf = (shards: number, trees: number, slots: number): Shape => ({
     rows: Math.ceil(count / shards),
     trees,
     slots,
     boosted: state !== undefined,
     weighted: state?.weights !== undefined,
-    cells: state?.cells,
-    validation: validation.map(({ cells: { rows, columns, single }, weights }) => {
-      return { rows: Math.ceil(rows / shards), columns, single, weighted: weights !== undefined };
+    cells: ownFormat,
+    validation: validation.map(({ cells, weights }, index) => {
+      return { ...formats[index], rows: Math.ceil(cells.rows / shards), weighted: weights !== undefined };
     }),
   });
   const fits = (workload: Workload, shape: Shape, room: number, takeTurns = false): boolean => {

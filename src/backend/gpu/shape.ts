@@ -2,13 +2,13 @@
 
 import { SUM_LIMBS } from "../../base/exact-sum.js";
 import { clamp } from "../../base/math.js";
-import type { Cells } from "../../data/cells.js";
 import { NODE_WORDS } from "../../generated/shaders.js";
 import { mostBins } from "../../wasm/table.js";
 import { BUCKETS, PREFIX_WORDS } from "../residuals.js";
 import { histogramBytes, type Workload, widestLevel } from "../workload.js";
 import type { DeviceBuffer } from "./buffer.js";
-import { cellBytes } from "./walker.js";
+import type { CellFormat } from "./rows.js";
+import { binBytes, cellBytes } from "./rows.js";
 
 export interface Shape {
   readonly rows: number;
@@ -20,8 +20,8 @@ export interface Shape {
   readonly boosted: boolean;
   readonly weighted: boolean;
   /** The raw cells, if oblique trees will need them. */
-  readonly cells: Pick<Cells, "columns" | "single"> | undefined;
-  readonly validation: readonly (Pick<Cells, "rows" | "columns" | "single"> & { readonly weighted: boolean })[];
+  readonly cells: CellFormat | undefined;
+  readonly validation: readonly (CellFormat & { readonly rows: number; readonly weighted: boolean })[];
 }
 
 export const TILE_ROWS = 1024;
@@ -62,8 +62,8 @@ export function rowBufferSizes(
   { rows, trees, boosted, weighted, cells }: Shape,
 ): Record<RowBufferName, number> {
   return {
-    bins: rows * layout.panelWidth * layout.panelCount,
-    cells: cells ? rows * cellBytes(cells) : 0,
+    bins: binBytes(layout, rows),
+    cells: cells ? cellBytes(cells, rows) : 0,
     targets: boosted ? 8 * rows : 0,
     weights: weighted ? 4 * rows : 0,
     margins: boosted ? 8 * rows * outputs : 0,
@@ -99,7 +99,7 @@ export function validationBufferSizes(
 ): Record<"cells" | "margins" | "targets" | "weights", number> {
   const { rows } = set;
   return {
-    cells: rows * cellBytes(set),
+    cells: cellBytes(set, rows),
     margins: 8 * rows * outputs,
     targets: 8 * rows,
     weights: set.weighted ? 8 * rows : 0,

@@ -9,6 +9,7 @@ import {
   nodesLaunch,
   partitionShader,
   planShader,
+  sparseShader,
 } from "../../generated/shaders.js";
 import { binCount, mostBins } from "../../wasm/table.js";
 import { histogramBytes, type Workload } from "../workload.js";
@@ -17,6 +18,7 @@ import { bindingBytes, type GpuContext } from "./context.js";
 import type { Kernel } from "./kernel.js";
 import { bitsOf, cellMask, featureWords, type Groups, groupFeatures } from "./layout.js";
 import { Slots } from "./nodes.js";
+import { binsWidth } from "./rows.js";
 import {
   BOUND_BYTES,
   CONTROL_WORDS,
@@ -102,23 +104,24 @@ export class TreeKernels {
         [orders, features, cursors],
         [nodes, control],
       );
-    const partition = partitionShader({ ...common, rowsPerThread: TILE_ROWS / 256, cellMask: cellMask(layout) });
+    const partition = partitionShader({
+      ...common,
+      rowsPerThread: TILE_ROWS / 256,
+      cellMask: cellMask(layout),
+      sparse: layout.thin !== undefined,
+    });
     const partitioning = (name: string): Kernel =>
       context.kernel(name, partition, [nodes, control, orders, bins], [evenList, oddList, cursors]);
-    const histogram = histogramShader({
-      ...common,
-      ...channels,
-      recordWords: channels.recordBytes / 4,
-      cellBits: 8 << layout.cellShift,
-      strips: groups.strips,
-      localSums: groups.localSums,
-    });
+    const summing = { ...common, ...channels, recordWords: channels.recordBytes / 4 };
+    const histogram = layout.thin
+      ? sparseShader(summing)
+      : histogramShader({ ...summing, ...groups, cellBits: 8 << layout.cellShift });
     const known = [nodes, control, orders, features];
     this.kernels = {
       histogram: context.kernel(
         "histogram",
         histogram,
-        [nodes, control, strips, bins, evenList, oddList, fixed],
+        [nodes, control, ...(layout.thin ? [] : [strips]), bins, evenList, oddList, fixed],
         [histograms],
       ),
       plan: planning("plan"),
@@ -138,7 +141,7 @@ export class TreeKernels {
     };
     this.rules = {
       room: shape.rows,
-      panelWidth: layout.panelWidth,
+      panelWidth: binsWidth(layout),
       features: layout.features.length,
       histogramSums: binCount(layout) * channels.channels,
       groups: groups.count,
@@ -174,7 +177,12 @@ export class TreeKernels {
     const { context, kernels, groups, rules, guessing } = this;
     const { layout, channels } = this.workload;
     const { listed, offered, slotsAt, leadWords } = trip;
-    const rowSteps = (groups.strips * channels.recordBytes) >> layout.cellShift;
+    const { thin } = layout;
+    const rowSteps = thin
+      ? channels.recordBytes * (1 + thin.longestRow)
+      : (groups.strips * channels.recordBytes) >> layout.cellShift;
+    // A slice of thin rows ends by adding to every feature.
+    const leastSliceRows = Math.max(LEAST_SLICE_ROWS, thin ? Math.ceil(rules.features / 8) : 0);
     const nodeSteps = 4 * (rules.features + mostBins(layout));
     const featureSteps = rules.histogramSums / rules.features;
     let [parents, summed, splitRows, summedRows] = [
@@ -186,7 +194,7 @@ export class TreeKernels {
     for (let step = 0; step < trip.steps; step++) {
       const sliceRows = clamp(
         Math.ceil((summedRows * groups.count) / WANTED_WORKGROUPS),
-        LEAST_SLICE_ROWS,
+        leastSliceRows,
         MOST_SLICE_ROWS,
       );
       const across = Math.min(summed, Math.ceil(WANTED_WORKGROUPS / rules.features));

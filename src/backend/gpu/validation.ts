@@ -10,8 +10,9 @@ import type { DeviceBuffer } from "./buffer.js";
 import type { Download, GpuContext } from "./context.js";
 import type { Kernel } from "./kernel.js";
 import { readSums, wordsOf } from "./layout.js";
+import { uploadCells } from "./rows.js";
 import { modelBytes, type Shape, validationBufferSizes } from "./shape.js";
-import { uploadCells, Walker } from "./walker.js";
+import { Walker } from "./walker.js";
 
 const THREADS = 256;
 /** A logarithm and an exponential, counted as memory accesses. */
@@ -68,7 +69,7 @@ export class GpuValidation {
   constructor(
     private readonly context: GpuContext,
     private readonly workload: Workload,
-    shape: Shape,
+    private readonly shape: Shape,
   ) {
     const { metric } = workload;
     this.sets = shape.validation.map((set) => {
@@ -86,7 +87,7 @@ export class GpuValidation {
     const { context } = this;
     for (const [index, { cells, margins, targets, weights }] of given.entries()) {
       const set = this.sets[index];
-      uploadCells(context, set.cells, cells);
+      uploadCells(context, set.cells, cells, this.shape.validation[index]);
       context.upload(set.margins, 0, margins);
       context.upload(set.targets, 0, targets);
       if (weights) context.upload(set.weights, 0, new Float64Array(weights));

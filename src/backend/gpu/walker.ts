@@ -1,6 +1,5 @@
 // Adds trees' leaf values to totals that are on the device, with shaders/walk.wgsl.
 
-import type { Cells } from "../../data/cells.js";
 import { walkLaunch, walkShader } from "../../generated/shaders.js";
 import { cutOf } from "../../tree/route.js";
 import { NodeKind, type Tree } from "../../tree/tree.js";
@@ -11,16 +10,17 @@ import type { DeviceBuffer } from "./buffer.js";
 import type { GpuContext } from "./context.js";
 import type { Kernel } from "./kernel.js";
 import { cellAddress, cellMask, wordsOf } from "./layout.js";
+import type { CellFormat } from "./rows.js";
+import { binsWidth } from "./rows.js";
 
 const THREADS = 64;
 /** The most steps that one row takes in one dispatch. A longer model is walked in stages. */
 const STAGE_STEPS = 4096;
 /** Adding two doubles, counted as memory accesses. */
 const ADD_STEPS = 8;
-const UPLOAD_CELLS = 2 ** 20;
 
 /** What rows are made of: bins with room for `room` rows, or raw cells. */
-export type RowFormat = { readonly layout: RowLayout; readonly room: number } | Pick<Cells, "columns" | "single">;
+export type RowFormat = { readonly layout: RowLayout; readonly room: number } | CellFormat;
 
 /** The bytes of the shader's `nodes` and `details` for these trees. */
 export function packedBytes(trees: readonly Tree[]): [nodes: number, details: number] {
@@ -78,22 +78,6 @@ function stagesOf(trees: readonly Tree[]): { firstTree: number; endTree: number;
   return stages;
 }
 
-export function cellBytes({ columns, single }: Pick<Cells, "columns" | "single">): number {
-  return columns * (single ? 4 : 8);
-}
-
-/** Uploads raw rows now, a few at a time. */
-export function uploadCells(context: GpuContext, to: DeviceBuffer, cells: Cells): void {
-  const step = Math.min(Math.ceil(UPLOAD_CELLS / cells.columns), cells.rows);
-  const chunk = new (cells.single ? Float32Array : Float64Array)(step * cells.columns);
-  for (let start = 0; start < cells.rows; start += step) {
-    const rows = Math.min(step, cells.rows - start);
-    cells.copyRows(start, rows, chunk);
-    context.upload(to, start * cellBytes(cells), chunk.subarray(0, rows * cells.columns));
-    context.flush();
-  }
-}
-
 export class Walker {
   private readonly model: readonly DeviceBuffer[];
   private readonly kernel: Kernel;
@@ -109,7 +93,13 @@ export class Walker {
     totals: DeviceBuffer,
   ) {
     const raw = "single" in format;
-    const code = walkShader({ cellMask: raw ? 0 : cellMask(format.layout), wide: raw && !format.single, oblique });
+    const sparse = (raw ? format : format.layout).thin !== undefined;
+    const code = walkShader({
+      cellMask: raw ? 0 : cellMask(format.layout),
+      wide: raw && !format.single,
+      sparse,
+      oblique,
+    });
     this.model = modelBytes.map((bytes) => context.scratch("the model", bytes));
     this.kernel = context.kernel("walk", code, [...this.model, cells], [totals]);
   }
@@ -124,10 +114,11 @@ export class Walker {
   /** A row's total for an output is at `row * rowsApart + output * outputsApart`. */
   walk(rows: number, rowsApart: number, outputsApart: number): void {
     const { format } = this;
-    const rowSize = "layout" in format ? format.layout.panelWidth : format.columns;
+    const rowSize = "layout" in format ? binsWidth(format.layout) : format.columns;
+    const lookUp = "layout" in format ? 1 : 1 + (format.thin?.longestRow ?? 0) / 2;
     for (const { firstTree, endTree, steps } of this.stages) {
       const numbers = walkLaunch({ rows, rowSize, rowsApart, outputsApart, firstTree, endTree });
-      this.context.launch(this.kernel, Math.ceil(rows / THREADS), steps * THREADS, numbers);
+      this.context.launch(this.kernel, Math.ceil(rows / THREADS), steps * lookUp * THREADS, numbers);
     }
   }
 }

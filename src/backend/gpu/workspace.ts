@@ -1,15 +1,15 @@
 // The buffers and kernels of a GPU backend. Backends whose rows take turns on the device share one.
 
-import { panelRows } from "../../wasm/table.js";
 import type { Rows, Workload } from "../workload.js";
 import type { DeviceBuffer } from "./buffer.js";
 import type { GpuAccess, GpuContext } from "./context.js";
 import { GpuRecords } from "./records.js";
 import { GpuResiduals } from "./residuals.js";
+import { uploadBins, uploadCells } from "./rows.js";
 import { modelBytes, type RowBuffers, readBytes, rowBufferSizes, type Shape } from "./shape.js";
 import { TreeKernels } from "./tree-kernels.js";
 import { GpuValidation } from "./validation.js";
-import { uploadCells, Walker } from "./walker.js";
+import { Walker } from "./walker.js";
 
 export class GpuWorkspace {
   readonly context: GpuContext;
@@ -64,12 +64,12 @@ export class GpuWorkspace {
         changeable.filter(({ changed }) => changed),
       );
     this.occupant = rows;
-    this.uploadBins(rows);
+    uploadBins(context, buffers.bins, rows, shape.rows);
     if (rows.state) {
       const { targets, weights, cells } = rows.state;
       context.upload(buffers.targets, 0, targets);
       if (weights) context.upload(buffers.weights, 0, weights);
-      if (cells) uploadCells(context, buffers.cells, cells);
+      if (cells && shape.cells) uploadCells(context, buffers.cells, cells, shape.cells);
       for (const [output, own] of rows.state.margins.entries()) context.upload(margins, 8 * output * shape.rows, own);
     }
     this.validation.upload(rows.validation);
@@ -87,20 +87,5 @@ export class GpuWorkspace {
       for (const [i, { from, bytes }] of downloads.entries())
         saved.set(from, new Uint8Array(all, offsets[i], bytes).slice());
     });
-  }
-
-  private uploadBins({ bins, firstRow, count }: Rows): void {
-    const { table } = bins;
-    for (let done = 0; done < count; ) {
-      const start = (firstRow + done) % table.rows;
-      const rows = Math.min(count - done, table.rows - start);
-      bins.load(Math.floor((firstRow + done) / table.rows));
-      for (let panel = 0; panel < table.panelCount; panel++) {
-        const to = (panel * this.shape.rows + done) * table.panelWidth;
-        this.context.upload(this.buffers.bins, to, panelRows(table, panel, start, rows));
-      }
-      this.context.flush();
-      done += rows;
-    }
   }
 }

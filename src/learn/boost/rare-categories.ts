@@ -9,10 +9,9 @@ import { meanWeight } from "../../data/weights.js";
 import type { Definition } from "../../model/definition.js";
 import { applyLink } from "../../objective/link.js";
 import type { GrowthRules } from "../../split/rules.js";
+import { isGuarded } from "../../split/rules.js";
 import { binColumn } from "../../wasm/table.js";
 
-/** A feature with no more categories than this is not guarded. */
-const FEW_CATEGORIES = 4;
 /** The errors of ordinary rows are measured on about so many. */
 const SAMPLE_ROWS = 8192;
 /** The square of the standard errors by which one category must stand out. */
@@ -97,7 +96,7 @@ export class RareCategories {
     const least = Math.max(rules.minCategoryRows, rules.minCategorySideRows) * meanWeight(weights) * (1 - 1e-4);
     const features = new Map<number, Map<number, number[]>>();
     for (const [feature, { categorical, edges }] of bins.table.features.slice(0, rules.featureCount).entries()) {
-      if (!categorical || edges.length <= FEW_CATEGORIES || least === 0 || rules.treeType !== "cart") continue;
+      if (!categorical || !isGuarded(edges.length) || least === 0 || rules.treeType !== "cart") continue;
       const totals = new Float64Array(edges.length + 1);
       forEachBin(bins, feature, (own, first, count) => {
         for (let row = 0; row < count; row++) totals[own[row]] += weights ? weights[first + row] : 1;

@@ -10,6 +10,7 @@ import { Requests } from "../../grow/requests.js";
 import type { Node } from "../../split/node.js";
 import type { NodeRows } from "../../split/node-rows.js";
 import type { GrowthRules, TrainingTable, TreeInputs } from "../../split/rules.js";
+import { growsWhole, WholeTreeSearch } from "../../split/whole-tree.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Heap } from "../../wasm/heap.js";
 import { RecordMeter, scaleOf } from "../../wasm/records.js";
@@ -112,6 +113,12 @@ export class TreeTrainer {
     return this.fill(await grower.grow(await this.draw(index)), grower.rows);
   }
 
+  async growWhole(index: number, search: WholeTreeSearch): Promise<Tree> {
+    const { forest, weights, leaves } = this;
+    const tree = await search.grow(await this.draw(index), leaves);
+    return fillTree(tree, { targets: forest.targets, weights, leaves }, forest.criterion, () => false);
+  }
+
   /** The backend sums the large nodes. */
   async growOnBackend(index: number, growers: BackendGrowers, backend: Backend): Promise<Tree> {
     const inputs = await this.draw(index);
@@ -159,10 +166,14 @@ export class TreeTrainer {
 /** Grows whole trees on the host: tree `first`, and so on for each task. */
 export const forestScript: Script<{ forest: ForestInputs; first: number }, Tree> = {
   name: "forest",
-  allocates: true,
   prepare({ forest, first }, memory, pacer) {
     const trainer = new TreeTrainer(forest, memory);
-    const grower = new Grower(memory, trainingTableOf(forest), forest.rules, pacer);
+    const training = trainingTableOf(forest);
+    if (growsWhole(forest.rules, training)) {
+      const search = new WholeTreeSearch(memory, training, forest.rules, pacer);
+      return (task) => trainer.growWhole(first + task, search);
+    }
+    const grower = new Grower(memory, training, forest.rules, pacer);
     return (task) => trainer.growOnHost(first + task, grower);
   },
 };

@@ -13,8 +13,8 @@ export interface Sample {
   readonly weights: Float64Array;
   /** The node of each row that it did. */
   readonly leaves: Uint32Array;
-  /** Those rows in any node, in any order. */
-  readonly rowsOf: (node: number) => Uint32Array;
+  /** Those rows in any node, in any order, where leaves are medians. */
+  readonly rowsOf?: (node: number) => Uint32Array;
 }
 
 /** Adds each node's `width` sums to its parent's, from the leaves up. */
@@ -71,7 +71,7 @@ function fillMeans(tree: Tree, impurity: Float64Array, { targets, weights, leave
 function fillMedians(tree: Tree, impurity: Float64Array, { targets, weights, rowsOf }: Sample): void {
   const { value, width, cover } = tree;
   for (let node = 0; node < cover.length; node++) {
-    const rows = rowsOf(node).toSorted();
+    const rows = rowsOf?.(node).toSorted() ?? [];
     for (const [index, target] of targets.entries()) {
       const median = quantileOfRows(rows, (row) => target[row], weights, 0.5);
       value[node * width + index] = median;

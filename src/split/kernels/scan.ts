@@ -19,7 +19,7 @@ import { addPlainGains, plainGain } from "./plain";
 import { sortList } from "./sort";
 
 /** A feature with no more categories than this has few enough ways to split that it needs no smoothing. */
-const FEW_CATEGORIES = 4;
+export const FEW_CATEGORIES = 4;
 
 // @inline
 function idAt(work: Workspace, position: i32): i32 {
@@ -69,6 +69,13 @@ function prepare(rules: Rules, node: SearchNode, work: Workspace, feature: i32):
   work.parentScore = parentScore(rules, node);
 }
 
+/** In a forest, categories that are mostly rare keep their own order: ranking them would fit noise. */
+// @inline
+export function keepsOwnOrder(rules: Rules, weight: f64, categories: i32): bool {
+  const tooRare = weight < rules.rareWeight * (categories as f64);
+  return tooRare && rules.criterion !== CRITERION_SECOND_ORDER && !rules.randomized && categories > FEW_CATEGORIES;
+}
+
 /**
  * Sorts a list of categories by their mean, so that a good set is a run from one end. Smoothing draws the rare ones
  * towards the node's own mean. With several values, the one with the largest sum leads. Only the first and last `reach`
@@ -81,9 +88,7 @@ export function orderCategories(rules: Rules, node: SearchNode, work: Workspace,
   for (let i = 8; i < valueBytes; i += 8)
     if (abs(load<f64>(node.sums + i)) > abs(load<f64>(node.sums + lead))) lead = i;
   const mean = load<f64>(node.sums + lead) / load<f64>(node.sums + valueBytes);
-  // In a forest, categories that are mostly rare keep their own order: ranking them would fit noise.
-  const tooRare = load<f64>(node.sums + valueBytes) < rules.rareWeight * (work.count as f64);
-  if (tooRare && rules.criterion !== CRITERION_SECOND_ORDER && !rules.randomized && work.count > FEW_CATEGORIES) return;
+  if (keepsOwnOrder(rules, load<f64>(node.sums + valueBytes), work.count)) return;
   for (let i = 0; i < work.count; i++) {
     const sums = work.sums + i * (channels << 3);
     const weight = load<f64>(sums + valueBytes);
