@@ -36,6 +36,11 @@ function score({ data, output }: Job): number {
   );
 }
 
+/** How much of a run's time its stages account for. The GPU's kernels run within other stages. */
+function accountedShare({ total, ...stages }: Readonly<Record<string, number>>): number {
+  return Object.entries(stages).reduce((sum, [name, time]) => sum + (name.startsWith("gpu.") ? 0 : time), 0) / total;
+}
+
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
   options: {
@@ -102,6 +107,7 @@ async function compare({
       verdict,
       score.toFixed(4),
       mebibytes(peakBytes),
+      run && job.measure === "train" ? accountedShare(run.timings).toFixed(2) : "",
     );
     if (run && (flags.alone || run.backend === "gpu")) console.error(JSON.stringify(run));
   }
@@ -111,7 +117,7 @@ const unknown = positionals.find((name) => !Object.hasOwn(WORKLOADS, name) && !/
 if (unknown) throw new Error(`There is no workload "${unknown}". Choose from ${Object.keys(WORKLOADS).join(", ")}.`);
 printMachine(...(earlier ? [] : ["xgboost-cpu", "lightgbm", "catboost", "forust", "scikit-learn"]));
 if (typeof gpu === "string") console.log(`The GPU backend is not timed: ${gpu}.`);
-printHeader("Workload", "Library", "Seconds", "Ratio", "Goal", "Test score", "Peak memory");
+printHeader("Workload", "Library", "Seconds", "Ratio", "Goal", "Test score", "Peak memory", "Stages over total");
 const mixes = Array.from({ length: Number(flags.sweep) }, (_, index) => `mix${index}`);
 for (const name of positionals.length + mixes.length > 0 ? [...positionals, ...mixes] : Object.keys(WORKLOADS)) {
   const workload = WORKLOADS[name] ?? sweepWorkload(Number(name.slice(3)));
