@@ -9,8 +9,9 @@ import { existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { zlibAsync } from "@gfx/zopfli";
 import { writeAtomically } from "../src/base/files.js";
-import { FAMILIES } from "../src/objective/families.js";
+import { FORMULAS } from "../src/objective/families.js";
 import { EXPONENTIAL, inputsOf } from "../src/objective/formula.js";
+import { PAIR, PAIR_FORMULAS } from "../src/objective/lambdarank.js";
 
 /** These make one module. Each says in its index.ts what the host may call. */
 const FOLDERS = ["wasm", "objective", "backend/cpu", "split", "explain"].map((folder) => `src/${folder}/kernels`);
@@ -21,25 +22,35 @@ const FORMULA_LOADS = {
   margin: "loadNarrow(margins)",
   truth: "loadNarrow(targets)",
   error: "loadDifference(margins, targets)",
+  event: "loadNarrow(events)",
   parameter: "given",
   spread: "typical",
-  share: "shares",
+  share: "v128.load(to)",
   output: "f32x4.splat(index as f32)",
 };
 
 /** The objectives' formulas as AssemblyScript. */
 function formulaModule(): string {
   const words = readFileSync("src/objective/kernels/lanes.ts", "utf8").match(/(?<=export function )\w+/g);
-  const cases = FAMILIES.map(({ gradient }, family) => {
+  const cases = FORMULAS.map((gradient, formula) => {
     const inputs = inputsOf(gradient).map((name) => `let ${name} = ${FORMULA_LOADS[name]};`);
-    return `if (family === ${family}) { ${inputs.join(" ")} ${gradient} storeRecords(to, gradient, hessian, weight); }`;
+    return `if (formula === ${formula}) { ${inputs.join(" ")} ${gradient} storeRecords(to, gradient, hessian, weight); }`;
   });
+  const functions = Object.entries(PAIR_FORMULAS).map(
+    ([head, body]) => `export function ${head.replace(/[,)]/g, ": v128$&")}: v128 { ${body} }`,
+  );
   return `import { ${words} } from "./lanes";
     import { loadDifference, loadNarrow, storeRecords } from "./gradients";
     @inline export function exponential(value: v128, limit: v128): v128 { ${EXPONENTIAL} }
-    @inline export function applyFormula(
-      family: i32, margins: usize, targets: usize, given: v128, typical: v128, shares: v128, index: i32, weight: v128, to: usize,
-    ): void { ${cases.join(" else ")} }`;
+    import { notePair } from "./pairs";
+${functions.join("\n")}
+@inline export function applyPair(
+  gain: v128, discount: v128, score: v128, odds: v128, laterGain: v128, laterDiscount: v128, laterScore: v128, laterOdds: v128,
+  least: v128, counted: v128, later: usize, room: u32, lanes: usize,
+): void { ${PAIR} notePair(later, room, lanes, v128.and(pull, counted), v128.and(curve, counted)); }
+@inline export function applyFormula(
+  formula: i32, margins: usize, targets: usize, events: usize, given: v128, typical: v128, index: i32, weight: v128, to: usize,
+): void { ${cases.join(" else ")} }`;
 }
 
 async function compile(folders: readonly string[], memory: string): Promise<Uint8Array> {

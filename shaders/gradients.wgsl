@@ -1,12 +1,15 @@
 // Runs an objective's formula, as src/objective/kernels/gradients.ts does. One thread takes one row.
 //
-// In: margins, one output's `room` rows after another's; targets; and with `weighted`, weights.
+// In: margins, one output's `room` rows after another's; columns of targets, laid out alike; and with `weighted`, weights.
 // Out: each output's float32 pairs of gradient and hessian, laid out like the margins.
 
 #include "launch.inc"
 #include "double.inc"
 
-struct Launch { first: u32, count: u32, rows: u32, room: u32, outputs: u32, weighted: u32, parameter: u32, spread: u32 }
+struct Launch {
+  first: u32, count: u32, rows: u32, room: u32, firstOutput: u32, outputs: u32, columnAt: u32, weighted: u32,
+  parameter: u32, spread: u32,
+}
 
 @group(0) @binding(1) var<storage, read> margins: array<Double>;
 @group(0) @binding(2) var<storage, read> targets: array<Double>;
@@ -37,7 +40,7 @@ fn gradients(place: Place, @builtin(local_invocation_index) thread: u32) {
     total = add(total, odds);
   }
 #endif
-  for (var k = 0u; k < launch.outputs; k++) {
+  for (var k = launch.firstOutput; k < launch.outputs; k++) {
     let at = k * launch.room + row;
 ${formula}
     records[at] = vec2(multiply(gradient, weight), multiply(hessian, weight));

@@ -8,6 +8,7 @@
 // quantize  A workgroup rounds a tile's records, and appends the rows that take any part to the root's list.
 
 #include "launch.inc"
+#include "random.inc"
 #include "single.inc"
 #include "sums.inc"
 #include "scale.inc"
@@ -33,13 +34,7 @@ const BY_GRADIENT = 2u;
 var<workgroup> tallies: array<atomic<u32>, 1024>;
 var<workgroup> found: vec3<u32>;
 
-// The hash of src/base/random.ts.
-fn drawOf(row: u32) -> u32 {
-  var x = (launch.key ^ (launch.key >> 15u)) * 0x2c1b3c6du + (launch.firstRow + row + 1u) * 0x9e3779b1u;
-  x = (x ^ (x >> 16u)) * 0x85ebca6bu;
-  x = (x ^ (x >> 13u)) * 0xc2b2ae35u;
-  return x ^ (x >> 16u);
-}
+fn drawOf(row: u32) -> u32 { return hash(launch.key, launch.firstRow + row); }
 
 fn rankOf(row: u32) -> Wide {
   return Wide(drawOf(row) << 16u, absolute(records[launch.recordsAt + 2u * row]));

@@ -9,7 +9,7 @@
 
 struct Launch {
   first: u32, count: u32, rows: u32, weighted: u32, weightShift: i32, firstLeaf: u32, leaves: u32, digit: u32,
-  lowShare: Double, highShare: Double,
+  lowShare: Double, highShare: Double, outputAt: u32, columnAt: u32,
 }
 
 // The weight that a selection must pass, and the weight of the keys below its prefix.
@@ -30,12 +30,12 @@ const THREADS = 64u;
 fn weigh(place: Place, @builtin(local_invocation_index) thread: u32) {
   let row = itemAt(place, thread, THREADS);
   if (row >= launch.rows) { return; }
-  let leaf = leafOfRow[row].x - launch.firstLeaf;
+  let leaf = leafOfRow[launch.outputAt + row].x - launch.firstLeaf;
   if (leaf >= launch.leaves) { return; }
   var bits = 0x3f800000u;
   if (launch.weighted != 0u) { bits = weights[row]; }
   let weight = toFixed(bits, launch.weightShift);
-  let key = doubleKey(subtractDoubles(targets[row], margins[row]));
+  let key = doubleKey(subtractDoubles(targets[launch.columnAt + row], margins[launch.outputAt + row]));
   for (var selection = 2u * leaf; selection < 2u * leaf + 2u; selection++) {
     let apart = wideRight(key ^ prefixes[selection], 56u - 8u * launch.digit);
     if (apart.y != 0u || apart.x >= 256u) { continue; }

@@ -8,7 +8,7 @@ export type { Matrix, SparseMatrix } from "./data/cells.js";
 export { Dataset, type DatasetOptions, type Holdout, type MatrixOptions, type Sample } from "./data/dataset.js";
 export type { Row } from "./data/row.js";
 export type { Feature, Label, Value } from "./data/schema.js";
-export { type ContributionOptions, contributions } from "./explain/contributions.js";
+export { type ContributionOptions, contributions, interactions } from "./explain/contributions.js";
 export { type PartialDependence, partialDependence } from "./explain/dependence.js";
 export { formatTree } from "./explain/format.js";
 export { featureImportance, type Importance, permutationImportance } from "./explain/importance.js";

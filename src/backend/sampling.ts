@@ -5,7 +5,7 @@ import type { Sampling } from "./workload.js";
 /** GOSS finds its cut-off among at most this many evenly spaced rows. */
 const RANKED_ROWS = 16384;
 
-function lastKeptAt(chance: number): number {
+export function lastKeptAt(chance: number): number {
   return Math.min(Math.ceil(chance * 2 ** 32), 2 ** 32) - 1;
 }
 

@@ -49,8 +49,8 @@ export interface Workload {
   readonly sampling?: Sampling;
   readonly gain?: GainRules;
   readonly metric?: SummedMetric;
-  /** Leaves are refitted to this quantile, by weights that are made whole at this power of two. */
-  readonly refit?: { readonly level: number; readonly weightShift: number };
+  /** Each output's leaves are refitted to its quantile, by weights that are made whole at this power of two. */
+  readonly refit?: { readonly levels: readonly number[]; readonly weightShift: number };
 }
 
 /** The arrays are in shared memory. */
@@ -61,7 +61,8 @@ export interface ValidationRows extends ScoredRows {
 
 /** What a booster has for each row, in shared memory. The CPU backend works on it in place; a device takes a copy. */
 export interface RowState {
-  readonly targets: Float64Array;
+  /** The targets, or the columns that the objective makes of them. */
+  readonly targets: readonly Float64Array[];
   readonly weights: Float32Array | undefined;
   /** For each output. */
   readonly margins: readonly Float64Array[];
@@ -79,6 +80,11 @@ export interface Rows {
   readonly validation: readonly ValidationRows[];
 }
 
+/** Which of `RowState.targets` an output is fitted to. */
+export function columnOfOutput({ loss }: Workload, output: number): number {
+  return loss?.ownColumns ? output : 0;
+}
+
 export function histogramBytes(layout: RowLayout, { channels }: Channels): number {
   return binCount(layout) * channels * 8;
 }
@@ -90,7 +96,7 @@ export function widestLevel({ maxDepth, maxLeaves, mostChildren }: TreeLimits): 
 
 function sliceState({ targets, weights, margins, cells }: RowState, start: number, count: number): RowState {
   return {
-    targets: targets.subarray(start, start + count),
+    targets: targets.map((own) => own.subarray(start, start + count)),
     weights: weights?.subarray(start, start + count),
     margins: margins.map((own) => own.subarray(start, start + count)),
     cells: cells && sliceRows(cells, start, count),

@@ -9,14 +9,15 @@ import { contributions, type Dataset, evaluate, type Model } from "../index.js";
 import { type ReadOptions, readOptions } from "../io/options.js";
 import { readParts } from "../io/read.js";
 import type { ReadColumn } from "../io/typing.js";
-import { type Cell, predictionHeader, predictionRows } from "../io/write.js";
+import { type Cell, predictionHeader, predictionRows, probabilityNames } from "../io/write.js";
+import { outputNames } from "../model/definition.js";
 import { predictOptions } from "../model/model.js";
 import { addFlags, type Flags, parseList } from "./flags.js";
 import { addCommand, addDataFlags, addModelFlag, addRowOutputFlags, read, sourceOf, withModel } from "./inputs.js";
 import { evaluationLines, note, print, writeRows } from "./output.js";
 
 const PART_ROWS = 65536;
-const LABELLED = ["target", "targets", "weights", "featureNames"] as const;
+const LABELLED = ["target", "targets", "weights", "queries", "events", "offset", "featureNames"] as const;
 
 /** Text that is a feature's number to the letter is written as that number. */
 function keptCell({ kind, values, copies = [] }: ReadColumn, row: number): Cell {
@@ -31,7 +32,7 @@ function addStreaming(
 ): (flags: Flags, model: Model, names: string[], rowsOf: (data: Dataset) => Promise<Cell[][]>) => Promise<void> {
   addRowOutputFlags(command);
   command.option("-k, --keep-columns <list>", "Columns, such as an id, to copy to the output.", parseList);
-  const readingOf = addDataFlags(command, ["featureNames"]);
+  const readingOf = addDataFlags(command, ["offset", "featureNames"]);
   return (flags, model, names, rowsOf) => {
     async function* parts(reading: ReadOptions): AsyncGenerator<{ header: string[]; rows: Cell[][] }> {
       const warned = new Set<string>();
@@ -71,7 +72,7 @@ export function addPredict(program: Command, signal: AbortSignal): void {
   command.action(async (flags: Flags) => {
     const model = await modelOf(flags);
     const probabilities = flags.probabilities === true;
-    if (probabilities && !model.classes)
+    if (probabilities && !probabilityNames(model))
       throw invalidOption("--probabilities needs a classifier, and this model is for regression.");
     await stream(flags, model, predictionHeader(model, probabilities), (data) =>
       predictionRows(model, data, probabilities, { ...optionsOf(flags), signal }),
@@ -93,7 +94,9 @@ export function addExplain(program: Command, signal: AbortSignal): void {
   command.action(async (flags: Flags) => {
     const model = await modelOf(flags);
     const prefixes =
-      model.definition.baseMargin.length === 1 ? [""] : (model.classes ?? model.targetNames).map((name) => `${name}: `);
+      model.definition.baseMargin.length === 1
+        ? [""]
+        : (model.classes ?? outputNames(model.definition)).map((name) => `${name}: `);
     const names = prefixes.flatMap((prefix) => [...model.featureNames, "(bias)"].map((name) => prefix + name));
     await stream(flags, model, names, async (data) => {
       const { values, rows, columns } = await contributions(model, data, { ...optionsOf(flags), signal });

@@ -10,6 +10,9 @@ export type Flags = Readonly<Record<string, unknown>>;
 const SPELLINGS: Readonly<Record<string, string>> = {
   target: "-t, --target",
   weights: "--weight-column",
+  queries: "--query-column",
+  events: "--event-column",
+  offset: "--offset-column",
   categorical: "--categorical-columns",
   numeric: "--numeric-columns",
   ignore: "--ignore-columns",
@@ -48,6 +51,13 @@ export function parseJson(text: string): unknown {
 
 const PARSERS = {
   number: parseNumber,
+  numbers: (text: string): number | number[] =>
+    /[,[]/.test(text)
+      ? text
+          .replace(/^\s*\[|\]\s*$/g, "")
+          .split(",")
+          .map(parseNumber)
+      : parseNumber(text),
   text: (text: string): string => (text === "\\t" ? "\t" : text),
   list: parseList,
   json: parseJson,
@@ -77,7 +87,7 @@ export function addFlags(
     const spelling = spellings[name] ?? SPELLINGS[name] ?? kebab(name);
     const negated = option.flag === "boolean" && option.default !== false;
     const flag = new Flag(
-      option.flag === "boolean" ? spelling : `${spelling} <${option.flag}>`,
+      option.flag === "boolean" ? spelling : `${spelling} <${option.flag === "numbers" ? "number" : option.flag}>`,
       describe(option),
     ).helpGroup(group);
     if (option.flag !== "boolean") flag.argParser(PARSERS[option.flag] as (text: string) => unknown);

@@ -8,6 +8,7 @@ import { fileError } from "../base/files.js";
 import { resolveOptions } from "../base/options.js";
 import type { Dataset, Model } from "../index.js";
 import { importOptions } from "../interop/foreign.js";
+import { QID } from "../io/libsvm/read.js";
 import { loadModel } from "../io/models.js";
 import { fileOptions, type ReadOptions, readOptions, roleOptions } from "../io/options.js";
 import { readWhole } from "../io/read.js";
@@ -67,8 +68,11 @@ export async function read(path: unknown, options: ReadOptions, like?: Dataset):
   return data;
 }
 
-/** The target is the model's own, unless another is named. */
-export function withModel(model: Model, options: ReadOptions): ReadOptions {
+/** The target, queries and events are the model's own, unless others are named. */
+export function withModel(model: Model, given: ReadOptions): ReadOptions {
+  const { queries, events } = model.definition.roles ?? {};
+  // A LibSVM file brings its own queries.
+  const options = { events, ...(queries !== QID && { queries }), ...given };
   if (options.target !== undefined || options.targets) return { ...options, model };
   return {
     ...options,

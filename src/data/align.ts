@@ -1,6 +1,6 @@
 // Presents any input in a model's terms: its features, in its order, with its category codes.
 
-import { invalidData, show } from "../base/errors.js";
+import { invalidData, invalidOption, show } from "../base/errors.js";
 import { isRecord } from "../base/options.js";
 import { readCell, sentinelsOf } from "../cells/reading.js";
 import { matchCategory, numberToCode } from "./categories.js";
@@ -9,11 +9,14 @@ import {
   type Cells,
   type ColumnSource,
   columnCells,
+  columnOf,
   type Matrix,
   pickColumns,
   type SparseMatrix,
 } from "./cells.js";
 import { Dataset } from "./dataset.js";
+import type { OffsetRule } from "./offsets.js";
+import { offsetsOfColumns, offsetsOfRows } from "./offsets.js";
 import { checkWidth, dropSentinel, encodeCell, missingColumn, type Row, type Schema, underscored } from "./row.js";
 import type { Feature } from "./schema.js";
 import { checkedCells, isList, recordSource, rowSource, type Source } from "./sources.js";
@@ -98,4 +101,32 @@ export function alignInput(input: Input, schema: Schema): Cells {
   if (Array.isArray(input)) return alignSource(isList(input[0]) ? rowSource(input) : recordSource(input), schema);
   if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as Matrix), schema);
   throw invalidData(`The input must be a Dataset, an array of records or rows, or a matrix, not ${show(input)}.`);
+}
+
+/** Each row's offset for each output, from `given` or from the input. Nothing, if it has none and the model needs none. */
+export function offsetsOfInput(
+  input: Input,
+  rows: number,
+  rule: OffsetRule,
+  given?: number | ArrayLike<unknown>,
+): Float64Array | undefined {
+  if (input instanceof Dataset) {
+    const { offset, cells, features } = input.table;
+    const outputs = rule.baseMargin.length;
+    if (offset && given !== undefined)
+      throw invalidOption('The dataset has an offset already. Leave out the option "offset".');
+    const names = rule.offsets ?? [];
+    const named =
+      offset &&
+      names.length === offset.length &&
+      names.flatMap((name) => offset.find((own) => own.name === name) ?? []);
+    if (offset) return offsetsOfColumns(named && named.length === offset.length ? named : offset, outputs);
+    const places = names.map((name) => features.findIndex((own) => own.name === name && !own.categories));
+    if (given === undefined && names.length > 0 && !places.includes(-1))
+      return offsetsOfColumns(
+        names.map((name, i) => ({ name, values: columnOf(cells, places[i]) })),
+        outputs,
+      );
+  }
+  return offsetsOfRows(input, rows, rule, given);
 }

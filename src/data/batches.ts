@@ -10,6 +10,8 @@ import type { Target } from "./columns.js";
 import type { Dataset } from "./dataset.js";
 import type { Schema } from "./row.js";
 import { compareLabels, type Feature, featureOf, type Label, MAX_CATEGORIES } from "./schema.js";
+import type { Sides } from "./sides.js";
+import { mapSides, sideColumns } from "./sides.js";
 import { presentFeatures, type Table } from "./table.js";
 
 /** A table too large to hold, as a function that gives its batches. It is called twice and must give the same rows. */
@@ -26,6 +28,8 @@ export interface Survey extends Omit<Table, "cells"> {
   readonly sampled: readonly number[];
   readonly distinct: readonly DistinctValues[];
 }
+
+const NO_VALUES = new Uint8Array(0);
 
 /** Keeps the rows that `isSampled` picks at the level for the rows so far. */
 class Sample {
@@ -85,8 +89,7 @@ function concatenate(parts: readonly NumericArray[], rows: number): NumericArray
 function joinTargets(parts: readonly Target[], rows: number): Target {
   const { name } = parts[0];
   const stray = parts.findIndex(({ labels }) => typeof labels?.[0] !== typeof parts[0].labels?.[0]);
-  if (stray >= 0)
-    throw invalidData(`Batch ${stray}: the target ${show(name)} is not of the type that it has in batch 0.`);
+  if (stray >= 0) throw invalidData(`Batch ${stray}: column ${show(name)} is not of the type that it has in batch 0.`);
   if (!parts[0].labels)
     return {
       name,
@@ -100,7 +103,7 @@ function joinTargets(parts: readonly Target[], rows: number): Target {
   const codes = new Map(labels.map((label, code) => [label, code]));
   const recoded = parts.map((part) => {
     const table = (part.labels as Label[]).map((label) => codes.get(label) as number);
-    return compact(Float32Array.from(part.values, (code) => table[code]));
+    return compact(Uint32Array.from(part.values, (code) => table[code]));
   });
   return { name, labels, values: concatenate(recoded, rows) };
 }
@@ -140,9 +143,10 @@ export async function surveyBatches(
 ): Promise<Survey> {
   const categories = new Categories();
   const targets: Target[][] = [];
+  const sides: Target[][] = [];
   const weights: NumericArray[] = [];
   let first:
-    | (Pick<Table, "features" | "named"> & { shape: string; sample: Sample; distinct: DistinctValues[] })
+    | (Pick<Table, "features" | "named"> & { shape: string; sides: Sides; sample: Sample; distinct: DistinctValues[] })
     | undefined;
   let rows = 0;
   for await (const table of tables()) {
@@ -150,11 +154,13 @@ export async function surveyBatches(
     const shape = JSON.stringify([
       ...[features, table.targets].map((list) => list.map(({ name }) => name)),
       table.weights !== undefined,
+      mapSides(table, ({ name }) => ({ name, values: NO_VALUES })),
     ]);
     first ??= {
       features,
       named,
       shape,
+      sides: mapSides(table, (column) => ({ ...column, values: NO_VALUES })),
       sample: new Sample(features.length, maxBins),
       distinct: features.map(() => new DistinctValues(maxBins)),
     };
@@ -176,7 +182,9 @@ export async function surveyBatches(
     }
     first.sample.add(cells, rows);
     visit(table);
-    targets.push(table.targets.map((target) => ({ ...target, values: compact(target.values) })));
+    const copied = (column: Target): Target => ({ ...column, values: compact(column.values) });
+    targets.push(table.targets.map(copied));
+    sides.push(sideColumns(table).map(copied));
     if (table.weights) weights.push(compact(table.weights));
     rows += cells.rows;
     await pacer.breathe();
@@ -189,6 +197,12 @@ export async function surveyBatches(
     targets: targets[0].map((_, index) =>
       joinTargets(
         targets.map((batch) => batch[index]),
+        rows,
+      ),
+    ),
+    ...mapSides(first.sides, (_, place) =>
+      joinTargets(
+        sides.map((batch) => batch[place]),
         rows,
       ),
     ),

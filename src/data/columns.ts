@@ -119,19 +119,20 @@ export function sortCategories(name: string, codes: Float32Array, spellings: rea
   return { name, values: codes, categories };
 }
 
-export function encodeTarget(name: string, values: ArrayLike<unknown>): Target {
+/** `role` is what errors call a value. */
+export function encodeTarget(name: string, values: ArrayLike<unknown>, role = "target"): Target {
   const kind = typeof values[0];
   const labelled = kind === "string" || kind === "boolean";
   const numbers = isNumericArray(values) ? values : new Float64Array(values.length);
   for (let row = 0; row < values.length; row++) {
     const value = values[row];
-    if (isMissing(value)) throw invalidData(`${place(name, row)}: the target is missing. Drop the row or fill it in.`);
+    if (isMissing(value)) throw invalidData(`${place(name, row)}: the ${role} is missing. Drop the row or fill it in.`);
     if (labelled ? typeof value !== kind : typeof value === "string") {
-      throw invalidData(`${place(name, row)}: the target ${show(value)} is not a ${kind}, as the first one is.`);
+      throw invalidData(`${place(name, row)}: the ${role} ${show(value)} is not a ${kind}, as the first one is.`);
     }
     if (labelled) continue;
     if (numbers !== values) numbers[row] = toNumber(value, name, row);
-    if (!Number.isFinite(numbers[row])) throw invalidData(`${place(name, row)}: the target is ${numbers[row]}.`);
+    if (!Number.isFinite(numbers[row])) throw invalidData(`${place(name, row)}: the ${role} is ${numbers[row]}.`);
   }
   if (!labelled) return { name, values: numbers, rounded: numbers === values ? undefined : firstRounded(values) };
   const labels = kind === "boolean" ? [false, true] : [...new Set(Array.from(values) as Label[])].sort(compareLabels);

@@ -12,11 +12,20 @@ import {
   seed,
   text,
 } from "../base/options.js";
-import { hash, shuffledRange } from "../base/random.js";
+import { hash } from "../base/random.js";
 import { type ArrowTable, arrowSource } from "./arrow.js";
 import { type Matrix, type NumericArray, pickColumns, type SparseMatrix } from "./cells.js";
 import { type Correlation, correlate } from "./correlation.js";
-import { drawWithReplacement, foldOptions, foldRows, type Parts, splitOptions, splitRows } from "./resampling.js";
+import {
+  bootstrapRows,
+  drawWithReplacement,
+  foldOptions,
+  foldRows,
+  type Parts,
+  shuffleRows,
+  splitOptions,
+  splitRows,
+} from "./resampling.js";
 import {
   checkNames,
   compareLabels,
@@ -30,10 +39,10 @@ import { columnSource, isList, matrixSource, recordSource, rowSource } from "./s
 import {
   asPartOf,
   assembleTable,
+  columnsFromValues,
   selectRows,
   type Table,
   tableOptions,
-  targetsFromValues,
   unnamedTableOptions,
   weightsFromValues,
 } from "./table.js";
@@ -217,7 +226,7 @@ export class Dataset {
     return new Dataset(asPartOf(this.table, wholeOf(this.table.targets, true)));
   }
 
-  /** Holds out a share of the rows. */
+  /** Holds out a share of the rows, or of the queries. */
   split(options?: Given<typeof splitOptions>): Holdout {
     return this.holdout(splitRows(this.table, resolveOptions(splitOptions, options)));
   }
@@ -227,9 +236,9 @@ export class Dataset {
     return foldRows(this.table, resolveOptions(foldOptions, options)).map((parts) => this.holdout(parts));
   }
 
-  /** A view of the rows in a random order. */
+  /** A view of the rows, or of whole queries, in a random order. */
   shuffle(options?: Given<typeof seedOption>): Dataset {
-    return this.select(shuffledRange(this.rows, resolveOptions(seedOption, options).seed));
+    return this.select(shuffleRows(this.table, resolveOptions(seedOption, options).seed));
   }
 
   /** Views of `rows` consecutive rows each. The last may have fewer. */
@@ -244,7 +253,7 @@ export class Dataset {
   /** A view of rows, features or both, drawn with replacement. */
   bootstrap(options?: Given<typeof bootstrapOptions>): Dataset {
     const { draw, rows = this.rows, features = this.features.length, seed } = resolveOptions(bootstrapOptions, options);
-    const drawn = draw === "features" ? this : this.select(drawWithReplacement(this.rows, rows, hash(seed, 0)));
+    const drawn = draw === "features" ? this : new Dataset(bootstrapRows(this.table, rows, hash(seed, 0)));
     return draw === "rows"
       ? drawn
       : drawn.selectFeatures([...drawWithReplacement(this.features.length, features, hash(seed, 1))]);
@@ -254,7 +263,7 @@ export class Dataset {
   withTarget(target: ArrayLike<Label | ArrayLike<number>> | ((label: Label, row: number) => Label)): Dataset {
     const values = typeof target === "function" ? this.target().map((label, row) => target(label, row)) : target;
     if (!isList(values)) throw invalidData(`A target must be an array or a function, not ${show(target)}.`);
-    const targets = targetsFromValues(values, this.rows);
+    const targets = columnsFromValues("target", values, this.rows);
     const names = targets.length === this.targetNames.length ? this.targetNames : [];
     return new Dataset({ ...this.table, targets: targets.map((own, i) => ({ ...own, name: names[i] ?? own.name })) });
   }

@@ -9,14 +9,18 @@ import { type Cells, type ColumnSource, columnCells, type NumericArray, pickColu
 import { encodeColumn, encodeTarget, encodeWeights, type Target } from "./columns.js";
 import { findDoubts } from "./doubts.js";
 import { type Feature, featureOf, findColumn, type Label } from "./schema.js";
+import type { Sides } from "./sides.js";
+import { encodeEvents, encodeOffset, encodeQueries, mapSides } from "./sides.js";
 import { isList, type Source } from "./sources.js";
 
-export interface Table {
+export interface Table extends Sides {
   readonly cells: Cells;
   readonly features: readonly Feature[];
   readonly named: boolean;
   readonly targets: readonly Target[];
   readonly weights?: NumericArray;
+  /** Whether the queries came with a file and were not asked for, so that too few of them need not stop a split. */
+  readonly queriesUnasked?: boolean;
   /** Set in a view of some rows, whose features may list categories that it lacks. */
   readonly partial?: boolean;
   /** What had to be judged, and what looks wrong. It is worked out when it is first asked for. */
@@ -36,8 +40,20 @@ export const tableOptions = {
     columnOr<Label | bigint | ArrayLike<number>>(),
     "What to predict: a column, or the values themselves. An array for each row gives several targets.",
   ),
-  targets: optional(columnKeys, "Several columns to predict at once, for regression trees and forests."),
+  targets: optional(columnKeys, "Several columns to predict at once."),
   weights: optional(columnOr<number>(), "How much each row counts: a column, or the weights themselves."),
+  queries: optional(
+    columnOr<Label | bigint>(),
+    "For ranking, each row's query: a column, or the ids themselves. A query's rows must be together.",
+  ),
+  events: optional(
+    columnOr<number | boolean>(),
+    "For survival, 1 where the time ends in the event and 0 where it is censored: a column, or the values.",
+  ),
+  offset: optional(
+    columnOr<number | string | ArrayLike<number>>(),
+    "What a booster adds to each row's margin: a column, or the values. For one for each output, give a list of column names, or an array for each row.",
+  ),
   categorical: optional(columnKeys, "Columns whose numbers are categories. Text columns always are."),
   ignore: optional(columnKeys, "Columns to leave out."),
 };
@@ -53,18 +69,19 @@ function checkLength(name: string, values: ArrayLike<unknown>, rows: number): vo
   if (values.length !== rows) throw invalidData(`There are ${rows} rows, but "${name}" has ${values.length} values.`);
 }
 
-/** Targets given as values: one for each row, or an array of them for each row. */
-export function targetsFromValues(values: ArrayLike<unknown>, rows: number): Target[] {
-  checkLength("target", values, rows);
-  if (!isList(values[0])) return [encodeTarget("target", values)];
+/** Columns given as values: one for each row, or an array of them for each row. */
+export function columnsFromValues(role: "target" | "offset", values: ArrayLike<unknown>, rows: number): Target[] {
+  const encode = role === "target" ? encodeTarget : encodeOffset;
+  checkLength(role, values, rows);
+  if (!isList(values[0])) return [encode(role, values)];
   const width = values[0].length;
   const lists = Array.from(values, (list, row) => {
     if (isList(list) && list.length === width) return list;
-    throw invalidData(`Row ${row} does not have ${width} targets, as row 0 does.`);
+    throw invalidData(`Row ${row} does not have ${width} ${role}s, as row 0 does.`);
   });
   return range(width).map((index) =>
-    encodeTarget(
-      `target${index}`,
+    encode(
+      `${role}${index}`,
       lists.map((list) => list[index]),
     ),
   );
@@ -118,6 +135,32 @@ function featuresOf(
   return { cells: pickColumns(source.cells, picked), features };
 }
 
+/** `take` claims a column for a role, and gives its position. */
+function sidesOf(
+  source: Source,
+  { queries, events, offset }: TableSettings,
+  take: (key: string | number, role: string) => number,
+): Sides {
+  const side = (role: string, given: ColumnOr<unknown>, encode: typeof encodeOffset): Target => {
+    if (typeof given === "object") {
+      checkLength(role, given, source.rows);
+      return encode(role, given);
+    }
+    const index = take(given, role);
+    return encode(source.names[index], source.column(index));
+  };
+  const offsets = (given: ColumnOr<unknown>): Target[] => {
+    if (typeof given !== "object") return [side("offset", given, encodeOffset)];
+    if (typeof given[0] !== "string") return columnsFromValues("offset", given, source.rows);
+    return Array.from(given, (key) => side("offset", String(key), encodeOffset));
+  };
+  return {
+    queries: queries === undefined ? undefined : side("queries", queries, encodeQueries),
+    events: events === undefined ? undefined : side("events", events, encodeEvents),
+    offset: offset === undefined ? undefined : offsets(offset),
+  };
+}
+
 export function assembleTable(source: Source, settings: TableSettings): Table {
   const { rows, names, named } = source;
   if (rows === 0) throw invalidData("The table has no rows.");
@@ -136,9 +179,10 @@ export function assembleTable(source: Source, settings: TableSettings): Table {
   };
   const targets =
     typeof target === "object"
-      ? targetsFromValues(target, rows)
+      ? columnsFromValues("target", target, rows)
       : (target === undefined ? (settings.targets ?? []) : [target]).map(targetColumn);
   const weightValues = columnKey.accepts(weights) ? source.column(take(weights, "weights")) : weights;
+  const sides = sidesOf(source, settings, take);
   for (const key of settings.ignore ?? []) take(key, "ignore");
   const kept = range(names.length).filter((index) => !taken.has(index));
   if (kept.length === 0) throw invalidData("The table has no feature columns.");
@@ -150,6 +194,7 @@ export function assembleTable(source: Source, settings: TableSettings): Table {
     features,
     named,
     targets,
+    ...sides,
     warnings: once(() => findDoubts({ cells, features, targets }, marked, rounded)),
     weights: weightValues && weightsFromValues(weightValues, rows),
   };
@@ -164,6 +209,7 @@ export function selectRows(table: Table, rows: Uint32Array, whole?: Target["whol
     cells: pickRows(table.cells, rows),
     targets: table.targets.map((target) => ({ ...target, values: pick(target.values), whole })),
     weights: table.weights && pick(table.weights),
+    ...mapSides(table, (column) => ({ ...column, values: pick(column.values) })),
   };
 }
 

@@ -5,7 +5,7 @@ import type { NumericArray } from "./cells.js";
 import type { Target } from "./columns.js";
 import { compareLabels, type Label, MAX_CLASSES } from "./schema.js";
 
-function isZeroOrOne({ values }: Target): boolean {
+export function isZeroOrOne({ values }: Target): boolean {
   for (let row = 0; row < values.length; row++) if (values[row] !== 0 && values[row] !== 1) return false;
   return true;
 }

@@ -4,11 +4,12 @@ import type { Tree } from "../tree/tree.js";
 import { Scratch } from "../wasm/heap.js";
 import type { Script } from "../wasm/tasks.js";
 import { coalitionExplainer } from "./coalitions.js";
+import { interactionExplainer } from "./pairs.js";
 import { type Explainer, shapleyExplainer } from "./shapley.js";
 import { probabilityExplainer, type StepMethod, stepExplainer } from "./steps.js";
 
 export interface Attribution {
-  readonly method: "shapley" | "probabilityChange" | StepMethod;
+  readonly method: "shapley" | "interactions" | "probabilityChange" | StepMethod;
   readonly trees: readonly Tree[];
   readonly baseMargin: readonly number[];
   readonly boosted: boolean;
@@ -20,13 +21,18 @@ export interface Attribution {
   readonly out: number;
 }
 
+/** How many numbers an output has. The last is the bias. */
+export function runLength(method: Attribution["method"], features: number): number {
+  return (features + 1) ** (method === "interactions" ? 2 : 1);
+}
+
 /** A thread keeps the explainers of trees up to this many nodes in all, and makes the rest again for each task. */
 const KEPT_NODES = 200_000;
 
 export const attributeScript: Script<Attribution, void> = {
   name: "attribute",
   prepare({ method, trees, baseMargin, boosted, features, rows, taskRows, ...addresses }, heap, pacer) {
-    const width = baseMargin.length * (features + 1);
+    const width = baseMargin.length * runLength(method, features);
     const out = heap.doubles(addresses.out, rows * width);
     const margins = new Map<number, number>();
     const kept: Explainer[] = [];
@@ -35,6 +41,7 @@ export const attributeScript: Script<Attribution, void> = {
 
     function explainerOf(tree: Tree, keeps: boolean): Explainer {
       if (method === "probabilityChange") return probabilityExplainer(tree, features, margins, baseMargin[0]);
+      if (method === "interactions") return interactionExplainer(tree, features);
       if (method !== "shapley") return stepExplainer(tree, features, method, boosted);
       if (tree.oblique.size > 0) return coalitionExplainer(tree, features);
       return shapleyExplainer(tree, features, heap, (bytes) => (keeps ? heap.allocate(bytes) : spare.reserve(bytes)));

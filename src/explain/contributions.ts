@@ -1,14 +1,23 @@
 import { nodeCount } from "../backend/ensemble.js";
-import { threadOptions } from "../backend/run.js";
+import type { GpuExplainer } from "../backend/gpu/index.js";
+import { loadGpu } from "../backend/load-gpu.js";
+import { runOptions, threadOptions } from "../backend/run.js";
+import { Scheduler } from "../backend/scheduler.js";
 import { DawnwoodError } from "../base/errors.js";
-import { clamp, sigmoid } from "../base/math.js";
+import { clamp, range, sigmoid, sum } from "../base/math.js";
+import type { Resolved } from "../base/options.js";
 import { type Given, oneOf, option, resolveOptions } from "../base/options.js";
-import { alignInput, type Input } from "../data/align.js";
-import type { Matrix } from "../data/cells.js";
+import { alignInput, type Input, offsetsOfInput } from "../data/align.js";
+import type { Cells, Matrix } from "../data/cells.js";
+import { sliceRows } from "../data/cells.js";
+import { offsetOptions } from "../data/offsets.js";
+import { refuse } from "../learn/strategy.js";
+import type { Definition } from "../model/definition.js";
 import { ensembleOf } from "../model/definition.js";
 import { definitionOf, type Model, roundOptions } from "../model/model.js";
-import { Pool } from "../wasm/pool.js";
-import { attributeScript } from "./attribution.js";
+import type { Pool } from "../wasm/pool.js";
+import type { Attribution } from "./attribution.js";
+import { attributeScript, runLength } from "./attribution.js";
 import { checkCoalitionCount } from "./coalitions.js";
 
 export const contributionOptions = {
@@ -26,59 +35,139 @@ export const contributionOptions = {
     "How credit is shared out.",
   ),
   ...roundOptions,
-  ...threadOptions,
+  ...offsetOptions,
+  ...runOptions,
 };
 
 /** How `contributions` shares out credit. */
 export type ContributionOptions = Given<typeof contributionOptions>;
 
+const interactionOptions = { ...roundOptions, ...offsetOptions, ...threadOptions };
+
+type Settings = Omit<Resolved<typeof contributionOptions>, "method"> & Pick<Attribution, "method">;
+type Job = Pick<Attribution, "method" | "trees" | "baseMargin" | "boosted">;
+
 const CHUNK_CELLS = 2 ** 23;
 const MOST_CELLS = 2 ** 29;
+/** While backends are being timed, a step takes this share of the rows, but no fewer than so many. */
+const STEP_SHARE = 1 / 32;
+const LEAST_STEP_ROWS = 256;
 
-/** Each feature's part in each row's margin, and then the bias. With several outputs, a row has one such run for each. */
+async function attributeOnCpu(pool: Pool, job: Job, cells: Cells, values: Float64Array): Promise<void> {
+  const { heap } = pool;
+  const { rows, columns: features } = cells;
+  const mark = heap.mark();
+  const addresses = { cells: heap.allocate(8 * rows * features), out: heap.allocate(values.byteLength) };
+  cells.copyRows(0, rows, heap.doubles(addresses.cells, rows * features));
+  const taskRows = clamp(Math.ceil(rows / (4 * pool.threads)), 1, 128);
+  await pool.map(
+    attributeScript,
+    { ...job, features, rows, taskRows, ...addresses },
+    Math.ceil(rows / taskRows),
+    () => {},
+  );
+  values.set(heap.doubles(addresses.out, values.length));
+  heap.release(mark);
+}
+
+/** Writes what the trees give each row. */
+function attribute(job: Job, cells: Cells, values: Float64Array, given: Settings): Promise<void> {
+  const { method, trees, baseMargin } = job;
+  const columns = values.length / cells.rows;
+  const obstacle =
+    method !== "shapley"
+      ? `the method "${method}"`
+      : trees.some(({ oblique }) => oblique.size > 0)
+        ? "oblique splits"
+        : undefined;
+  refuse(obstacle !== undefined && given.backend === "gpu", 'The backend "gpu"', `${obstacle}`);
+  const settings = obstacle ? { ...given, backend: "cpu" as const } : given;
+  const work =
+    method === "shapley"
+      ? nodeCount(trees) * 10
+      : method === "interactions"
+        ? nodeCount(trees) * 100
+        : trees.length * 100;
+  return Scheduler.run(settings, cells.rows * work, async (scheduler) => {
+    const { pool } = scheduler;
+    let gpu: GpuExplainer;
+    scheduler.prepareGpu = async (access): Promise<void> => {
+      gpu = await (await loadGpu()).GpuExplainer.open(access, trees, baseMargin.length, cells);
+    };
+    for (let done = 0; done < cells.rows; ) {
+      const most = scheduler.racing ? Math.max(LEAST_STEP_ROWS, Math.ceil(STEP_SHARE * cells.rows)) : cells.rows;
+      const rows = Math.min(most, Math.ceil(CHUNK_CELLS / columns), cells.rows - done);
+      const [part, out] = [sliceRows(cells, done, rows), values.subarray(done * columns, (done + rows) * columns)];
+      await scheduler.step(cells.rows - done, async (onGpu) => {
+        await (onGpu ? gpu.explain(part, out, pool.pacer) : attributeOnCpu(pool, job, part, out));
+        return rows;
+      });
+      done += rows;
+    }
+  });
+}
+
+/** Puts each row's runs in the order of their totals, as the margins of a list of quantiles are. */
+function sortRuns(values: Float64Array, outputs: number, run: number): void {
+  for (let at = 0; at < values.length; at += outputs * run) {
+    const runs = range(outputs).map((output) => values.slice(at + output * run, at + (output + 1) * run));
+    for (const [output, own] of runs.sort((a, b) => sum(a) - sum(b)).entries()) values.set(own, at + output * run);
+  }
+}
+
+async function explainRows(definition: Definition, input: Input, settings: Settings): Promise<Matrix<Float64Array>> {
+  const { method } = settings;
+  const { baseMargin, link, combine } = definition;
+  const { trees, divisor } = ensembleOf(definition, settings.rounds);
+  for (const [index, tree] of trees.entries()) {
+    refuse(method === "interactions" && tree.oblique.size > 0, "Interaction values", "oblique splits");
+    if (method === "shapley" && tree.oblique.size > 0) checkCoalitionCount(tree, index);
+  }
+  const cells = alignInput(input, definition);
+  const offsets = offsetsOfInput(input, cells.rows, definition, settings.offset);
+  if (method === "probabilityChange" && (link !== "logistic" || combine !== "sum" || offsets))
+    throw new DawnwoodError(
+      "UNSUPPORTED",
+      'The method "probabilityChange" needs a booster trained with "logloss", and no offset.',
+    );
+  const run = runLength(method, cells.columns);
+  const columns = baseMargin.length * run;
+  if (cells.rows * columns > MOST_CELLS)
+    throw new DawnwoodError(
+      "LIMIT_EXCEEDED",
+      `The result would have over ${MOST_CELLS} numbers. Explain fewer rows at a time.`,
+    );
+  const values = new Float64Array(cells.rows * columns);
+  await attribute({ method, trees, baseMargin, boosted: combine === "sum" }, cells, values, settings);
+  const biases = method === "probabilityChange" ? baseMargin.map(sigmoid) : baseMargin;
+  for (let i = 0; i * run < values.length; i++) values[(i + 1) * run - 1] += biases[i % biases.length];
+  if (divisor !== 1) for (let i = 0; i < values.length; i++) values[i] /= divisor;
+  for (const [i, offset] of offsets?.entries() ?? []) values[(i + 1) * run - 1] += offset;
+  if (link === "ordered") sortRuns(values, baseMargin.length, run);
+  return { values, rows: cells.rows, columns };
+}
+
+/**
+ * Each feature's part in each row's margin, and then the bias, with any offset. With several outputs, a row has one such
+ * run for each. On a GPU the parts have the accuracy of float32.
+ */
 export async function contributions(
   model: Model,
   input: Input,
   options?: ContributionOptions,
 ): Promise<Matrix<Float64Array>> {
-  const definition = definitionOf(model);
-  const { method, rounds, threads, signal } = resolveOptions(contributionOptions, options);
-  const { baseMargin, link, combine } = definition;
-  const { trees, divisor } = ensembleOf(definition, rounds);
-  if (method === "probabilityChange" && (link !== "logistic" || combine !== "sum")) {
-    throw new DawnwoodError("UNSUPPORTED", 'The method "probabilityChange" needs a booster trained with "logloss".');
-  }
-  for (const [index, tree] of trees.entries())
-    if (method === "shapley" && tree.oblique.size > 0) checkCoalitionCount(tree, index);
-  const cells = alignInput(input, definition);
-  const features = cells.columns;
-  const columns = baseMargin.length * (features + 1);
-  if (cells.rows * columns > MOST_CELLS) {
-    throw new DawnwoodError(
-      "LIMIT_EXCEEDED",
-      `The result would have over ${MOST_CELLS} numbers. Explain fewer rows at a time.`,
-    );
-  }
-  const values = new Float64Array(cells.rows * columns);
-  const cost = cells.rows * (method === "shapley" ? nodeCount(trees) * 10 : trees.length * 100);
-  await Pool.borrow({ threads, signal, cost }, async (pool) => {
-    const { heap } = pool;
-    const chunkRows = Math.ceil(CHUNK_CELLS / columns);
-    for (let start = 0; start < cells.rows; start += chunkRows) {
-      const rows = Math.min(chunkRows, cells.rows - start);
-      const mark = heap.mark();
-      const addresses = { cells: heap.allocate(8 * rows * features), out: heap.allocate(8 * rows * columns) };
-      cells.copyRows(start, rows, heap.doubles(addresses.cells, rows * features));
-      const taskRows = clamp(Math.ceil(rows / (4 * pool.threads)), 1, 128);
-      const setup = { method, trees, baseMargin, boosted: combine === "sum", features, rows, taskRows, ...addresses };
-      await pool.map(attributeScript, setup, Math.ceil(rows / taskRows), () => {});
-      values.set(heap.doubles(addresses.out, rows * columns), start * columns);
-      heap.release(mark);
-    }
-  });
-  const biases = method === "probabilityChange" ? baseMargin.map(sigmoid) : baseMargin;
-  for (let run = 1; run * (features + 1) <= values.length; run++)
-    values[run * (features + 1) - 1] += biases[(run - 1) % biases.length];
-  if (divisor !== 1) for (let i = 0; i < values.length; i++) values[i] /= divisor;
-  return { values, rows: cells.rows, columns };
+  return explainRows(definitionOf(model), input, resolveOptions(contributionOptions, options));
+}
+
+/**
+ * Shapley interaction values: for each row and output, a square of the features and then the bias. A line of the square
+ * adds up to that feature's contribution.
+ */
+export async function interactions(
+  model: Model,
+  input: Input,
+  options?: Given<typeof interactionOptions>,
+): Promise<Matrix<Float64Array>> {
+  const settings = resolveOptions(contributionOptions, resolveOptions(interactionOptions, options));
+  return explainRows(definitionOf(model), input, { ...settings, method: "interactions" });
 }

@@ -9,7 +9,7 @@ import { type Cells, matrixCells } from "../data/cells.js";
 import { Dataset, tableOf } from "../data/dataset.js";
 import { meanAndDeviation } from "../metrics/losses.js";
 import { ensembleOf } from "../model/definition.js";
-import { evaluate, lossOf, scoreName } from "../model/evaluate.js";
+import { evaluate, lossOf, scoreName, usualScore } from "../model/evaluate.js";
 import { definitionOf, type Model, roundOptions } from "../model/model.js";
 import type { Tree } from "../tree/tree.js";
 import { splitFeatures } from "../tree/walk.js";
@@ -89,8 +89,8 @@ export async function permutationImportance(
   data: Dataset,
   options?: Given<typeof permutationOptions>,
 ): Promise<(Importance & { readonly deviation: number })[]> {
-  const { features, missing, classes } = definitionOf(model);
-  const { score = classes ? "accuracy" : "r2", repeats, seed, ...where } = resolveOptions(permutationOptions, options);
+  const { features, missing } = definitionOf(model);
+  const { score, repeats, seed, ...where } = resolveOptions(permutationOptions, options);
   const table = tableOf(data);
   const source = alignTable(table, { features, missing });
   const { rows, columns } = source;
@@ -98,7 +98,10 @@ export async function permutationImportance(
   source.copyRows(0, rows, values);
   const cells: Cells = matrixCells({ values, rows, columns });
   const shuffled = Dataset.fromTable({ ...table, cells, features, named: true });
-  const loss = async (): Promise<number> => lossOf(await evaluate(model, shuffled, where), score);
+  const loss = async (): Promise<number> => {
+    const found = await evaluate(model, shuffled, where);
+    return lossOf(found, score ?? usualScore(found.scores, "accuracy", "tweedieDeviance", "gammaDeviance", "r2"));
+  };
   const baseline = await loss();
   const results = [];
   for (const [column, { name }] of features.entries()) {

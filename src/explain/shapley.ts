@@ -5,6 +5,7 @@
 // product over the other features of b + (a - b) t. That is a polynomial, so Gauss-Legendre quadrature is exact, and
 // the products and sums are shared between leaves: one pass down the tree and one up.
 
+import { gaussLegendre } from "../base/quadrature.js";
 import { EDGE_BYTES, ShapleySplit, ShapleyTree, SPLIT_BYTES } from "../generated/kernels.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
 import { coverShares, depthOf, expectedValues } from "../tree/walk.js";
@@ -12,29 +13,6 @@ import type { Heap } from "../wasm/heap.js";
 
 /** Adds one tree's part of a row's contributions to `out`: for each output from `at`, the features and then the bias. */
 export type Explainer = (row: Float64Array, out: Float64Array, at: number) => void;
-
-const rules = new Map<number, [points: Float64Array, weights: Float64Array]>();
-
-/** The points and weights on [0, 1] that integrate every polynomial of degree below 2 * count. */
-function gaussLegendre(count: number): [points: Float64Array, weights: Float64Array] {
-  const known = rules.get(count);
-  if (known) return known;
-  const [points, weights] = [new Float64Array(count), new Float64Array(count)];
-  for (let i = 0; i < count; i++) {
-    let x = Math.cos((Math.PI * (i + 0.75)) / (count + 0.5));
-    let slope = 1;
-    for (let step = 0; step < 8; step++) {
-      let [lower, value] = [1, x];
-      for (let n = 2; n <= count; n++) [lower, value] = [value, ((2 * n - 1) * x * value - (n - 1) * lower) / n];
-      slope = (count * (x * value - lower)) / (x * x - 1);
-      x -= value / slope;
-    }
-    points[i] = (1 + x) / 2;
-    weights[i] = 1 / ((1 - x * x) * slope * slope);
-  }
-  rules.set(count, [points, weights]);
-  return [points, weights];
-}
 
 // How a row that does not follow the edge into a node stands to it, and to the earlier edges on the same feature.
 const LEAVES_HERE = 1;

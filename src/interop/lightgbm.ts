@@ -40,20 +40,11 @@ function linkOf([name = "custom", ...settings]: readonly string[], outputs: numb
   const foreign = `lightgbm:${name}`;
   if (name === "binary" || name === "cross_entropy") return ["logistic", "logloss"];
   if (name === "multiclass") return ["softmax", "softmax"];
+  if (name === "lambdarank" && outputs === 1) return ["identity", name];
   if (name === "multiclassova") return ["sigmoid", foreign];
   if (name === "cross_entropy_lambda") return ["softplus", foreign];
   if (["poisson", "gamma", "tweedie"].includes(name)) return ["exp", name];
-  const known = [
-    "regression",
-    "regression_l1",
-    "huber",
-    "fair",
-    "quantile",
-    "mape",
-    "lambdarank",
-    "rank_xendcg",
-    "custom",
-  ];
+  const known = ["regression", "regression_l1", "huber", "fair", "quantile", "mape", "rank_xendcg", "custom"];
   if (!known.includes(name) || outputs > 1) throw unsupported(`LightGBM's objective ${show(name)}`);
   if (settings.includes("sqrt")) return ["square", foreign];
   return ["identity", name === "regression" ? "squared" : name === "regression_l1" ? "absolute" : foreign];

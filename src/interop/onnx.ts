@@ -156,6 +156,7 @@ function linkOperators({ link, baseMargin }: Definition, output: string): Field[
       return [...both("both"), operator("Hardmax", ["both"], output)];
     case "square":
       return [operator("Abs", ["margins"], "sizes"), operator("Mul", ["margins", "sizes"], output)];
+    case "ordered":
     case "sorted":
       return [
         operator("Constant", [], "count", integers("value_ints", [baseMargin.length])),
@@ -164,7 +165,14 @@ function linkOperators({ link, baseMargin }: Definition, output: string): Field[
     case "gaps":
       throw cannotHold("ONNX", `the link "${link}"`);
     default: {
-      const names = { identity: "Identity", softmax: "Softmax", exp: "Exp", sigmoid: "Sigmoid", softplus: "Softplus" };
+      const names = {
+        identity: "Identity",
+        softmax: "Softmax",
+        exp: "Exp",
+        sigmoid: "Sigmoid",
+        labels: "Sigmoid",
+        softplus: "Softplus",
+      };
       return [operator(names[link], ["margins"], output)];
     }
   }
@@ -174,7 +182,8 @@ function linkOperators({ link, baseMargin }: Definition, output: string): Field[
 export function exportONNX(model: Model): Uint8Array<ArrayBuffer> {
   const definition = definitionOf(model);
   const { features, baseMargin, classes } = definition;
-  const output = classes ? "probabilities" : "values";
+  if (definition.offsets) throw cannotHold("ONNX", "an offset");
+  const output = classes || definition.link === "labels" ? "probabilities" : "values";
   const graph = [
     ensemble(twoWayTrees(definition, "ONNX"), baseMargin),
     ...linkOperators(definition, output),

@@ -5,6 +5,8 @@ import { exp, range, sigmoid } from "../base/math.js";
 import type { Feature } from "../data/schema.js";
 import { type Definition, singleThreshold } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
+import { TOP_RANKS } from "../objective/lambdarank.js";
+import type { Link } from "../objective/link.js";
 import { cannotHold, hasOwnCodes, type TwoWayNode, type TwoWayTree, twoWayTrees } from "./two-way.js";
 
 const FORMAT = "XGBoost's format";
@@ -167,14 +169,33 @@ function storeNames(features: readonly Feature[]): object {
   };
 }
 
+function isLogistic(link: Link): boolean {
+  return link === "logistic" || link === "sigmoid" || link === "labels";
+}
+
 function objectiveOf({ link, baseMargin, fractions, options }: Definition): object {
   if (link === "softmax")
     return { name: "multi:softprob", softmax_multiclass_param: { num_class: `${baseMargin.length}` } };
+  const { objective, tweediePower = 1.5, aftDistribution = "normal", aftScale = 1 } = options;
+  if (objective === "tweedie")
+    return { name: "reg:tweedie", tweedie_regression_param: { tweedie_variance_power: `${tweediePower}` } };
+  if (objective === "gamma") return { name: "reg:gamma", reg_loss_param: { scale_pos_weight: "1" } };
+  if (objective === "cox") return { name: "survival:cox" };
+  if (objective === "aft")
+    return {
+      name: "survival:aft",
+      aft_loss_param: { aft_loss_distribution: aftDistribution, aft_loss_distribution_scale: `${aftScale}` },
+    };
+  if (objective === "lambdarank")
+    return {
+      name: "rank:ndcg",
+      lambdarank_param: { lambdarank_pair_method: "topk", lambdarank_num_pair_per_sample: `${TOP_RANKS}` },
+    };
   if (link === "exp") return { name: "count:poisson", poisson_regression_param: { max_delta_step: "0.7" } };
   if (link === "step") return { name: "binary:hinge" };
-  if (link === "sorted" && Array.isArray(options.quantile))
+  if ((link === "sorted" || link === "ordered") && Array.isArray(options.quantile))
     return { name: "reg:quantileerror", quantile_loss_param: { quantile_alpha: JSON.stringify(options.quantile) } };
-  const logistic = link === "logistic" || link === "sigmoid";
+  const logistic = isLogistic(link);
   if (!logistic && link !== "identity") throw cannotHold(FORMAT, `the link "${link}"`);
   return {
     name: !logistic ? "reg:squarederror" : fractions ? "reg:logistic" : "binary:logistic",
@@ -185,7 +206,7 @@ function objectiveOf({ link, baseMargin, fractions, options }: Definition): obje
 /** The model as JSON text for XGBoost's `load_model`. A forest's or tree's class probabilities become several targets. */
 export function exportXGBoost(model: Model): string {
   const definition = definitionOf(model);
-  const { features, link, baseMargin, classes } = definition;
+  const { features, link, baseMargin, classes, offsets } = definition;
   const source = twoWayTrees(definition, FORMAT, listsOwnCodes);
   checkThresholds(source, definition);
   const odd = features.find(({ name }) => /[[\]<]/.test(name));
@@ -205,7 +226,10 @@ export function exportXGBoost(model: Model): string {
   // An imported feature of codes has no names to store.
   const named = features.some(({ categories, reading }) => categories && !reading?.codes);
   const learner = {
-    attributes: { ...(classes && { classes: JSON.stringify(classes) }) },
+    attributes: {
+      ...(classes && { classes: JSON.stringify(classes) }),
+      ...(offsets && { dawnwood_offsets: JSON.stringify(offsets) }),
+    },
     feature_names: features.every(({ name }, i) => name === `f${i}` || name === `Column_${i}`)
       ? []
       : features.map(({ name }) => name),
@@ -221,7 +245,7 @@ export function exportXGBoost(model: Model): string {
       },
     },
     learner_model_param: {
-      base_score: `${link === "logistic" || link === "sigmoid" ? sigmoid(0) : link === "exp" ? exp(0) : 0}`,
+      base_score: `${isLogistic(link) ? sigmoid(0) : link === "exp" ? exp(0) : 0}`,
       boost_from_average: "0",
       num_class: `${link === "softmax" ? outputs : 0}`,
       num_feature: `${features.length}`,

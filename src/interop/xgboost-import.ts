@@ -60,11 +60,24 @@ const treesSchema = v.object({
 });
 const fileSchema = v.object({
   learner: v.object({
-    attributes: v.optional(v.object({ best_iteration: v.optional(countUpTo(1e9)) }), {}),
+    attributes: v.optional(
+      v.object({
+        best_iteration: v.optional(countUpTo(1e9)),
+        dawnwood_offsets: v.optional(v.pipe(v.string(), v.parseJson(), v.array(v.string()))),
+      }),
+      {},
+    ),
     feature_names: names,
     feature_types: names,
     objective: v.object({
       name: v.string(),
+      tweedie_regression_param: v.optional(v.object({ tweedie_variance_power: v.string() })),
+      aft_loss_param: v.optional(
+        v.object({
+          aft_loss_distribution: v.picklist(["normal", "logistic", "extreme"]),
+          aft_loss_distribution_scale: v.string(),
+        }),
+      ),
       quantile_loss_param: v.optional(v.object({ quantile_alpha: v.string() })),
     }),
     learner_model_param: v.object({
@@ -92,15 +105,9 @@ function checked<Schema extends v.GenericSchema>(schema: Schema, json: unknown):
 const OBJECTIVES = new Map<string, [Link, string?]>([
   ["reg:squarederror", ["identity", "squared"]],
   ["reg:absoluteerror", ["identity", "absolute"]],
-  ...[
-    "reg:linear",
-    "reg:squaredlogerror",
-    "reg:pseudohubererror",
-    "binary:logitraw",
-    "rank:pairwise",
-    "rank:ndcg",
-    "rank:map",
-  ].map((name): [string, [Link]] => [name, ["identity"]]),
+  ...["reg:linear", "reg:squaredlogerror", "reg:pseudohubererror", "binary:logitraw", "rank:pairwise", "rank:map"].map(
+    (name): [string, [Link]] => [name, ["identity"]],
+  ),
   ["reg:quantileerror", ["sorted", "quantile"]],
   ["reg:expectileerror", ["gaps"]],
   ["binary:hinge", ["step"]],
@@ -109,7 +116,11 @@ const OBJECTIVES = new Map<string, [Link, string?]>([
   ["multi:softmax", ["softmax", "softmax"]],
   ["multi:softprob", ["softmax", "softmax"]],
   ["count:poisson", ["exp", "poisson"]],
-  ...["reg:gamma", "reg:tweedie", "survival:cox", "survival:aft"].map((name): [string, [Link]] => [name, ["exp"]]),
+  ["reg:gamma", ["exp", "gamma"]],
+  ["reg:tweedie", ["exp", "tweedie"]],
+  ["survival:cox", ["exp", "cox"]],
+  ["survival:aft", ["exp", "aft"]],
+  ["rank:ndcg", ["identity", "lambdarank"]],
 ]);
 
 type StoredTree = v.InferOutput<typeof treeSchema>;
@@ -227,6 +238,7 @@ export function xgboostFromJson(json: unknown, options?: ImportOptions): Model {
   if (!usual) throw unsupported(`XGBoost's objective ${show(objective.name)}`);
   const outputs = Math.max(1, shape.num_class, shape.num_target);
   const link = linkFor(usual, outputs);
+  const { tweedie_regression_param: tweedie, aft_loss_param: aft } = objective;
   const levels = objective.quantile_loss_param && numbersIn(objective.quantile_loss_param.quantile_alpha);
   const model = checked(treesSchema, booster.gbtree?.model ?? booster.model);
   const weights = booster.weight_drop ?? model.weight_drop;
@@ -259,9 +271,12 @@ export function xgboostFromJson(json: unknown, options?: ImportOptions): Model {
     treesPerRound: outputs * model.gbtree_model_param.num_parallel_tree,
     trees,
     bestIteration: attributes.best_iteration,
+    offsets: attributes.dawnwood_offsets,
     options: {
       objective: ownObjective ?? objective.name,
       ...(levels && { quantile: levels.length > 1 ? levels : levels[0] }),
+      ...(tweedie && { tweediePower: Number(tweedie.tweedie_variance_power) }),
+      ...(aft && { aftDistribution: aft.aft_loss_distribution, aftScale: Number(aft.aft_loss_distribution_scale) }),
     },
   });
 }

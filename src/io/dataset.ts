@@ -6,10 +6,12 @@ import { isMissingWord } from "../cells/numbers.js";
 import { LEAST_DATE } from "../cells/reading.js";
 import { matchCategory } from "../data/categories.js";
 import { columnCells, type NumericArray } from "../data/cells.js";
-import { encodeColumn, sortCategories, type Target } from "../data/columns.js";
+import { encodeColumn, isMissing, sortCategories, type Target } from "../data/columns.js";
 import { Dataset } from "../data/dataset.js";
 import { findDoubts, unseenDoubt } from "../data/doubts.js";
 import { type Feature, featureOf, kindOf, type Label } from "../data/schema.js";
+import type { Sides } from "../data/sides.js";
+import { encodeEvents, encodeQueries } from "../data/sides.js";
 import type { Frame } from "./frame.js";
 import type { ReadSettings } from "./options.js";
 import type { ReadColumn } from "./typing.js";
@@ -21,6 +23,9 @@ export interface Cast {
   readonly features: readonly string[];
   readonly targets: readonly string[];
   readonly weights?: string;
+  readonly queries?: string;
+  readonly events?: string;
+  readonly offset?: readonly string[];
   /** Columns whose type the caller gave. */
   readonly typed: ReadonlySet<string>;
   readonly named: boolean;
@@ -147,7 +152,7 @@ export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
       categories && least === 0 ? 0 : values.findIndex((value) => !(Number.isFinite(value) && value >= least));
     if (row >= 0)
       throw invalidData(
-        `Column ${show(name)}, ${frame.place(kept?.[row] ?? row)}: ${show(categories?.[values[row]] ?? values[row])} cannot be a ${what}.`,
+        `Column ${show(name)}, ${frame.place(kept?.[row] ?? row)}: ${show(categories?.[values[row]] ?? values[row])} cannot be ${/^[eo]/.test(what) ? "an" : "a"} ${what}.`,
       );
     return values;
   };
@@ -156,6 +161,19 @@ export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
     const labels = kind === "boolean" ? [false, true] : categories;
     return { name, values: checked(name, "target", -Infinity), labels, rounded };
   });
+  const placeOf = (row: number): string => frame.place(kept?.[row] ?? row);
+  const queriesOf = (name: string): Target => {
+    const { copies = [] } = all.get(name) as ReadColumn;
+    const ids = Array.from(kept ?? copies.keys(), (row) => (isMissing(copies[row]) ? "" : String(copies[row]).trim()));
+    if (ids.includes("")) throw invalidData(`Column ${show(name)}, ${placeOf(ids.indexOf(""))}: the query is missing.`);
+    return encodeQueries(name, ids);
+  };
+  const sides: Sides = {
+    queries: cast.queries === undefined ? undefined : queriesOf(cast.queries),
+    events:
+      cast.events === undefined ? undefined : encodeEvents(cast.events, checked(cast.events, "event", 0), placeOf),
+    offset: cast.offset?.map((name) => ({ name, values: checked(name, "offset", -Infinity) })),
+  };
   const columns = cast.features.map((name, index): ReadColumn => {
     const column = model ? inTermsOf(model.definition.features[index], get(name), cast.warn) : get(name);
     return categoricalThreshold && hasFewValues(column, categoricalThreshold)
@@ -184,6 +202,7 @@ export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
         );
   return Dataset.fromTable({
     ...table,
+    ...sides,
     named: cast.named,
     weights: cast.weights === undefined ? undefined : checked(cast.weights, "weight", 0),
     partial: kept !== undefined,

@@ -4,6 +4,7 @@ import {
   columnKey,
   columnKeys,
   domain,
+  either,
   fraction,
   type Given,
   integer,
@@ -46,6 +47,15 @@ export const roleOptions = {
   target: optional(columnKey, "The column to predict. Rows that lack it are left out."),
   targets: optional(columnKeys, "Several columns to predict at once."),
   weights: optional(columnKey, "The column that says how much each row counts."),
+  queries: optional(columnKey, "For ranking, the column of each row's query. A LibSVM file has its `qid`."),
+  events: optional(
+    columnKey,
+    "For survival, the column that is 1 where the time ends in the event, and 0 where it is censored.",
+  ),
+  offset: optional(
+    { ...either(columnKey, columnKeys), flag: "list" },
+    "The column that a booster adds to each row's margin, or one for each output.",
+  ),
   categorical: optional(columnKeys, "Columns to read as categories, whatever they hold."),
   numeric: optional(columnKeys, "Columns to read as numbers or dates, though they look like codes or text."),
   categoricalThreshold: optional(fraction, "Number columns are categories when distinct values ÷ rows is below it."),

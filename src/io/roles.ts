@@ -28,6 +28,9 @@ export class Roles implements Cast {
   features: string[] = [];
   readonly targets: string[] = [];
   weights?: string;
+  queries?: string;
+  events?: string;
+  offset?: string[];
   /** Columns whose type the caller gave. */
   readonly typed = new Set<string>();
   /** Features that the caller chose, which stay whatever they look like. */
@@ -128,6 +131,21 @@ export class Roles implements Cast {
       this.targets.push(take(index, hasTextClasses ? "category" : model && !model.classes ? "number" : typeOf(index)));
     }
     if (weights !== undefined) this.weights = take(find(weights, "weights"), "number");
+    // A model that was trained with offsets brings their names, and a file that lacks them is refused when it is used.
+    const remembered = model?.definition.offsets;
+    const {
+      queries,
+      events,
+      offset = remembered?.every((name) => lookUp(name) !== undefined) ? remembered : undefined,
+    } = this.settings;
+    if (queries !== undefined) {
+      const index = find(queries, "queries");
+      this.queries = take(index, "category");
+      // There may be more queries than a feature may have categories.
+      requests[index] = { ...requests[index], copy: true };
+    }
+    if (events !== undefined) this.events = take(find(events, "events"), "infer");
+    if (offset !== undefined) this.offset = [offset].flat().map((key) => take(find(key, "offset"), "number"));
     for (const key of ignore) take(find(key, "ignore"), "skip");
     const spaced = new Map(names.map((name, index) => [underscored(name), index]));
     for (const feature of model?.definition.features ?? []) {

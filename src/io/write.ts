@@ -1,7 +1,8 @@
 // Tables as CSV text.
 
 import type { Dataset } from "../data/dataset.js";
-import { decide } from "../model/definition.js";
+import type { Label } from "../data/schema.js";
+import { decide, outputNames } from "../model/definition.js";
 import type { Model, PredictOptions } from "../model/model.js";
 import { applyLink } from "../objective/link.js";
 
@@ -18,9 +19,17 @@ export function csvLine(cells: readonly Cell[], raw = false): string {
   return `${texts.join(",")}\n`;
 }
 
-export function predictionHeader({ classes = [], targetNames }: Model, probabilities: boolean): string[] {
-  const values = targetNames.length > 1 ? targetNames.map((name) => `prediction_${name}`) : ["prediction"];
-  return probabilities ? [...values, ...classes.map((label) => `probability_${label}`)] : values;
+/** What a model has probabilities of: its classes, or its several labels. */
+export function probabilityNames({ definition: { classes, link, targetNames } }: Model): readonly Label[] | undefined {
+  return classes ?? (link === "labels" ? targetNames : undefined);
+}
+
+export function predictionHeader(model: Model, probabilities: boolean): string[] {
+  const names = outputNames(model.definition);
+  const values = names.length > 1 ? names.map((name) => `prediction_${name}`) : ["prediction"];
+  return probabilities
+    ? [...values, ...(probabilityNames(model) ?? []).map((label) => `probability_${label}`)]
+    : values;
 }
 
 /** For each row, the cells that `predictionHeader` names. */
@@ -30,7 +39,8 @@ export async function predictionRows(
   probabilities: boolean,
   options?: PredictOptions,
 ): Promise<Cell[][]> {
-  const { definition, classes = [] } = model;
+  const { definition } = model;
+  const classes = probabilityNames(model) ?? [];
   const { values, rows, columns } = await model.predictMargin(data, options);
   const chances = probabilities ? applyLink(definition.link, values.slice(), columns) : new Float64Array(0);
   return Array.from({ length: rows }, (_, row) => [

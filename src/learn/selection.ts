@@ -20,7 +20,15 @@ import { type Dataset, type Holdout, tableOf } from "../data/dataset.js";
 import { foldOptions } from "../data/resampling.js";
 import { looksLikeClasses } from "../data/targets.js";
 import { meanAndDeviation } from "../metrics/losses.js";
-import { type Evaluation, evaluate, lossOf, type ScoreName, type Scores, scoreName } from "../model/evaluate.js";
+import {
+  type Evaluation,
+  evaluate,
+  lossOf,
+  type ScoreName,
+  type Scores,
+  scoreName,
+  usualScore,
+} from "../model/evaluate.js";
 import type { Model } from "../model/model.js";
 import type { Progress } from "./options.js";
 
@@ -47,7 +55,10 @@ export const validationOptions = {
 };
 
 export const tuningOptions = {
-  score: optional(scoreName, "What to judge by. By default `logLoss` for classes, or `rmse`."),
+  score: optional(
+    scoreName,
+    "What to judge by. By default `logLoss` for classes, `rmse` for plain values, or the objective's own score.",
+  ),
   trials: optional(integer(1), "How many combinations to draw at random. By default all are tried."),
   ...validationOptions,
 };
@@ -113,7 +124,8 @@ async function scoreFolds<Options>(
   for (const name of new Set(folds.flatMap((fold) => Object.keys(fold.scores) as ScoreName[]))) {
     const values = folds.flatMap((fold) => fold.scores[name] ?? []);
     if (values.length === folds.length) [scores[name], deviations[name]] = meanAndDeviation(values);
-    else if (name !== "rmsle") warnings.add(undefinedScore(folds, name) as string);
+    else if (name !== "rmsle")
+      warnings.add(undefinedScore(folds, name) ?? `Some folds have no "${name}", since their targets do not allow it.`);
   }
   return { scores, deviations, folds, warnings: [...warnings] };
 }
@@ -166,7 +178,7 @@ export async function tune<Options>(
     const lacking = score && undefinedScore(result.folds, score);
     if (lacking) throw invalidOption(lacking);
     results.push([
-      lossOf(result, score ?? ("logLoss" in result.scores ? "logLoss" : "rmse")),
+      lossOf(result, score ?? usualScore(result.scores, "logLoss", "tweedieDeviance", "gammaDeviance", "rmse")),
       { options: tried, ...result },
     ]);
   }

@@ -1,7 +1,7 @@
 // Weighted scores of numeric predictions. Classes are numbered from 0, and probabilities have a column for each.
 
 import { invalidData } from "../base/errors.js";
-import { argmax, clamp, log } from "../base/math.js";
+import { argmax, clamp, exp, log } from "../base/math.js";
 
 export type Numbers = ArrayLike<number>;
 export type Score = (targets: Numbers, predictions: Numbers, weights?: Numbers) => number;
@@ -17,10 +17,10 @@ export function weightedMean(count: number, valueAt: (row: number) => number, we
   return total / weight;
 }
 
-/** One row's loss. loss.wgsl repeats each, operation for operation. */
+/** One row's loss. loss.wgsl repeats those that a backend sums, operation for operation. */
 export type RowLoss = (target: number, prediction: number) => number;
 
-function meanOf(loss: RowLoss): Score {
+export function meanOf(loss: RowLoss): Score {
   return (targets, predictions, weights) =>
     weightedMean(targets.length, (row) => loss(targets[row], predictions[row]), weights);
 }
@@ -42,6 +42,18 @@ export function pinballError(level: number): RowLoss {
 
 export const poissonError: RowLoss = (target, prediction) =>
   2 * ((target > 0 ? target * log(target / Math.max(prediction, 1e-300)) : 0) - target + prediction);
+
+/** The deviance where the variance goes with the mean to a power from 1, which is Poisson's, to 2, which is gamma's. */
+export function tweedieError(power: number): RowLoss {
+  if (power === 1) return poissonError;
+  if (power === 2) return (target, prediction) => 2 * (log(prediction / target) + target / prediction - 1);
+  const [lower, upper] = [1 - power, 2 - power];
+  return (target, prediction) => {
+    const rate = exp(lower * log(prediction));
+    const own = target > 0 ? exp(upper * log(target)) / (lower * upper) : 0;
+    return 2 * (own - (target * rate) / lower + (prediction * rate) / upper);
+  };
+}
 
 /** The loss of giving a row's own class this probability. */
 export function surprise(probability: number): number {

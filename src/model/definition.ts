@@ -1,7 +1,7 @@
 // All that a fitted model is, as plain data, and how its trees make a prediction.
 
 import { DawnwoodError, invalidOption } from "../base/errors.js";
-import { argmax } from "../base/math.js";
+import { addInto, argmax } from "../base/math.js";
 import { singleBetween } from "../base/single.js";
 import type { Matrix } from "../data/cells.js";
 import type { Schema } from "../data/row.js";
@@ -32,6 +32,10 @@ export interface Definition extends Schema {
   /** Absent for regression. */
   readonly classes?: readonly Label[];
   readonly link: Link;
+  /** The offset columns that it was trained with, which prediction then needs. */
+  readonly offsets?: readonly string[];
+  /** The other columns that its objective read, which scoring needs. */
+  readonly roles?: { readonly queries?: string; readonly events?: string };
   /** Whether a model of two classes predicts the second's probability, and not a label. */
   readonly fractions?: true;
   /** The features in which training values on both sides of a threshold round to one float32. */
@@ -95,11 +99,27 @@ export function singleThreshold({ learner, metadata }: Definition, threshold: nu
 
 /** The format version that a model or its compiled form needs. Older releases open version 1. */
 export function versionOf(
-  model: Pick<Definition, "features" | "absentIsMissing" | "link" | "fractions" | "needsDoubles">,
+  model: Pick<Definition, "features" | "absentIsMissing" | "link" | "fractions" | "needsDoubles" | "offsets" | "roles">,
 ): number {
-  const { features, absentIsMissing, link, fractions, needsDoubles } = model;
+  const { features, absentIsMissing, link, fractions, needsDoubles, offsets, roles } = model;
   const newLink = !["identity", "logistic", "softmax", "exp"].includes(link);
-  return absentIsMissing || newLink || fractions || needsDoubles || features.some(({ reading }) => reading) ? 2 : 1;
+  const newField = absentIsMissing ?? fractions ?? needsDoubles ?? offsets ?? roles;
+  return newLink || newField || features.some(({ reading }) => reading) ? 2 : 1;
+}
+
+/** Takes the sums of the base margin and the trees to margins, in place. */
+export function finishMargins(
+  { link, baseMargin }: Pick<Definition, "link" | "baseMargin">,
+  sums: Float64Array,
+  offsets: Float64Array | undefined,
+): Float64Array {
+  if (offsets) addInto(sums, offsets);
+  return link === "ordered" ? applyLink(link, sums, baseMargin.length) : sums;
+}
+
+/** A name for each value of a prediction: its target's, or its quantile. */
+export function outputNames({ link, targetNames, options }: Definition): readonly string[] {
+  return link === "ordered" ? (options.quantile as number[]).map(String) : targetNames;
 }
 
 /** The probabilities of a classifier's classes, or of each of several labels that are 0 or 1. */
@@ -111,11 +131,11 @@ export function probabilitiesOf(
 }
 
 export function checkHasProbabilities({ classes, link }: Pick<Definition, "classes" | "link">): void {
-  if (!classes && link !== "sigmoid")
+  if (!classes && link !== "sigmoid" && link !== "labels")
     throw new DawnwoodError("UNSUPPORTED", "A regression model has no probabilities. Use predict.");
 }
 
-/** A value, a class label, or with several targets a value for each. */
+/** A value, a class label, or with several targets or quantiles a value for each. */
 export type Prediction = Label | number[];
 
 /** The prediction that a row's margins stand for. */
@@ -127,6 +147,8 @@ export function decide(
   const outputs = baseMargin.length;
   if (fractions) return applyLink(link, margins.slice(row, row + 1), 1)[1];
   if (classes) return classes[isBinary(link) ? Number(margins[row] > 0) : argmax(margins, row * outputs, outputs)];
+  if (link === "labels")
+    return Array.from(margins.subarray(row * outputs, (row + 1) * outputs), (margin) => Number(margin > 0));
   if (outputs === 1 && link === "identity") return margins[row];
   const values = applyLink(link, margins.slice(row * outputs, (row + 1) * outputs), outputs);
   return outputs === 1 ? values[0] : Array.from(values);

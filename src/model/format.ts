@@ -2,7 +2,7 @@
 
 import * as v from "valibot";
 import { DawnwoodError, show } from "../base/errors.js";
-import { isRecord } from "../base/options.js";
+import { isRecord, listOf, openFraction } from "../base/options.js";
 import { KINDS, ROUNDINGS } from "../cells/reading.js";
 import { featureOf, MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
 import { CLASS_LINKS, isBinary, VALUE_LINKS } from "../objective/link.js";
@@ -73,6 +73,8 @@ const modelSchema = v.strictObject({
   ),
   link: v.picklist([...CLASS_LINKS, ...VALUE_LINKS]),
   fractions: v.optional(v.literal(true)),
+  offsets: v.optional(v.array(v.string())),
+  roles: v.optional(v.strictObject({ queries: v.optional(v.string()), events: v.optional(v.string()) })),
   combine: v.picklist(["sum", "mean", "vote"]),
   baseMargin: numbers,
   treesPerRound: v.pipe(count, v.minValue(1)),
@@ -114,6 +116,8 @@ function encodeHead(model: Definition): ModelJson {
     missing,
     absentIsMissing: model.absentIsMissing,
     needsDoubles: model.needsDoubles,
+    offsets: model.offsets,
+    roles: model.roles,
     ...{ targetNames, classes, link, fractions: model.fractions, combine, baseMargin, treesPerRound, bestIteration },
     history: history && { metric: history.metric, firstRound: history.firstRound, scores: history.scores },
     outOfBag: model.outOfBag,
@@ -134,15 +138,20 @@ export function* modelText(model: Definition): Generator<string> {
   yield "]}";
 }
 
-function checkOutputs({ classes, link, baseMargin, targetNames, combine, fractions }: Omit<Definition, "trees">): void {
+function checkOutputs(head: Omit<Definition, "trees">): void {
+  const { classes, link, baseMargin, targetNames, combine, fractions, offsets, options } = head;
+  const levels = listOf(openFraction, "").accepts(options.quantile) && targetNames.length === 1 ? options.quantile : [];
+  const values = link === "ordered" ? levels : targetNames;
   const outputs = baseMargin.length;
-  const expected = !classes ? targetNames.length : isBinary(link) ? classes.length - 1 : classes.length;
+  const expected = !classes ? values.length : isBinary(link) ? classes.length - 1 : classes.length;
   if (outputs === 0 || outputs !== expected || outputs > MAX_CLASSES) {
     throw damaged("baseMargin", `${outputs} outputs do not fit the model's targets or classes`);
   }
   const links: readonly string[] = classes ? CLASS_LINKS : VALUE_LINKS;
   const fits = links.includes(link) && (isBinary(link) ? outputs === 1 : !fractions);
   if (!fits) throw damaged("link", `"${link}" does not fit the model's task`);
+  if (offsets && (combine !== "sum" || (offsets.length !== 1 && offsets.length !== outputs)))
+    throw damaged("offsets", "they do not fit the model's outputs");
   if (combine === "vote" && !classes) throw damaged("combine", "only classifiers vote");
 }
 

@@ -1,9 +1,11 @@
 import { evaluateTrees } from "../backend/evaluate.js";
 import { type Run, runOptions } from "../backend/run.js";
 import { DawnwoodError, invalidOption, show } from "../base/errors.js";
+import type { Resolved } from "../base/options.js";
 import { type Given, integer, optional, recordOf, resolveOptions, text } from "../base/options.js";
-import { alignInput, type Input } from "../data/align.js";
-import type { Matrix } from "../data/cells.js";
+import { alignInput, type Input, offsetsOfInput } from "../data/align.js";
+import type { Cells, Matrix } from "../data/cells.js";
+import { offsetOptions, offsetsOfRow, type rowOptions } from "../data/offsets.js";
 import { alignRow, type Row } from "../data/row.js";
 import { type Feature, type Label, withoutReadings } from "../data/schema.js";
 import type { Task } from "../objective/link.js";
@@ -15,6 +17,7 @@ import {
   decide,
   type Ensemble,
   ensembleOf,
+  finishMargins,
   type History,
   type Learner,
   type OutOfBag,
@@ -27,7 +30,7 @@ import { decodeModel, encodeModel, type ModelJson } from "./format.js";
 export const roundOptions = {
   rounds: optional(integer(1), "Use only the first so many rounds. By default, up to the best iteration, or all."),
 };
-export const predictOptions = { ...roundOptions, ...runOptions };
+export const predictOptions = { ...roundOptions, ...offsetOptions, ...runOptions };
 export const metadataDomain = recordOf(text, "an object of strings");
 
 /** Which rounds predict, and where. */
@@ -77,7 +80,7 @@ export class Model {
   }
 
   get task(): Task {
-    return this.definition.classes ? "classification" : "regression";
+    return this.definition.classes || this.definition.link === "labels" ? "classification" : "regression";
   }
 
   /** A classifier's labels, in the order of its probabilities. */
@@ -134,15 +137,23 @@ export class Model {
     return new Model({ ...this.definition, metadata: { ...this.metadata, ...metadata } }, this.run);
   }
 
-  /** Scores before the link function: one column, or one for each class or target. */
+  /** Scores before the link function, with any offsets: one column, or one for each class, target or quantile. */
   async predictMargin(input: Input, options?: PredictOptions): Promise<Matrix<Float64Array>> {
     const { definition } = this;
     const settings = resolveOptions(predictOptions, options);
-    const { trees, divisor } = settings.rounds === undefined ? this.ensemble : ensembleOf(definition, settings.rounds);
     const cells = alignInput(input, definition);
-    const values = await evaluateTrees(trees, definition.baseMargin, cells, settings);
-    if (divisor !== 1) for (let i = 0; i < values.length; i++) values[i] /= divisor;
+    const offsets = offsetsOfInput(input, cells.rows, definition, settings.offset);
+    const values = finishMargins(definition, await this.sumTrees(cells, settings), offsets);
     return { values, rows: cells.rows, columns: definition.baseMargin.length };
+  }
+
+  /** @internal What `finishMargins` takes. */
+  async sumTrees(cells: Cells, settings: Resolved<typeof predictOptions>): Promise<Float64Array> {
+    const { definition } = this;
+    const { trees, divisor } = settings.rounds === undefined ? this.ensemble : ensembleOf(definition, settings.rounds);
+    const sums = await evaluateTrees(trees, definition.baseMargin, cells, settings);
+    if (divisor !== 1) for (let i = 0; i < sums.length; i++) sums[i] /= divisor;
+    return sums;
   }
 
   /** A classifier's probabilities, with a column for each of `classes`. */
@@ -160,9 +171,10 @@ export class Model {
   }
 
   /** The value or label for one row, at once. */
-  predictRow<P extends Prediction = Prediction>(row: Row): P {
-    this.writeMargins(alignRow(row, this.definition, this.rowCells), this.rowMargins, 0);
-    return decide(this.definition, this.rowMargins, 0) as P;
+  predictRow<P extends Prediction = Prediction>(row: Row, options?: Given<typeof rowOptions>): P {
+    const { definition, rowMargins } = this;
+    this.writeMargins(alignRow(row, definition, this.rowCells), rowMargins, 0);
+    return decide(definition, finishMargins(definition, rowMargins, offsetsOfRow(row, definition, options)), 0) as P;
   }
 
   /** @internal */

@@ -4,13 +4,14 @@
 // A formula is `let` statements over float32 values, and must set `gradient` and `hessian`. It may read:
 //   margin, truth    the row's margin and target, rounded to float32
 //   error            margin - target, taken in doubles so that a target such as a timestamp keeps its detail
-//   parameter        the objective's one number
+//   event            the row's second column
+//   parameter        the output's one number
 //   spread           how far a typical target is from the median
 //   share, output    with several outputs: the softmax of the margins, and which output this is
 // and call add, subtract, multiply, divide, negate, absolute, larger, smaller, exponential(x, limit), and
 // ifBelow(a, b, value) and ifEqual(a, b, value), which are otherwise 0.
 
-export const FORMULA_INPUTS = ["margin", "truth", "error", "parameter", "spread", "share", "output"] as const;
+export const FORMULA_INPUTS = ["margin", "truth", "error", "event", "parameter", "spread", "share", "output"] as const;
 
 /** Numbers become the bits of the nearest float32, since a shader's compiler may round a literal either way. */
 export function formula(parts: TemplateStringsArray, ...numbers: number[]): string {

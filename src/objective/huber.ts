@@ -1,4 +1,4 @@
-import { quantileTarget } from "./constants.js";
+import { quantileTarget, residualsOf } from "./constants.js";
 import { formula } from "./formula.js";
 import type { Family } from "./objective.js";
 
@@ -9,12 +9,14 @@ import type { Family } from "./objective.js";
 export const huber: Family = {
   names: ["huber"],
   task: "regression",
-  gradient: formula`
+  formulas: [
+    formula`
     let hessian = divide(larger(parameter, multiply(spread, ${1 / 16})), larger(parameter, absolute(error)));
     let gradient = multiply(error, hessian);`,
+  ],
   create: ({ huberDelta }) => ({
-    parameter: huberDelta,
+    parameters: [huberDelta],
     metric: "mae",
-    baseMargin: (...data) => [quantileTarget(...data, 0.5)],
+    baseMargin: (rows) => [quantileTarget(residualsOf(rows), rows.weights, 0.5)],
   }),
 };

@@ -7,14 +7,25 @@ export type Task = "regression" | "classification";
 /** The links of classifiers: those of the first list take one margin to two classes. */
 export const BINARY_LINKS = ["logistic", "step"] as const;
 export const CLASS_LINKS = ["identity", "softmax", "sigmoid", ...BINARY_LINKS] as const;
-export const VALUE_LINKS = ["identity", "exp", "sigmoid", "softplus", "square", "sorted", "gaps"] as const;
+/** With "ordered" the margins are sorted themselves. With "labels" each output is a target that is 0 or 1. */
+export const VALUE_LINKS = [
+  "identity",
+  "exp",
+  "sigmoid",
+  "softplus",
+  "square",
+  "sorted",
+  "gaps",
+  "ordered",
+  "labels",
+] as const;
 export type Link = (typeof CLASS_LINKS | typeof VALUE_LINKS)[number];
 
 export function isBinary(link: Link): boolean {
   return link === "logistic" || link === "step";
 }
 
-function softplus(margin: number): number {
+export function softplus(margin: number): number {
   const small = exp(-Math.abs(margin));
   return Math.max(margin, 0) + (small < 1e-8 ? small : log(1 + small));
 }
@@ -25,9 +36,18 @@ export const LEAST_GAP = 1e-6;
 const OF_EACH: Partial<Record<Link, (margin: number) => number>> = {
   exp,
   sigmoid,
+  labels: sigmoid,
   softplus,
   square: (margin) => margin * Math.abs(margin),
 };
+
+/** By insertion, since a row of quantiles is short and nearly always in order already. */
+function sortRow(margins: Float64Array, at: number, outputs: number): void {
+  for (let i = at + 1; i < at + outputs; i++) {
+    for (let j = i; j > at && margins[j] < margins[j - 1]; j--)
+      [margins[j - 1], margins[j]] = [margins[j], margins[j - 1]];
+  }
+}
 
 const OF_ROWS: Partial<Record<Link, (margins: Float64Array, at: number, outputs: number) => void>> = {
   softmax(margins, at, outputs): void {
@@ -39,7 +59,8 @@ const OF_ROWS: Partial<Record<Link, (margins: Float64Array, at: number, outputs:
     }
     for (let i = at; i < at + outputs; i++) margins[i] /= total;
   },
-  sorted: (margins, at, outputs) => void margins.subarray(at, at + outputs).sort(),
+  sorted: sortRow,
+  ordered: sortRow,
   gaps(margins, at, outputs): void {
     for (let i = at + 1; i < at + outputs; i++) margins[i] = margins[i - 1] + LEAST_GAP + softplus(margins[i]);
   },

@@ -8,10 +8,27 @@ import { applyLink, type Link } from "./link.js";
 
 export const CLASS_METRICS = ["auc", "logLoss", "errorRate"] as const;
 export const VALUE_METRICS = ["rmse", "rmsle", "mae", "pinball", "poissonDeviance"] as const;
-export type MetricName = (typeof CLASS_METRICS)[number] | (typeof VALUE_METRICS)[number];
+/** Those that are taken on the host, from the margins. */
+export const HOST_METRICS = [
+  "tweedieDeviance",
+  "gammaDeviance",
+  "coverage",
+  "concordance",
+  "coxLoss",
+  "aftLoss",
+  "ndcg",
+  "map",
+] as const;
+
+export type RankingMetric = "ndcg" | "map" | `ndcg@${number}` | `map@${number}`;
+export type MetricName = (typeof CLASS_METRICS | typeof VALUE_METRICS | typeof HOST_METRICS)[number] | RankingMetric;
+
+export function isRankingMetric(name: unknown): name is RankingMetric {
+  return typeof name === "string" && /^(ndcg|map)(@[1-9]\d*)?$/.test(name);
+}
 
 export interface SummedMetric {
-  readonly name: Exclude<MetricName, "auc">;
+  readonly name: "logLoss" | "errorRate" | (typeof VALUE_METRICS)[number];
   readonly link: Link;
   /** The pinball loss's. */
   readonly level: number;

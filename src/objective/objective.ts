@@ -1,5 +1,6 @@
 // What an objective is.
 
+import type { NumericArray } from "../data/cells.js";
 import type { Label } from "../data/schema.js";
 import type { Numbers } from "../metrics/losses.js";
 import type { Link, Task } from "./link.js";
@@ -7,47 +8,81 @@ import type { MetricName } from "./metric.js";
 
 /** The options that objectives read. */
 export interface ObjectiveSettings {
-  readonly quantile: number;
+  readonly quantile: number | readonly number[];
   readonly huberDelta: number;
+  readonly tweediePower: number;
+  readonly aftDistribution: AftDistribution;
+  readonly aftScale: number;
   readonly maxDeltaStep: number | undefined;
+}
+
+export type AftDistribution = "normal" | "logistic" | "extreme";
+
+/** What is known of some rows, as numbers. */
+export interface Outcomes {
+  /** For each target, its values or class numbers. */
+  readonly targets: readonly Float64Array[];
+  readonly weights: NumericArray | undefined;
+  /** For each output. */
+  readonly offsets?: readonly Numbers[];
+  readonly events?: Numbers;
+  /** Where each query's rows start, and then where the last one's end. */
+  readonly queries?: Uint32Array;
+  /** How an error names a row. */
+  place(row: number): string;
 }
 
 /** Which gradients a backend is to compute. */
 export interface Loss {
-  /** The family's place in `FAMILIES`. */
-  readonly family: number;
-  readonly parameter: number;
-  /** How far a typical target is from the median, for a formula that reads it. */
-  readonly spread?: number;
+  /** A place in `FORMULAS`, or "pairs" for those of ranking. */
+  readonly formula: number | "pairs";
+  /** The formula's `parameter` and `spread` for each output. */
+  readonly parameters: readonly number[];
+  readonly spreads: readonly number[];
+  /** Whether each output has a column of its own. Otherwise all read the first. */
+  readonly ownColumns: boolean;
+  /** For "pairs": the most rows in a query, and the highest draw with which a query is in a round's sample. */
+  readonly longestQuery?: number;
+  readonly lastKept?: number;
 }
+
+/** Writes each output's weighted pairs of gradient and hessian, from each output's margins. */
+export type HostGradients = (margins: readonly Float64Array[], records: readonly Float32Array[]) => void;
 
 /** An objective for one job. */
 export interface Objective {
   readonly name: string;
-  /** Absent when the caller gives the gradients. */
-  readonly loss?: Loss;
+  /** The text of a formula, or "pairs". Absent when the gradients are taken on the host. */
+  readonly formula?: string;
+  /** The formula's `parameter` for each output. */
+  readonly parameters: readonly number[];
   readonly link: Link;
   readonly outputs: number;
   readonly metric: MetricName;
   readonly maxDeltaStep: number;
-  /** The quantile of its residuals to which each leaf is refitted, for a loss whose gradients have no size. */
-  readonly refit?: number;
-  /** Refuses targets that it has no meaning for. */
-  checkTargets?(targets: Float64Array, numberOf: (row: number) => number): void;
-  /** The best constant margins. They do not depend on the order of the rows after the first. */
-  baseMargin(targets: Float64Array, weights: Numbers | undefined): number[];
+  /** For each output, the quantile of its residuals to which a leaf is refitted, for a loss whose gradients have no size. */
+  readonly refit?: readonly number[];
+  /** Refuses rows that it has no meaning for. */
+  check?(rows: Outcomes): void;
+  /** The best constant margins. */
+  baseMargin(rows: Outcomes): number[];
+  /** The columns that a backend reads, if they are not the targets. */
+  columns?(rows: Outcomes): Float64Array[];
+  gradients?(rows: Outcomes): HostGradients;
 }
 
-/** Objectives that share a gradient. */
+/** Objectives that share their gradients. */
 export interface Family {
   readonly names: readonly string[];
   readonly task: Task;
-  /** See formula.ts. */
-  readonly gradient: string;
-  /** What differs from one output with the identity link. `parameter` goes to the formula. */
+  /** See formula.ts. An objective has the first unless it names another. */
+  readonly formulas: readonly string[];
+  /** The column that it needs beside the target. */
+  readonly needs?: "queries" | "events";
+  /** What differs, for one target, from one output with the identity link. */
   create(
     settings: ObjectiveSettings,
     classes: readonly Label[],
     name: string,
-  ): Pick<Objective, "metric" | "baseMargin"> & Partial<Objective> & { readonly parameter?: number };
+  ): Pick<Objective, "metric" | "baseMargin"> & Partial<Objective>;
 }

@@ -1,6 +1,4 @@
-import { invalidData } from "../base/errors.js";
-import { log } from "../base/math.js";
-import { LEAST_SHARE, meanTarget } from "./constants.js";
+import { checkTargets, logMean } from "./constants.js";
 import { formula } from "./formula.js";
 import type { Family } from "./objective.js";
 
@@ -8,21 +6,17 @@ import type { Family } from "./objective.js";
 export const poisson: Family = {
   names: ["poisson"],
   task: "regression",
-  gradient: formula`
+  formulas: [
+    formula`
     let gradient = subtract(exponential(margin, ${80}), truth);
     let hessian = exponential(add(margin, parameter), ${80});`,
+  ],
   create: ({ maxDeltaStep = 0.7 }) => ({
-    parameter: maxDeltaStep,
+    parameters: [maxDeltaStep],
     maxDeltaStep,
     link: "exp",
     metric: "poissonDeviance",
-    checkTargets(targets, numberOf): void {
-      const row = targets.findIndex((target) => target < 0);
-      if (row >= 0)
-        throw invalidData(
-          `Row ${numberOf(row)}: the target is ${targets[row]}, but "poisson" needs targets of at least 0.`,
-        );
-    },
-    baseMargin: (...data) => [log(meanTarget(...data) || LEAST_SHARE)],
+    check: (rows) => checkTargets(rows, "poisson", "of at least 0", (target) => target >= 0),
+    baseMargin: (rows) => [logMean(rows, 1)],
   }),
 };

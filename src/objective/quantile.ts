@@ -1,4 +1,4 @@
-import { quantileTarget } from "./constants.js";
+import { quantileTarget, residualsOf } from "./constants.js";
 import { formula } from "./formula.js";
 import type { Family } from "./objective.js";
 
@@ -10,14 +10,22 @@ import type { Family } from "./objective.js";
 export const quantile: Family = {
   names: ["absolute", "quantile"],
   task: "regression",
-  gradient: formula`
+  formulas: [
+    formula`
     let slope = subtract(ifBelow(${0}, error, subtract(${1}, parameter)), ifBelow(error, ${0}, parameter));
     let gradient = multiply(slope, smaller(${1}, divide(absolute(error), multiply(spread, ${1 / 4}))));
     let hessian = ${1};`,
-  create: ({ quantile: level }, _, name) => ({
-    parameter: level,
-    refit: level,
-    metric: name === "absolute" ? "mae" : "pinball",
-    baseMargin: (...data) => [quantileTarget(...data, level)],
-  }),
+  ],
+  create({ quantile: given }, _, name) {
+    const levels = [given].flat();
+    return {
+      outputs: levels.length,
+      link: levels.length > 1 ? "ordered" : "identity",
+      parameters: levels,
+      refit: levels,
+      metric: name === "absolute" ? "mae" : "pinball",
+      baseMargin: (rows) =>
+        levels.map((level, output) => quantileTarget(residualsOf(rows, output), rows.weights, level)),
+    };
+  },
 };

@@ -1,4 +1,4 @@
-import { meanTarget } from "./constants.js";
+import { meanTarget, residualsOf } from "./constants.js";
 import { formula } from "./formula.js";
 import type { Family } from "./objective.js";
 
@@ -6,8 +6,10 @@ import type { Family } from "./objective.js";
 export const squared: Family = {
   names: ["squared"],
   task: "regression",
-  gradient: formula`
+  formulas: [
+    formula`
     let gradient = error;
     let hessian = ${1};`,
-  create: () => ({ metric: "rmse", baseMargin: (...data) => [meanTarget(...data)] }),
+  ],
+  create: () => ({ metric: "rmse", baseMargin: (rows) => [meanTarget(residualsOf(rows), rows.weights)] }),
 };

@@ -7,6 +7,7 @@ import { decisionBoundary } from "../explain/boundary.js";
 import { partialDependence } from "../explain/dependence.js";
 import { featureImportance } from "../explain/importance.js";
 import { metrics } from "../index.js";
+import { outputNames } from "../model/definition.js";
 import { evaluate } from "../model/evaluate.js";
 import type { Model } from "../model/model.js";
 import { sizeOptions } from "./axes.js";
@@ -31,14 +32,19 @@ const EXPLAINED_NODES = 1e8;
 async function scoreRecipes(model: Model, data: Dataset, width: number): Promise<Recipe[]> {
   const { classes, targetNames } = model;
   if (data.targetNames.length === 0 || (classes?.length ?? 0) > MOST_CLASSES) return [];
+  const { roles, link } = model.definition;
+  // These predictions are not in the target's units.
+  if (roles || link === "labels") return [];
   if (!classes) {
     const predicted = await model.predict<number | number[]>(data);
     const column = (i: number): number[] => predicted.map((value) => (typeof value === "number" ? value : value[i]));
-    return targetNames
+    return outputNames(model.definition)
       .slice(0, 4)
       .map((name, i) => [
-        `Predicted against actual ${name}`,
-        () => plotPredictions(data.target(i).map(Number), column(i), { width }),
+        link === "ordered"
+          ? `The quantile ${name} against actual ${targetNames[0]}`
+          : `Predicted against actual ${name}`,
+        () => plotPredictions(data.target(i % targetNames.length).map(Number), column(i), { width }),
       ]);
   }
   const { confusionMatrix } = await evaluate(model, data);
@@ -73,7 +79,7 @@ function featureRecipes(model: Model, data: Dataset, width: number): Recipe[] {
   const nodes = model.definition.trees.reduce((total, { value }) => total + value.length, 1);
   const step = Math.ceil(data.rows / Math.max(20, Math.min(400, EXPLAINED_NODES / nodes)));
   const some = data.select(Array.from({ length: Math.ceil(data.rows / step) }, (_, i) => i * step));
-  const outputs = model.classes ?? model.targetNames;
+  const outputs = model.classes ?? outputNames(model.definition);
   return [
     ["Importance, by total gain", () => plotImportance(importances, { width })],
     [`SHAP values of ${some.rows} rows`, () => plotContributions(model, some, { width })],

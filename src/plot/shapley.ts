@@ -7,9 +7,12 @@ import { uniform } from "../base/random.js";
 import { alignInput, type Input } from "../data/align.js";
 import { type Cells, columnOf, evenlySpaced } from "../data/cells.js";
 import { Dataset } from "../data/dataset.js";
+import { offsetsOfRow } from "../data/offsets.js";
 import type { Row } from "../data/row.js";
+import type { ContributionOptions } from "../explain/contributions.js";
 import { contributionOptions, contributions } from "../explain/contributions.js";
 import { rounding, valueText } from "../explain/wording.js";
+import { outputNames } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { AXIS_HEIGHT, extent, GUIDE, ROW_HEIGHT, rowChart } from "./axes.js";
 import { rankedOptions } from "./features.js";
@@ -46,14 +49,19 @@ interface Explained {
   readonly subject: string;
 }
 
-async function explain(model: Model, cells: Cells, { method, output }: Given<typeof options>): Promise<Explained> {
-  const { features, classes, targetNames, baseMargin } = model.definition;
+async function explain(
+  model: Model,
+  cells: Cells,
+  { method, output }: Given<typeof options>,
+  offset: ContributionOptions["offset"] = 0,
+): Promise<Explained> {
+  const { features, classes, baseMargin } = model.definition;
   if ((output ?? 0) >= baseMargin.length)
     throw invalidOption(`Option "output" is ${output}, but the model has ${baseMargin.length}, counted from 0.`);
   const { values, columns } = await contributions(
     model,
     Dataset.fromTable({ cells, features, named: true, targets: [] }),
-    { method },
+    { method, offset },
   );
   const width = features.length + 1;
   const all = baseMargin.map((_, k) =>
@@ -65,7 +73,9 @@ async function explain(model: Model, cells: Cells, { method, output }: Given<typ
     (classes?.length === 2
       ? all.length - 1
       : argmax(cells.rows === 1 && classes ? all.map((parts) => sum(parts.map(sum))) : sizes.map(sum)));
-  const subject = String(classes ? classes[all.length === 1 ? classes.length - 1 : chosen] : targetNames[chosen]);
+  const subject = String(
+    classes ? classes[all.length === 1 ? classes.length - 1 : chosen] : outputNames(model.definition)[chosen],
+  );
   return {
     parts: all[chosen],
     order: range(features.length).sort((a, b) => sizes[chosen][b] - sizes[chosen][a]),
@@ -131,7 +141,8 @@ export async function plotWaterfall(model: Model, row: Row, given?: Given<typeof
   const settings = resolveOptions(options, given);
   const { width, top, title = "One row's contributions" } = settings;
   const cells = alignInput([row], definitionOf(model));
-  const { parts, order, subject } = await explain(model, cells, settings);
+  const offsets = offsetsOfRow(row, model.definition, undefined);
+  const { parts, order, subject } = await explain(model, cells, settings, offsets && [offsets]);
   const steps = order.slice(0, top).map((feature) => {
     const { name, categories, reading } = model.definition.features[feature];
     const value = cells.get(0, feature);

@@ -1,6 +1,16 @@
 import { DawnwoodError, invalidData, show } from "../base/errors.js";
-import { boolean, columnKeys, type Given, integer, option, optional, resolveOptions } from "../base/options.js";
+import {
+  boolean,
+  columnKeys,
+  type Given,
+  integer,
+  isRecord,
+  option,
+  optional,
+  resolveOptions,
+} from "../base/options.js";
 import { isNumericArray, type Matrix, type SparseMatrix } from "../data/cells.js";
+import { offsetOptions, offsetsOfRow, offsetsOfRows, type rowOptions } from "../data/offsets.js";
 import { alignRow, checkWidth, encodeCell, type Row } from "../data/row.js";
 import { findColumn, type Label } from "../data/schema.js";
 import { checkSparse } from "../data/sources.js";
@@ -8,6 +18,7 @@ import {
   checkHasProbabilities,
   decide,
   ensembleOf,
+  finishMargins,
   type Prediction,
   probabilitiesOf,
   versionOf,
@@ -113,9 +124,10 @@ export class CompiledModel {
     walker.writeMargins(cells, margins, place * this.margins.length);
   }
 
-  predictRow<P extends Prediction = Prediction>(row: Row): P {
-    this.writeMargins(row, 0, this.margins);
-    return decide(this.head, this.margins, 0) as P;
+  predictRow<P extends Prediction = Prediction>(row: Row, options?: Given<typeof rowOptions>): P {
+    const { head, margins } = this;
+    this.writeMargins(row, 0, margins);
+    return decide(head, finishMargins(head, margins, offsetsOfRow(row, head, options)), 0) as P;
   }
 
   /** A row's stored cells are put in among the absent ones, and taken out again. */
@@ -134,7 +146,8 @@ export class CompiledModel {
     }
   }
 
-  predictMargin(input: Input): Matrix<Float64Array> {
+  predictMargin(input: Input, options?: Given<typeof offsetOptions>): Matrix<Float64Array> {
+    const { offset } = resolveOptions(offsetOptions, isRecord(options) ? options : {});
     const matrix = Array.isArray(input) ? undefined : (input as Matrix);
     const isMatrix = isNumericArray(matrix?.values) && Number.isInteger(matrix.rows) && matrix.rows >= 0;
     const sparse = isMatrix && "rowOffsets" in matrix;
@@ -150,16 +163,17 @@ export class CompiledModel {
         values,
       );
     }
+    finishMargins(this.head, values, offsetsOfRows(input, rows, this.head, offset));
     return { values, rows, columns: this.margins.length };
   }
 
-  predictProba(input: Input): Matrix<Float64Array> {
+  predictProba(input: Input, options?: Given<typeof offsetOptions>): Matrix<Float64Array> {
     checkHasProbabilities(this.head);
-    return probabilitiesOf(this.head, this.predictMargin(input));
+    return probabilitiesOf(this.head, this.predictMargin(input, options));
   }
 
-  predict<P extends Prediction = Prediction>(input: Input): P[] {
-    const { values, rows } = this.predictMargin(input);
+  predict<P extends Prediction = Prediction>(input: Input, options?: Given<typeof offsetOptions>): P[] {
+    const { values, rows } = this.predictMargin(input, options);
     return Array.from({ length: rows }, (_, row) => decide(this.head, values, row) as P);
   }
 }
@@ -169,7 +183,8 @@ export function compile(model: Model, options?: Given<typeof compileOptions>): C
   const { rounds, includeModel, ...settings } = resolveOptions(compileOptions, options);
   // Not instanceof, which would bring all of Model into the runtime.
   if (!model?.definition) throw new DawnwoodError("INVALID_MODEL", `Expected a Model, not ${show(model)}.`);
-  const { features, missing, absentIsMissing, targetNames, classes, link, fractions, baseMargin } = model.definition;
+  const { features, missing, absentIsMissing, targetNames, classes, link, fractions, baseMargin, offsets } =
+    model.definition;
   const { trees, divisor } = ensembleOf(model.definition, rounds);
   const missingFeatures = settings.missingFeatures?.map((key) =>
     findColumn(model.featureNames, key, 'Option "missingFeatures"'),
@@ -186,6 +201,7 @@ export function compile(model: Model, options?: Given<typeof compileOptions>): C
     baseMargin,
     divisor,
     missingFeatures,
+    offsets,
   };
   return CompiledModel.fromParts(head, program, includeModel ? jsonBytes(model) : []);
 }

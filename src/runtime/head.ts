@@ -9,7 +9,15 @@ import { damaged } from "./binary.js";
 export interface Head
   extends Pick<
     Definition,
-    "features" | "missing" | "absentIsMissing" | "targetNames" | "classes" | "link" | "fractions" | "baseMargin"
+    | "features"
+    | "missing"
+    | "absentIsMissing"
+    | "targetNames"
+    | "classes"
+    | "link"
+    | "fractions"
+    | "baseMargin"
+    | "offsets"
   > {
   /** What the sum of the base margin and the trees is divided by. */
   readonly divisor: number;
@@ -65,6 +73,7 @@ export function checkHead(head: unknown): Head {
     baseMargin,
     divisor,
     missingFeatures = [],
+    offsets = [],
   } = isRecord(head) ? head : ({} as Record<string, unknown>);
   const links: readonly string[] = classes === undefined ? VALUE_LINKS : CLASS_LINKS;
   const binary = isBinary(link as Link);
@@ -73,6 +82,7 @@ export function checkHead(head: unknown): Head {
     isListOf(targetNames, isText) &&
     isListOf(baseMargin, Number.isFinite) &&
     isListOf(missingFeatures, Number.isInteger) &&
+    isListOf(offsets, isText) &&
     links.includes(link as string) &&
     Number.isFinite(missing) &&
     Number.isInteger(divisor) &&

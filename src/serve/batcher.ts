@@ -1,8 +1,10 @@
 // Joins the rows of concurrent requests into batches. Rows are checked before they get here, so none can fail a batch.
 
+import { resolveOptions } from "../base/options.js";
 import { nextTask } from "../base/platform.js";
 import type { Model } from "../model/model.js";
-import { alignedDataset } from "./body.js";
+import { predictOptions } from "../model/model.js";
+import { alignedCells } from "./body.js";
 
 export interface BatchLimits {
   readonly batchRows: number;
@@ -35,7 +37,8 @@ export class Batcher {
     private readonly onBatch: (requests: number) => void,
   ) {}
 
-  margins(model: Model, cells: Float64Array, rows: number): Promise<Float64Array> {
+  /** What `finishMargins` takes. */
+  sums(model: Model, cells: Float64Array, rows: number): Promise<Float64Array> {
     return new Promise((resolve, reject) => {
       this.queue.push({ model, cells, rows, resolve, reject });
       this.rows += rows;
@@ -99,7 +102,7 @@ async function predict(batch: readonly Waiting[]): Promise<void> {
   }
   let margins: Float64Array = new Float64Array(rows * outputs);
   if (rows * model.treeCount >= KERNEL_WALKS)
-    margins = (await model.predictMargin(alignedDataset(model, cells), { backend: "cpu" })).values;
+    margins = await model.sumTrees(alignedCells(model, cells), resolveOptions(predictOptions, { backend: "cpu" }));
   else
     for (row = 0; row < rows; row++)
       model.writeMargins(cells.subarray(row * columns, (row + 1) * columns), margins, row * outputs);

@@ -2,11 +2,12 @@
 
 import { joinBytes } from "../base/bytes.js";
 import { DawnwoodError, invalidData } from "../base/errors.js";
-import { alignInput } from "../data/align.js";
+import { alignInput, offsetsOfInput } from "../data/align.js";
+import type { Cells } from "../data/cells.js";
 import { matrixCells } from "../data/cells.js";
 import { isMissing } from "../data/columns.js";
-import { Dataset } from "../data/dataset.js";
 import { unseenDoubt } from "../data/doubts.js";
+import { offsetsOfRows } from "../data/offsets.js";
 import { alignRow, type Row } from "../data/row.js";
 import { fieldOf, isList } from "../data/sources.js";
 import { parseRecords } from "../io/json/layouts.js";
@@ -17,12 +18,13 @@ const decoder = new TextDecoder();
 
 export interface Rows {
   readonly cells: Float64Array;
+  /** For each row and output, if the model needs them. */
+  readonly offsets?: Float64Array;
   readonly warnings: readonly string[];
 }
 
-export function alignedDataset({ definition: { features } }: Model, values: Float64Array): Dataset {
-  const cells = matrixCells({ values, rows: values.length / features.length, columns: features.length });
-  return Dataset.fromTable({ cells, features, named: true, targets: [] });
+export function alignedCells({ definition: { features } }: Model, values: Float64Array): Cells {
+  return matrixCells({ values, rows: values.length / features.length, columns: features.length });
 }
 
 /** The most of a refused body that is read, so that its connection can serve the next request. */
@@ -95,7 +97,11 @@ export function jsonRows(bytes: Uint8Array, model: Model): Rows {
         : error;
     }
   }
-  return { cells, warnings: unseenWarnings(rows, cells, model) };
+  return {
+    cells,
+    offsets: offsetsOfRows(rows, rows.length, model.definition),
+    warnings: unseenWarnings(rows, cells, model),
+  };
 }
 
 export async function csvRows(bytes: Uint8Array, model: Model, maxBytes: number): Promise<Rows> {
@@ -103,5 +109,5 @@ export async function csvRows(bytes: Uint8Array, model: Model, maxBytes: number)
   const table = alignInput(data, model.definition);
   const cells = new Float64Array(table.rows * table.columns);
   table.copyRows(0, table.rows, cells);
-  return { cells, warnings: data.warnings };
+  return { cells, offsets: offsetsOfInput(data, data.rows, model.definition), warnings: data.warnings };
 }

@@ -3,13 +3,15 @@
 import { type Context, Hono } from "hono";
 import { DawnwoodError } from "../base/errors.js";
 import { domain, type Given, integer, nonNegative, option, optional, resolveOptions } from "../base/options.js";
+import { Dataset } from "../data/dataset.js";
 import { type ContributionOptions, contributions } from "../explain/contributions.js";
 import { summarize } from "../explain/summary.js";
-import { decide } from "../model/definition.js";
+import { probabilityNames } from "../io/write.js";
+import { decide, finishMargins } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { applyLink } from "../objective/link.js";
 import { Batcher } from "./batcher.js";
-import { alignedDataset, csvRows, jsonRows, readBody } from "./body.js";
+import { alignedCells, csvRows, jsonRows, type Rows, readBody } from "./body.js";
 import { Metrics } from "./metrics.js";
 import { openApiDocument } from "./openapi.js";
 
@@ -86,24 +88,28 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
   let served: Served = { model: first, revision: 1 };
   let inFlight = 0;
 
-  async function predict({ model, revision }: Served, cells: Float64Array, rows: number): Promise<object> {
+  async function predict({ model, revision }: Served, { cells, offsets }: Rows, rows: number): Promise<object> {
     const { definition, classes } = model;
-    const margins = await batcher.margins(model, cells, rows);
+    const margins = finishMargins(definition, await batcher.sums(model, cells, rows), offsets);
+    const names = probabilityNames(model);
     const predictions = [];
     for (let row = 0; row < rows; row++) predictions.push(decide(definition, margins, row));
     const probabilities =
-      classes && chunked(applyLink(definition.link, margins, definition.baseMargin.length), classes.length);
+      names && chunked(applyLink(definition.link, margins, definition.baseMargin.length), names.length);
     return { predictions, classes, probabilities, revision };
   }
 
   async function explain(
     { model, revision }: Served,
-    cells: Float64Array,
+    { cells, offsets }: Rows,
     rows: number,
     context: Context,
   ): Promise<object> {
     const method = context.req.query("method") as ContributionOptions["method"];
-    const { values, columns } = await contributions(model, alignedDataset(model, cells), {
+    const { features, baseMargin } = model.definition;
+    const data = Dataset.fromTable({ cells: alignedCells(model, cells), features, named: true, targets: [] });
+    const { values, columns } = await contributions(model, data, {
+      offset: offsets && chunked(offsets, baseMargin.length),
       method,
       signal: context.req.raw.signal,
     });
@@ -126,11 +132,10 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
           const { req } = context;
           const bytes = await readBody(req.raw, req.header("content-length"), maxBodyBytes);
           const isCsv = /^text\/(csv|tab-separated)/i.test(req.header("content-type") ?? "");
-          const { cells, warnings } = isCsv
-            ? await csvRows(bytes, current.model, maxBodyBytes)
-            : jsonRows(bytes, current.model);
+          const given = isCsv ? await csvRows(bytes, current.model, maxBodyBytes) : jsonRows(bytes, current.model);
+          const { cells, warnings } = given;
           const rows = cells.length / current.model.features.length;
-          const body = await answer(current, cells, rows, context);
+          const body = await answer(current, given, rows, context);
           response = reply(200, warnings.length > 0 ? { ...body, warnings } : body);
           metrics.totals.rows += rows;
         }

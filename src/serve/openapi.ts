@@ -37,7 +37,7 @@ export function openApiDocument({ definition, features, classes }: Model, guarde
       503: failure("The queue is full."),
     },
   });
-  const fields = definition.features.map((feature) => [
+  const fields = [...definition.features, ...(definition.offsets ?? []).map((name) => ({ name }))].map((feature) => [
     feature.name,
     { type: ["string", "number", "boolean", "null"], description: `A ${kindOf(feature)}.` },
   ]);

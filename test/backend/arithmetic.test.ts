@@ -7,9 +7,11 @@ import { mathConstants } from "../../src/backend/gpu/validation.js";
 import { exp, log } from "../../src/base/math.js";
 import { hash } from "../../src/base/random.js";
 import { lossShader } from "../../src/generated/shaders.js";
-import { FAMILIES } from "../../src/objective/families.js";
+import { FORMULAS } from "../../src/objective/families.js";
+import { inputsOf } from "../../src/objective/formula.js";
+import { logistic } from "../../src/objective/logistic.js";
 import { sumLosses } from "../../src/objective/metric.js";
-import { onBackends, plainWorkload } from "../support/backends.js";
+import { onBackends, plainWorkload, rootOf } from "../support/backends.js";
 import { watchedDevice } from "../support/device.js";
 
 /** Each expression's value for each pair. In them, `a` and `b` are `Double`s. */
@@ -149,28 +151,22 @@ const column = (item, rows, seed) => fc.sample(item, { seed, numRuns: rows });
 const weightsOf = (rows) =>
   column(fc.oneof(fc.constantFrom(0, 1), fc.float({ min: 0, max: 1e3, noNaN: true })), rows, 9);
 
-test.each(FAMILIES.map(({ names, task }, family) => [names.at(-1), task, family]))(
-  "the %s gradients, sampled, are the CPU's to the bit, and so is their scale",
-  async (name, task, family) => {
-    const [rows, outputs] = [5003, name === "softmax" ? 3 : 1];
-    const targets = column(task === "regression" ? number : fc.nat(Math.max(outputs - 1, 1)), rows, 1);
+test.each([...FORMULAS.keys()])(
+  "the gradients of formula %i, sampled, are the CPU's to the bit, and so is their scale",
+  async (formula) => {
+    const inputs = inputsOf(FORMULAS[formula]);
+    const [rows, outputs] = [5003, inputs.includes("share") ? 3 : 1];
+    const classifies = inputs.includes("share") || FORMULAS[formula] === logistic.formulas[0];
+    // A target that multiplies an exponential could overflow float32, which is refused.
+    const value = FORMULAS[formula].includes("multiply(truth") ? fc.double({ min: 0, max: 1, noNaN: true }) : number;
+    const targets = column(classifies ? fc.nat(Math.max(outputs - 1, 1)) : value, rows, 1);
     const margins = Array.from({ length: outputs }, (_, k) => column(number, rows, 2 + k));
     const sampling = { lastKept: 2 ** 31, boost: 1.7, top: { step: 3, count: 200 } };
+    const loss = { formula, parameters: margins.map(() => 0.3), spreads: margins.map(() => 0), ownColumns: false };
     const [cpu, gpu] = await onBackends(
-      { rows, targets, margins, weights: weightsOf(rows) },
-      async (scheduler, all, onGpu) => {
-        const workload = { ...plainWorkload(all), outputs, sampling, loss: { family, parameter: 0.3 } };
-        let found;
-        const engine = new Engine(scheduler, workload, all);
-        await scheduler.step(1, async () => {
-          const backend = await engine.backend(onGpu);
-          const request = { whole: [0], bounded: [], lower: -Infinity, upper: Infinity };
-          const start = { tree: 0, round: 0, output: outputs - 1, sampleKey: -5, columns: [0], request };
-          const [{ scale, sums }] = await backend.startTrees([start]);
-          found = { scale, histogram: [...sums.histogram], records: [...(await backend.readRecords(start))] };
-        });
-        return found;
-      },
+      { rows, targets, more: [column(fc.nat(1), rows, 7)], margins, weights: weightsOf(rows) },
+      (scheduler, all, onGpu) =>
+        rootOf(scheduler, { ...plainWorkload(all), outputs, sampling, loss }, all, onGpu, outputs - 1),
     );
     expect(new Set(cpu.records).size).toBeGreaterThan(500);
     expect(gpu).toEqual(cpu);

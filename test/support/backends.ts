@@ -1,6 +1,7 @@
 // Reaches the backends without a learner.
 
 import { binRows } from "../../src/backend/bin-rows.js";
+import { Engine } from "../../src/backend/engine.js";
 import { Scheduler } from "../../src/backend/scheduler.js";
 import { columnCells } from "../../src/data/cells.js";
 import { sampleBins } from "../../src/wasm/binner.js";
@@ -17,7 +18,7 @@ export const plainWorkload = ({ bins }) => ({
 
 /** What `use(scheduler, rows, onGpu)` gives on the CPU, and on the GPU. */
 export async function onBackends(
-  { rows, columns = [Array.from({ length: rows }, (_, row) => row % 5)], targets, margins, weights },
+  { rows, columns = [Array.from({ length: rows }, (_, row) => row % 5)], targets, more = [], margins, weights },
   use,
 ) {
   const { device } = await watchedDevice();
@@ -44,7 +45,7 @@ export async function onBackends(
       const source = { rows, maxBins: 256, cells, chooseBins, forEachBatch: (visit) => visit(cells, 0) };
       const bins = await binRows(pool, source, { rowBytes: 0 });
       const state = {
-        targets: shared(targets),
+        targets: [targets, ...more].map((own) => shared(own)),
         margins: margins.map((own) => shared(own)),
         weights: weights && shared(weights, "newSingles"),
       };
@@ -53,4 +54,18 @@ export async function onBackends(
     results.push(result);
   }
   return results;
+}
+
+/** A backend's first root for an output: its scale, its histogram and its records. */
+export async function rootOf(scheduler, workload, rows, onGpu, output = 0) {
+  let found;
+  const engine = new Engine(scheduler, workload, rows);
+  await scheduler.step(1, async () => {
+    const backend = await engine.backend(onGpu);
+    const request = { whole: [0], bounded: [], lower: -Infinity, upper: Infinity };
+    const start = { tree: 0, round: 0, output, sampleKey: -5, columns: [0], request };
+    const [{ scale, sums }] = await backend.startTrees([start]);
+    found = { scale, histogram: [...sums.histogram], records: [...(await backend.readRecords(start))] };
+  });
+  return found;
 }

@@ -8,7 +8,7 @@ import { writeStatistics } from "../../wasm/structs.js";
 import type { NodeAnswer, Query, RootAnswer, Shard, TreeStart } from "../contract.js";
 import { planChildren } from "../histogram-store.js";
 import { BUCKETS, leafCount, numberLeaves, PREFIX_WORDS, weighResidual } from "../residuals.js";
-import { histogramBytes, type RowState, type Rows } from "../workload.js";
+import { columnOfOutput, histogramBytes, type RowState, type Rows } from "../workload.js";
 import { evaluateOnCpu } from "./evaluate.js";
 import { buildHistograms, type Siblings } from "./histograms.js";
 import { CpuRecords } from "./records.js";
@@ -25,8 +25,9 @@ export class CpuBackend implements Shard {
   private readonly validation: CpuValidation;
   private nodes: ListedNode[] = [];
   private growing!: { readonly start: TreeStart; readonly scale: Scale };
-  /** Each row's place among the leaves, after `findLeaves`. */
+  /** After `findLeaves`: each row's place among the leaves, and the tree's output. */
   private leaves!: Float64Array;
+  private refitted = 0;
 
   constructor(
     private readonly workspace: CpuWorkspace,
@@ -134,18 +135,20 @@ export class CpuBackend implements Shard {
   }
 
   async findLeaves(tree: Tree): Promise<void> {
-    this.leaves = this.records.lend().fill(0);
+    this.leaves = this.records.lend(tree.output).fill(0);
+    this.refitted = tree.output;
     await this.addLeaves(numberLeaves(tree, 1), this.leaves);
   }
 
   /** Calls `visit` for each row of some weight, once that is made whole. */
   private forEachResidual(visit: (leaf: number, residual: number, weight: number) => void): void {
-    const { leaves } = this;
-    const {
-      targets,
-      weights,
-      margins: [margins],
-    } = this.rows.state as RowState;
+    const { leaves, refitted } = this;
+    const state = this.rows.state as RowState;
+    const { weights } = state;
+    const [targets, margins] = [
+      state.targets[columnOfOutput(this.workspace.workload, refitted)],
+      state.margins[refitted],
+    ];
     const scale = powerOfTwo(this.workspace.workload.refit?.weightShift as number);
     for (let row = 0; row < leaves.length; row++) {
       const weight = nearest((weights ? weights[row] : 1) * scale);
@@ -174,7 +177,7 @@ export class CpuBackend implements Shard {
       residuals[ends[leaf]] = residual;
       weights[ends[leaf]++] = weight;
     });
-    const level = this.workspace.workload.refit?.level as number;
+    const level = this.workspace.workload.refit?.levels[tree.output] as number;
     return Float64Array.from(ends, (end, leaf) => {
       const start = starts[leaf];
       return end > start ? weightedQuantile(residuals.subarray(start, end), weights.subarray(start, end), level) : NaN;

@@ -1,19 +1,17 @@
 // The records that a CPU backend's trees grow on: its gradients or the caller's, sampled and measured.
 
 import { hash } from "../../base/random.js";
-import { GradientJob, SampleJob, TASK_ROWS } from "../../generated/kernels.js";
-import type { Loss } from "../../objective/objective.js";
+import { SampleJob, TASK_ROWS } from "../../generated/kernels.js";
 import type { Magnitudes } from "../../wasm/records.js";
 import type { TreeStart } from "../contract.js";
 import { rankedRows, rankOf, topRankOf } from "../sampling.js";
-import type { RowState, Rows } from "../workload.js";
+import type { Rows } from "../workload.js";
+import { CpuGradients } from "./gradients.js";
 import type { CpuWorkspace } from "./workspace.js";
 
 export class CpuRecords {
   private readonly tasks: number;
-  private readonly apart: number;
-  private readonly computed: Float32Array[] = [];
-  private readonly marginList: number;
+  private readonly gradients?: CpuGradients;
   private round = -1;
   private readonly sampled = new Set<number>();
 
@@ -21,52 +19,25 @@ export class CpuRecords {
     private readonly workspace: CpuWorkspace,
     private readonly rows: Rows,
   ) {
-    const { heap } = workspace.pool;
-    const { loss, outputs } = workspace.workload;
+    const { loss } = workspace.workload;
     this.tasks = Math.ceil(rows.count / TASK_ROWS);
-    this.apart = Math.ceil(rows.count / 4) * 32;
-    this.marginList = heap.copy(Uint32Array.from(rows.state?.margins ?? [], ({ byteOffset }) => byteOffset));
-    if (!loss) return;
-    const first = heap.allocate(outputs * this.apart);
-    for (let output = 0; output < outputs; output++)
-      this.computed.push(heap.singles(first + output * this.apart, 2 * rows.count));
+    this.gradients = loss && new CpuGradients(workspace, loss, rows);
   }
 
-  of({ records, output }: TreeStart): Float32Array {
-    return records ?? this.computed[output];
+  of({ records, output }: Pick<TreeStart, "records" | "output">): Float32Array {
+    return records ?? (this.gradients as CpuGradients).records[output];
   }
 
-  /** Gives up the records, for a double for each row. */
-  lend(): Float64Array {
-    this.round = -1;
-    return this.workspace.pool.heap.doubles(this.computed[0].byteOffset, this.rows.count);
+  /** Gives up an output's records, once its tree has grown, for a double for each row. */
+  lend(output: number): Float64Array {
+    return this.workspace.pool.heap.doubles(this.of({ output }).byteOffset, this.rows.count);
   }
 
-  private computeGradients({ family, parameter, spread = 0 }: Loss, measure = 0): Promise<void> {
-    const { pool, job, workload } = this.workspace;
-    const { targets, weights } = this.rows.state as RowState;
-    GradientJob.write(pool.heap.view, job, {
-      family,
-      parameter,
-      spread,
-      rows: this.rows.count,
-      outputs: workload.outputs,
-      margins: this.marginList,
-      targets: targets.byteOffset,
-      weights: weights?.byteOffset ?? 0,
-      records: this.computed[0].byteOffset,
-      recordsApart: this.apart,
-      measure,
-    });
-    return pool.run("computeGradients", job, this.tasks, 2 * this.rows.count * workload.outputs);
-  }
-
-  private async enter({ round }: TreeStart): Promise<void> {
-    const { loss } = this.workspace.workload;
+  private async enter({ round, sampleKey }: TreeStart): Promise<void> {
     if (round === this.round) return;
     this.round = round;
     this.sampled.clear();
-    if (loss) await this.computeGradients(loss);
+    await this.gradients?.compute(sampleKey);
   }
 
   async rank(start: TreeStart): Promise<Float64Array> {
@@ -99,9 +70,10 @@ export class CpuRecords {
   async measure(start: TreeStart): Promise<Magnitudes> {
     const { meter, workload } = this.workspace;
     const { loss, sampling, outputs } = workload;
-    if (loss && !sampling && outputs === 1 && start.round !== this.round) {
+    const { gradients } = this;
+    if (gradients && loss?.formula !== "pairs" && !sampling && outputs === 1 && start.round !== this.round) {
       this.round = start.round;
-      return meter.measure(this.of(start), (job) => this.computeGradients(loss, job));
+      return meter.measure(this.of(start), (job) => gradients.compute(start.sampleKey, job));
     }
     await this.sample(start);
     return meter.measure(this.of(start));

@@ -1,7 +1,15 @@
 // What all the CPU backends of a job share, since only one works at a time.
 
 import { clamp } from "../../base/math.js";
-import { BATCH_ROWS, BlockJob, GradientJob, HistogramJob, SampleJob, Statistics } from "../../generated/kernels.js";
+import {
+  BATCH_ROWS,
+  BlockJob,
+  GradientJob,
+  HistogramJob,
+  PairJob,
+  SampleJob,
+  Statistics,
+} from "../../generated/kernels.js";
 import { Scratch } from "../../wasm/heap.js";
 import type { Pool } from "../../wasm/pool.js";
 import { RecordMeter } from "../../wasm/records.js";
@@ -72,7 +80,9 @@ export class CpuWorkspace {
     this.blockRows = clamp(Math.ceil(rows / wantedBlocks / 64) * 64, 1024, 65536);
     this.identity = heap.copy(new Uint16Array(this.blockRows).map((_, row) => row));
     this.orders = heap.copy(laneOrders());
-    this.job = heap.allocate(Math.max(BlockJob.size, HistogramJob.size, GradientJob.size, SampleJob.size));
+    this.job = heap.allocate(
+      Math.max(BlockJob.size, HistogramJob.size, GradientJob.size, PairJob.size, SampleJob.size),
+    );
     this.statistics = heap.allocate(Statistics.size);
     this.wanted = heap.bytes(heap.allocate(layout.features.length), layout.features.length);
     this.threadBytes = Math.max(

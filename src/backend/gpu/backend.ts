@@ -46,6 +46,8 @@ export class GpuBackend implements Shard {
   readonly speculation = 64;
   private readonly trees: GrowingTree[] = [];
   private readonly forecaster: Forecaster;
+  /** The output of the tree that `findLeaves` was last given. */
+  private refitted = 0;
   /** The round of the gradients, and the outputs whose records have since been uploaded, and sampled. */
   private round = -1;
   private readonly uploaded = new Set<number>();
@@ -75,12 +77,12 @@ export class GpuBackend implements Shard {
   private async enter(starts: readonly TreeStart[]): Promise<void> {
     const { workspace, rows } = this;
     await workspace.occupy(rows);
-    for (const { round, output, records } of starts) {
+    for (const { round, output, records, sampleKey } of starts) {
       if (round !== this.round) {
         this.round = round;
         this.uploaded.clear();
         this.sampled.clear();
-        workspace.records.computeGradients(rows);
+        workspace.records.computeGradients(rows, sampleKey);
       }
       if (!records || this.uploaded.has(output)) continue;
       const { from, offset } = workspace.records.recordsOf(rows, output);
@@ -266,10 +268,9 @@ export class GpuBackend implements Shard {
     this.drop(this.trees[tree].nodes[id]);
   }
 
-  /** The residuals' kernels. They take the records' buffer. */
+  /** The residuals' kernels. They take the records of the tree's output. */
   private async residuals(): Promise<GpuResiduals> {
     await this.workspace.occupy(this.rows);
-    this.round = -1;
     return this.workspace.residuals as GpuResiduals;
   }
 
@@ -279,10 +280,11 @@ export class GpuBackend implements Shard {
 
   async findLeaves(tree: Tree): Promise<void> {
     (await this.residuals()).findLeaves(this.rows.count, tree);
+    this.refitted = tree.output;
   }
 
   async weighResiduals(firstLeaf: number, prefixes: Uint32Array, digit: number): Promise<Float64Array> {
-    return (await this.residuals()).weigh(this.rows.count, firstLeaf, prefixes, digit);
+    return (await this.residuals()).weigh(this.rows.count, this.refitted, firstLeaf, prefixes, digit);
   }
 
   async addTrees(trees: readonly Tree[]): Promise<void> {

@@ -57,6 +57,7 @@ export function place(access: GpuAccess, whole: Workload, { count, state, valida
     slots,
     boosted: state !== undefined,
     weighted: state?.weights !== undefined,
+    targets: state?.targets.length ?? 0,
     cells: ownFormat,
     validation: validation.map(({ cells, weights }, index) => {
       return { ...formats[index], rows: Math.ceil(cells.rows / shards), weighted: weights !== undefined };
@@ -89,6 +90,10 @@ export function place(access: GpuAccess, whole: Workload, { count, state, valida
   if (trees > 0)
     return { shards: 1, takeTurns: false, workload: whole, shape: shapeOf(1, trees, slotsFor(whole, trees)) };
 
+  if (whole.loss?.formula === "pairs")
+    throw gpuFailed(
+      '"lambdarank" needs the whole table on the device, since a shard could end within a query. Raise gpuMemoryLimit, or use the CPU.',
+    );
   // A shard cannot tell from its own sums which features lead.
   const workload = { ...whole, gain: undefined };
   const slots = slotsFor(workload, 1);

@@ -1,42 +1,20 @@
-// Launches shaders/gradients.wgsl and shaders/records.wgsl, and reads what they find.
+// Launches shaders/records.wgsl, and reads what it finds.
 
-import { gradientsLaunch, gradientsShader, recordsLaunch, recordsShader } from "../../generated/shaders.js";
-import { FAMILIES } from "../../objective/families.js";
-import { EXPONENTIAL, inputsOf } from "../../objective/formula.js";
-import type { Loss } from "../../objective/objective.js";
+import { recordsLaunch, recordsShader } from "../../generated/shaders.js";
 import { MAGNITUDES, type Magnitudes, TOTAL_BITS, TYPICAL_BITS } from "../../wasm/records.js";
 import type { TreeStart } from "../contract.js";
 import { rankedRows, rankOf } from "../sampling.js";
 import type { Rows, Workload } from "../workload.js";
 import type { DeviceBuffer } from "./buffer.js";
 import type { Download, GpuContext } from "./context.js";
+import { GpuGradients } from "./gradients.js";
 import type { Kernel } from "./kernel.js";
 import { bitsOf } from "./layout.js";
 import { MAGNITUDE_BYTES, type RowBuffers, rankBytes, SCALE_BYTES, type Shape } from "./shape.js";
 import type { TreeKernels } from "./tree-kernels.js";
 
-const GRADIENT_THREADS = 128;
-/** A gradient's arithmetic, counted as memory accesses. */
-const GRADIENT_STEPS = 64;
 const ROWS_PER_THREAD = 8;
 const TILE_ROWS = 256 * ROWS_PER_THREAD;
-
-const FORMULA_LOADS = {
-  margin: "narrow(margins[at])",
-  truth: "narrow(targets[row])",
-  error: "narrow(subtractDoubles(margins[at], targets[row]))",
-  parameter: "launch.parameter",
-  spread: "launch.spread",
-  share: "divide(records[at].x, total)",
-  output: "packSingle(0u, 0, k)",
-};
-
-export function gradientCode({ family }: Pick<Loss, "family">): string {
-  const { gradient } = FAMILIES[family];
-  const inputs = inputsOf(gradient);
-  const formula = inputs.map((name) => `let ${name} = ${FORMULA_LOADS[name]};`).join("") + gradient;
-  return gradientsShader({ exponential: EXPONENTIAL, formula, shared: inputs.includes("share") });
-}
 
 export function readMagnitudes(bytes: ArrayBuffer, offset: number): Magnitudes {
   const words = new Uint32Array(bytes, offset, MAGNITUDE_BYTES / 4);
@@ -56,7 +34,7 @@ export function readRanks(bytes: ArrayBuffer, offset: number, size: number): Flo
 type Stage = "rank" | "cutOff" | "measure" | "scale" | "quantize";
 
 export class GpuRecords {
-  private readonly gradients?: Kernel;
+  private readonly gradients?: GpuGradients;
   private readonly kernels: Partial<Record<Stage, Kernel>> = {};
   private readonly ranks: DeviceBuffer;
   private readonly magnitudes: DeviceBuffer;
@@ -70,11 +48,11 @@ export class GpuRecords {
     trees: TreeKernels,
   ) {
     const { channels, loss, sampling } = workload;
-    const { margins, targets, weights, records, fixed, evenList } = buffers;
+    const { records, fixed, evenList } = buffers;
     this.ranks = context.storage("ranks", rankBytes(workload, shape));
     this.magnitudes = context.storage("magnitudes", shape.trees * MAGNITUDE_BYTES);
     this.scales = trees.scales;
-    if (loss) this.gradients = context.kernel("gradients", gradientCode(loss), [margins, targets, weights], [records]);
+    if (loss) this.gradients = new GpuGradients(context, workload, loss, shape, buffers);
     const code = recordsShader({
       rowsPerThread: ROWS_PER_THREAD,
       recordWords: channels.recordBytes / 4,
@@ -95,20 +73,8 @@ export class GpuRecords {
     return { from: this.buffers.records, offset: output * this.shape.rows * recordBytes, bytes: count * recordBytes };
   }
 
-  computeGradients({ count: rows }: Rows): void {
-    const { outputs, loss } = this.workload;
-    if (!this.gradients || !loss) return;
-    const { rows: room, weighted } = this.shape;
-    const numbers = gradientsLaunch({
-      rows,
-      room,
-      outputs,
-      weighted: Number(weighted),
-      parameter: bitsOf(loss.parameter),
-      spread: bitsOf(loss.spread ?? 0),
-    });
-    const steps = GRADIENT_THREADS * GRADIENT_STEPS * outputs;
-    this.context.launch(this.gradients, Math.ceil(rows / GRADIENT_THREADS), steps, numbers);
+  computeGradients({ count }: Rows, key: number): void {
+    this.gradients?.compute(count, key);
   }
 
   private ranked({ firstRow, count }: Rows): { first: number; length: number } {

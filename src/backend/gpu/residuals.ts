@@ -5,6 +5,7 @@ import { residualsLaunch, residualsShader } from "../../generated/shaders.js";
 import type { Tree } from "../../tree/tree.js";
 import { BUCKETS, DIGITS, leafCount, numberLeaves, PREFIX_WORDS, quantilesOfKeys } from "../residuals.js";
 import type { Workload } from "../workload.js";
+import { columnOfOutput } from "../workload.js";
 import type { DeviceBuffer } from "./buffer.js";
 import type { GpuContext } from "./context.js";
 import type { Kernel } from "./kernel.js";
@@ -22,7 +23,7 @@ export class GpuResiduals {
   /** `walker` adds to the records' buffer. */
   constructor(
     private readonly context: GpuContext,
-    private readonly refit: NonNullable<Workload["refit"]>,
+    private readonly workload: Workload,
     private readonly shape: Shape,
     private readonly buffers: RowBuffers,
     private readonly walker: Walker,
@@ -37,16 +38,27 @@ export class GpuResiduals {
 
   /** The least double's multiples have the leaf's place as their low word. */
   findLeaves(rows: number, tree: Tree): void {
-    this.context.clear(this.buffers.records, 8 * rows);
-    this.walker.setTrees([numberLeaves(tree, Number.MIN_VALUE)]).walk(rows, 1, 0);
+    const { output } = tree;
+    this.context.clear(this.buffers.records, 8 * rows, 8 * output * this.shape.rows);
+    this.walker.setTrees([{ ...numberLeaves(tree, Number.MIN_VALUE), output }]).walk(rows, 1, this.shape.rows);
   }
 
-  private launch(rows: number, firstLeaf: number, leaves: number, digit: number, extend: boolean): void {
-    const { context, refit, shape } = this;
-    const [lowShare, highShare] = quantileShares(refit.level).map(wordsOf);
+  private launch(
+    rows: number,
+    output: number,
+    firstLeaf: number,
+    leaves: number,
+    digit: number,
+    extend: boolean,
+  ): void {
+    const { context, workload, shape } = this;
+    const refit = workload.refit as NonNullable<Workload["refit"]>;
+    const [lowShare, highShare] = quantileShares(refit.levels[output]).map(wordsOf);
     const weighted = Number(shape.weighted);
     const numbers = residualsLaunch({
       rows,
+      outputAt: output * shape.rows,
+      columnAt: columnOfOutput(workload, output) * shape.rows,
       weighted,
       weightShift: refit.weightShift,
       firstLeaf,
@@ -68,14 +80,20 @@ export class GpuResiduals {
       const leaves = Math.min(leavesAtOnce(this.shape), quantiles.length - first);
       const bytes = 4 * PREFIX_WORDS * leaves;
       context.clear(own.prefixes, bytes);
-      for (let digit = 0; digit < DIGITS; digit++) this.launch(rows, first, leaves, digit, true);
+      for (let digit = 0; digit < DIGITS; digit++) this.launch(rows, tree.output, first, leaves, digit, true);
       const keys = await context.read([{ from: own.prefixes, bytes }], (all) => new Uint32Array(all.slice(0, bytes)));
       quantiles.set(quantilesOfKeys(keys), first);
     }
     return quantiles;
   }
 
-  async weigh(rows: number, firstLeaf: number, prefixes: Uint32Array, digit: number): Promise<Float64Array> {
+  async weigh(
+    rows: number,
+    output: number,
+    firstLeaf: number,
+    prefixes: Uint32Array,
+    digit: number,
+  ): Promise<Float64Array> {
     const { context, own } = this;
     const count = prefixes.length / PREFIX_WORDS;
     const buckets = new Float64Array(BUCKETS * count);
@@ -83,7 +101,7 @@ export class GpuResiduals {
       const leaves = Math.min(leavesAtOnce(this.shape), count - first);
       context.upload(own.prefixes, 0, prefixes.subarray(PREFIX_WORDS * first, PREFIX_WORDS * (first + leaves)));
       context.clear(own.buckets, 8 * BUCKETS * leaves);
-      this.launch(rows, firstLeaf + first, leaves, digit, false);
+      this.launch(rows, output, firstLeaf + first, leaves, digit, false);
       await context.read([{ from: own.buckets, bytes: 8 * BUCKETS * leaves }], (bytes) =>
         readSums(new Int32Array(bytes), 0, buckets, BUCKETS * first, BUCKETS * leaves),
       );

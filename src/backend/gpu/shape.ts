@@ -19,6 +19,8 @@ export interface Shape {
   /** Whether the rows have targets and margins, and weights. */
   readonly boosted: boolean;
   readonly weighted: boolean;
+  /** How many columns of targets they have. */
+  readonly targets: number;
   /** The raw cells, if oblique trees will need them. */
   readonly cells: CellFormat | undefined;
   readonly validation: readonly (CellFormat & { readonly rows: number; readonly weighted: boolean })[];
@@ -59,12 +61,12 @@ export type RowBuffers = Record<RowBufferName, DeviceBuffer>;
 
 export function rowBufferSizes(
   { layout, channels, outputs }: Workload,
-  { rows, trees, boosted, weighted, cells }: Shape,
+  { rows, trees, boosted, weighted, targets, cells }: Shape,
 ): Record<RowBufferName, number> {
   return {
     bins: binBytes(layout, rows),
     cells: cells ? cellBytes(cells, rows) : 0,
-    targets: boosted ? 8 * rows : 0,
+    targets: 8 * rows * targets,
     weights: weighted ? 4 * rows : 0,
     margins: boosted ? 8 * rows * outputs : 0,
     records: rows * outputs * channels.recordBytes,
@@ -111,6 +113,11 @@ export function residualBufferSizes(shape: Shape): Record<"prefixes" | "progress
   return { prefixes: 4 * PREFIX_WORDS * leaves, progress: 32 * leaves, buckets: 8 * BUCKETS * leaves };
 }
 
+/** What shaders/pairs.wgsl keeps of each row. */
+export function pairBytes({ loss }: Workload, { rows }: Shape): number {
+  return loss?.formula === "pairs" ? 32 * rows : 0;
+}
+
 export function rankBytes({ sampling }: Workload, { rows, trees }: Shape): number {
   return sampling?.top ? 8 * trees * Math.ceil(rows / sampling.top.step) : 0;
 }
@@ -143,6 +150,7 @@ export function allBufferSizes(workload: Workload, shape: Shape): number[] {
     shape.trees * MAGNITUDE_BYTES,
     shape.trees * SCALE_BYTES,
     rankBytes(workload, shape),
+    pairBytes(workload, shape),
     16 * layout.features.length,
   ];
 }

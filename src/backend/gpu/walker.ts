@@ -33,7 +33,7 @@ export function packedBytes(trees: readonly Tree[]): [nodes: number, details: nu
   return [16 * (trees.length + nodeCount(trees)), 4 * words];
 }
 
-function packTrees(trees: readonly Tree[], format: RowFormat): Uint32Array[] {
+export function packTrees(trees: readonly Tree[], format: RowFormat): Uint32Array[] {
   const [nodes, details] = packedBytes(trees).map((bytes) => new Uint32Array(bytes / 4));
   let word = 4 * trees.length;
   let detail = 0;

@@ -41,8 +41,7 @@ export class GpuWorkspace {
     this.records = new GpuRecords(context, workload, shape, buffers, this.trees);
     if (shape.boosted) this.margins = walker(buffers.margins);
     // A tree's records are spent once it has grown, so their buffer takes each row's leaf.
-    if (workload.refit)
-      this.residuals = new GpuResiduals(context, workload.refit, shape, buffers, walker(buffers.records));
+    if (workload.refit) this.residuals = new GpuResiduals(context, workload, shape, buffers, walker(buffers.records));
     this.validation = new GpuValidation(context, workload, shape);
   }
 
@@ -67,7 +66,7 @@ export class GpuWorkspace {
     uploadBins(context, buffers.bins, rows, shape.rows);
     if (rows.state) {
       const { targets, weights, cells } = rows.state;
-      context.upload(buffers.targets, 0, targets);
+      for (const [column, own] of targets.entries()) context.upload(buffers.targets, 8 * column * shape.rows, own);
       if (weights) context.upload(buffers.weights, 0, weights);
       if (cells && shape.cells) uploadCells(context, buffers.cells, cells, shape.cells);
       for (const [output, own] of rows.state.margins.entries()) context.upload(margins, 8 * output * shape.rows, own);

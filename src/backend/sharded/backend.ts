@@ -180,7 +180,7 @@ export class ShardedBackend implements Backend {
         await this.each(async (shard) => addInto(buckets, await shard.weighResiduals(first, prefixes, digit)));
         return buckets;
       };
-      quantiles.set(await selectQuantiles(count, this.workload.refit?.level as number, weigh), first);
+      quantiles.set(await selectQuantiles(count, this.workload.refit?.levels[tree.output] as number, weigh), first);
     }
     return quantiles;
   }

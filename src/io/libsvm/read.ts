@@ -13,6 +13,9 @@ import { linesOf } from "../text.js";
 export const LIBSVM_START =
   /^(?:(?:#.*|[-+\d.e]+[ \t]*)[\r\n]\s*)*[-+\d.e]+(?:[ \t]+(?:\d+|qid):[-+\w.]+)+[ \t]*(?:#|\r|\n|$)/i;
 
+/** The name of the queries of a LibSVM file, which no column of another file is likely to have. */
+export const QID = "qid:";
+
 function toNumber(text: string | undefined): number {
   return text ? Number(text) : NaN;
 }
@@ -23,11 +26,17 @@ export async function* readLibsvm(file: Opened, settings: ReadSettings, frameRow
   const width = model?.features.length ?? featureNames?.length;
   let [values, columnIndices, rowOffsets, target]: number[][] = [[], [], [0], []];
   let [columns, line, rows] = [0, 0, 0];
+  /** If the first row has a `qid`. */
+  let queries: string[] | undefined;
 
   function addLine(text: string): void {
     const [label, ...cells] = text.replace(/#.*/, "").trim().split(/\s+/);
     if (label === "") return;
     if (!Number.isFinite(toNumber(label))) throw invalidData(`Line ${line}: the label ${show(label)} is not a number.`);
+    const query = cells.find((cell) => cell.startsWith(QID))?.slice(QID.length);
+    if (rows === 0 && query !== undefined) queries = [];
+    // A later row with none is a query of its own.
+    queries?.push(query ?? `line ${line}`);
     const seen = new Set<number>();
     for (const cell of cells) {
       const [key, value, extra] = cell.split(":");
@@ -63,9 +72,14 @@ export async function* readLibsvm(file: Opened, settings: ReadSettings, frameRow
       rows: target.length,
       columns: width ?? columns,
     };
-    const data = Dataset.fromMatrix(matrix, { target, featureNames, categorical, ignore });
+    const { table } = Dataset.fromMatrix(matrix, { target, queries, featureNames, categorical, ignore });
+    queries &&= [];
     [values, columnIndices, rowOffsets, target] = [[], [], [0], []];
-    return data;
+    return Dataset.fromTable({
+      ...table,
+      queries: table.queries && { ...table.queries, name: QID },
+      queriesUnasked: true,
+    });
   }
 
   for await (const lines of linesOf(file.chunks, settings.encoding)) {

@@ -3,9 +3,12 @@
 import { DawnwoodError } from "../../base/errors.js";
 import { fileError, fileSystem, writeAtomically } from "../../base/files.js";
 import { node } from "../../base/platform.js";
+import type { Target } from "../../data/columns.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
 import type { Schema } from "../../data/row.js";
 import { type Feature, withoutReadings } from "../../data/schema.js";
+import type { Sides } from "../../data/sides.js";
+import { sideColumns } from "../../data/sides.js";
 import type { Table } from "../../data/table.js";
 import type { Definition } from "../../model/definition.js";
 import { checkVersion, decodeModel, modelText } from "../../model/format.js";
@@ -44,7 +47,15 @@ async function fingerprintOf(start: Definition, data: TrainingRows, validation: 
   await data.forEachBatch(addCells);
   const tables = validation.map(tableOf);
   for (const { cells } of tables) await addCells(cells);
-  for (const values of [data, ...tables].flatMap(({ targets, weights }) => [targets[0].values, weights ?? []])) {
+  // Queries count only where they are read, since earlier releases passed over those of a LibSVM file.
+  const sides = (table: Sides): Target[] =>
+    sideColumns({ ...table, queries: start.roles?.queries === undefined ? undefined : table.queries });
+  const columns = [data, ...tables].flatMap((table) => [
+    ...table.targets,
+    { values: table.weights ?? [] },
+    ...sides(table),
+  ]);
+  for (const { values } of columns) {
     for (let at = 0; at < values.length; at += chunk.length) {
       chunk.set(values.slice(at, at + chunk.length));
       addChunk(Math.min(chunk.length, values.length - at));

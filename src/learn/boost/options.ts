@@ -25,12 +25,14 @@ import {
 } from "../../base/options.js";
 import type { Matrix } from "../../data/cells.js";
 import { Dataset } from "../../data/dataset.js";
+import { MAX_CLASSES } from "../../data/schema.js";
 import { Model } from "../../model/model.js";
-import { CLASS_METRICS, VALUE_METRICS } from "../../objective/metric.js";
+import type { RankingMetric } from "../../objective/metric.js";
+import { CLASS_METRICS, HOST_METRICS, isRankingMetric, VALUE_METRICS } from "../../objective/metric.js";
 import { canaryFilter, jobOptions, maxBins, problemOptions, strategyOptions } from "../options.js";
 
 /**
- * Your own loss. It is given the margins, and each row's target or class number, and returns the first and second
+ * Your own loss. It is given the margins, and each row's targets or class number, and returns the first and second
  * derivatives for each margin, in the same order. Dawnwood applies the rows' weights.
  */
 export type ObjectiveFunction = (
@@ -47,6 +49,17 @@ export type MetricFunction = (
 
 const direction = number("-1, 0 or 1", (value) => value === -1 || value === 0 || value === 1);
 const dataset = domain<Dataset>("a Dataset", (value) => value instanceof Dataset);
+const isRising = (levels: readonly number[]): boolean =>
+  levels.length > 0 && levels.length <= MAX_CLASSES && levels.every((level, i) => i === 0 || level > levels[i - 1]);
+const quantiles = domain<number | readonly number[]>(
+  `${openFraction.expects}, or a rising list of them`,
+  (value) => openFraction.accepts(value) || (listOf(openFraction, "").accepts(value) && isRising(value)),
+  "numbers",
+);
+const metricName = either(
+  oneOf(...CLASS_METRICS, ...VALUE_METRICS, ...HOST_METRICS),
+  domain<RankingMetric>('"ndcg@10" and the like', isRankingMetric, "text"),
+);
 const goss = when("sampleMethod", "goss");
 const missingBranch = when("createMissingBranch", true);
 
@@ -54,19 +67,50 @@ const missingBranch = when("createMissingBranch", true);
 export const boosterModelOptions = {
   objective: optional(
     either(
-      oneOf("squared", "absolute", "huber", "quantile", "poisson", "logloss", "softmax"),
+      oneOf(
+        "squared",
+        "absolute",
+        "huber",
+        "quantile",
+        "poisson",
+        "tweedie",
+        "gamma",
+        "logloss",
+        "softmax",
+        "lambdarank",
+        "cox",
+        "aft",
+      ),
       callback<ObjectiveFunction>(),
     ),
     "The loss. By default `squared`, or `logloss` for two classes and `softmax` for more.",
   ),
-  quantile: option(openFraction, 0.5, "The quantile to predict.", when("objective", "quantile")),
+  quantile: option(quantiles, 0.5, "The quantile to predict, or a rising list of them.", when("objective", "quantile")),
+  tweediePower: option(
+    number("a number from 1 to below 2", (value) => value >= 1 && value < 2),
+    1.5,
+    "The power of the mean that the variance goes with: near 1 for counts, and near 2 for amounts.",
+    when("objective", "tweedie"),
+  ),
+  aftDistribution: option(
+    oneOf("normal", "logistic", "extreme"),
+    "normal",
+    "The noise in the logarithm of a time. `extreme` gives Weibull times.",
+    when("objective", "aft"),
+  ),
+  aftScale: option(
+    number("a number from 0.001 to 1000", (value) => value >= 1e-3 && value <= 1e3),
+    1,
+    "The scale of that noise.",
+    when("objective", "aft"),
+  ),
   huberDelta: option(
     positive,
     1,
     "The error at which Huber's loss turns from squared to absolute.",
     when("objective", "huber"),
   ),
-  nEstimators: option(integer(1), 100, "How many rounds to train. With `softmax` a round has a tree for each class."),
+  nEstimators: option(integer(1), 100, "How many rounds to train. A round has a tree for each output."),
   learningRate: option(positive, 0.1, "What each tree's leaf values are multiplied by."),
   maxDepth: option(limit(1), 6, "The most splits on a path. It holds for `lossguide` too."),
   growPolicy: option(
@@ -90,7 +134,7 @@ export const boosterModelOptions = {
     when("treeType", "cart"),
   ),
   baseMargin: optional(
-    either(finite, listOf(finite, "a list of them, one for each class")),
+    either(finite, listOf(finite, "a list of them, one for each output")),
     "Where margins start. By default the best constant for the weighted target, or 0 for your own objective.",
   ),
   ...problemOptions,
@@ -110,7 +154,12 @@ export const boosterModelOptions = {
     "uniform",
     "`goss` keeps the rows with the largest gradients, and a sample of the rest.",
   ),
-  subsample: option(fraction, 1, "The share of rows that each tree sees.", when("sampleMethod", "uniform")),
+  subsample: option(
+    fraction,
+    1,
+    "The share of rows, or in ranking of queries, that each tree sees.",
+    when("sampleMethod", "uniform"),
+  ),
   topRate: option(openFraction, 0.1, "The share of rows kept for their large gradients.", goss),
   otherRate: option(openFraction, 0.2, "The share of all rows that is drawn from the rest.", goss),
   colsampleByTree: option(fraction, 1, "The share of features that each tree may use."),
@@ -144,7 +193,7 @@ export const boosterModelOptions = {
   ),
   forceChildrenToBoundParent: option(boolean, false, "Keeps each node's weight between those of its two sides."),
   metric: optional(
-    either(oneOf(...CLASS_METRICS, ...VALUE_METRICS), callback<MetricFunction>()),
+    either(metricName, callback<MetricFunction>()),
     "What validation sets are scored by. By default the objective's own loss.",
     whenSet("validation"),
   ),

@@ -118,7 +118,10 @@ export class RareCategories {
 
   /** What is left of each output's target, over some rows. */
   private errorsOf({ link, classes }: Definition, margins: readonly Float64Array[], rows: readonly number[]): Errors[] {
-    const { targets, weights } = this.state;
+    const {
+      targets: [targets],
+      weights,
+    } = this.state;
     const outputs = margins.length;
     const errors = margins.map(() => new Errors());
     const own = new Float64Array(rows.length * outputs);
@@ -141,7 +144,7 @@ export class RareCategories {
 
   /** `margins` are the rows' after `rounds` rounds. */
   warnings(model: Definition, margins: readonly Float64Array[], learningRate: number, rounds: number): string[] {
-    const { length } = this.state.targets;
+    const { length } = this.state.targets[0];
     const count = Math.min(length, SAMPLE_ROWS);
     const sample = Array.from({ length: count }, (_, i) => Math.floor(((i + uniform(0, i)) * length) / count));
     const all = this.errorsOf(model, margins, sample);

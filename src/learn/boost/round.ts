@@ -8,7 +8,7 @@ import { hash, Purpose, shuffle } from "../../base/random.js";
 import { toTree } from "../../grow/assemble.js";
 import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
 import { Requests, searchesRows } from "../../grow/requests.js";
-import type { Objective } from "../../objective/objective.js";
+import type { HostGradients, Objective } from "../../objective/objective.js";
 import type { Node } from "../../split/node.js";
 import type { GrowthRules, TrainingTable } from "../../split/rules.js";
 import { spreadOfRound } from "../../split/thresholds.js";
@@ -16,7 +16,6 @@ import type { Tree } from "../../tree/tree.js";
 import type { Pool } from "../../wasm/pool.js";
 import { averageLeafWeights, refitLeaves } from "./leaves.js";
 import type { BoosterSettings } from "./options.js";
-import { callObjective } from "./own-objective.js";
 import { shareOf } from "./rules.js";
 
 /** XGBoost's least gain. It is scaled down for a tree that could not gain 1 in all, so that tiny targets train. */
@@ -42,7 +41,7 @@ export class Booster {
   private readonly growers: BackendGrowers;
   private readonly searchesRows: boolean;
   private readonly allFeatures: readonly number[];
-  /** For each output, what the caller's own objective gave. */
+  /** For each output, the gradients that the host took. */
   private readonly records?: readonly Float32Array[];
   private lastGroup?: TreeGroup;
 
@@ -51,21 +50,21 @@ export class Booster {
     pool: Pool,
     private readonly job: BoosterJob,
     private readonly training: TrainingTable,
-    private readonly state: RowState,
+    state: RowState,
     private readonly bounding: boolean,
+    private readonly gradients: HostGradients | undefined,
   ) {
-    const { rules, objective } = job;
+    const { rules } = job;
     this.growers = new BackendGrowers(pool, training, rules, 0);
     this.searchesRows = searchesRows(rules, training);
     this.allFeatures = range(rules.featureCount);
-    if (!objective.loss) this.records = state.margins.map(({ length }) => pool.heap.newSingles(2 * length));
+    if (gradients) this.records = state.margins.map(({ length }) => pool.heap.newSingles(2 * length));
   }
 
   /** The round's trees, which the backend has added, or nothing if canaries blocked every root. */
   async round(backend: Backend, round: number): Promise<Tree[] | undefined> {
-    const { settings, objective } = this.job;
-    if (this.records && typeof settings.objective === "function")
-      callObjective(settings.objective, this.state, await backend.readMargins(), this.records);
+    const { objective } = this.job;
+    if (this.records) this.gradients?.(await backend.readMargins(), this.records);
     const trees: Tree[] = [];
     let blocked = true;
     while (trees.length < objective.outputs) {

@@ -12,11 +12,11 @@ import { meanWeight } from "../../data/weights.js";
 import { checkOptimalSize } from "../../grow/optimal.js";
 import { type Definition, roundCount } from "../../model/definition.js";
 import { Model } from "../../model/model.js";
-import { createObjective } from "../../objective/families.js";
+import { createObjective, familyOf } from "../../objective/families.js";
 import type { Tree } from "../../tree/tree.js";
 import { denseChannels } from "../../wasm/records.js";
 import { keepingProgress } from "../interrupted.js";
-import { rowWeights, trainingTargets } from "../prepare/problem.js";
+import { unusedSideWarnings } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
 import { joinedFeatures } from "../single-precision.js";
@@ -24,6 +24,8 @@ import { sparseShare, trainingCost } from "../strategy.js";
 import { limitWarnings } from "../warnings.js";
 import { Checkpoint, earlierSchema, readCheckpoint, type Saved } from "./checkpoint.js";
 import { type BoosterOptions, type BoosterSettings, boosterOptions } from "./options.js";
+import { checkSides, trainingOutcomes } from "./outcomes.js";
+import { ownGradients } from "./own-objective.js";
 import { RareCategories } from "./rare-categories.js";
 import { Booster, type BoosterJob } from "./round.js";
 import { boosterRules, categoryGuards } from "./rules.js";
@@ -40,9 +42,10 @@ export async function trainBooster(data: Dataset | Batches, options?: BoosterOpt
   const saved = await readCheckpoint(settings.checkpoint);
   const rows = await rowsToResume(data, settings, saved);
   const classes = boosterClasses(rows, settings);
-  const objective = createObjective(settings.objective, settings, classes);
+  const objective = createObjective(settings.objective, settings, classes, rows.targets.length);
+  checkSides(rows, objective, settings);
   const rules = boosterRules(settings, rows.schema.features, objective);
-  checkRowCount(rows.rows, stateBytesPerRow(objective.outputs));
+  checkRowCount(rows.rows, stateBytesPerRow(objective, rows.targets.length));
   const cost = trainingCost(rows.rows * rules.featureCount, settings.nEstimators * objective.outputs, rules);
   return Scheduler.run(settings, cost, (scheduler) =>
     boost(scheduler, rows, classes, { settings, objective, rules }, saved),
@@ -74,14 +77,14 @@ async function boost(
 ): Promise<Model> {
   const { pool, run, stages } = scheduler;
   const { settings, objective } = given;
-  const targets = trainingTargets(data, 0, classes, pool.heap.newDoubles(data.rows));
-  objective.checkTargets?.(targets, data.numberOf);
-  const weights = rowWeights(data, targets, classes, settings.classWeights);
+  const outcomes = trainingOutcomes(pool.heap, data, classes, given);
+  const { targets, weights } = outcomes;
+  run.warnings.push(...unusedSideWarnings(data, familyOf(objective.name)?.needs));
   const rules = { ...given.rules, ...categoryGuards(settings, data.rows, Math.max(1, meanWeight(weights))) };
   const job = { ...given, rules };
-  const state = createState(pool, targets, weights, objective.outputs, rules.obliquePairs > 0 ? data.cells : undefined);
+  const state = createState(pool, outcomes, objective, rules.obliquePairs > 0 ? data.cells : undefined);
 
-  const start = startingModel(data, settings, objective, classes, () => objective.baseMargin(targets, weights));
+  const start = startingModel(data, settings, objective, classes, () => objective.baseMargin(outcomes));
   const checkpoint = await Checkpoint.open(settings, start, data, saved);
   const resumed = saved?.model ?? start;
   const validation = new Validation(pool.heap, settings, resumed, objective.metric, run.warnings);
@@ -100,9 +103,11 @@ async function boost(
     memoryLimit: settings.memoryLimit,
     weights,
     sparseShare: sparseShare(rules, data.rows * rules.featureCount),
-    rowBytes: stateBytesPerRow(objective.outputs),
-    needsWholeTable: readsRows ? "This treeType, splitStrategy or builder" : undefined,
-    visit: (cells, firstRow) => setMargins(pool, state, resumed, cells, firstRow),
+    rowBytes: stateBytesPerRow(objective, targets.length),
+    needsWholeTable: readsRows
+      ? "This treeType, splitStrategy or builder"
+      : outcomes.queries && '"lambdarank", whose queries a page could cut,',
+    visit: (cells, firstRow) => setMargins(pool, state, resumed, outcomes.offsets, cells, firstRow),
   };
   const bins = await stages.time("binning", () => binRows(pool, data, plan));
 
@@ -110,7 +115,7 @@ async function boost(
     if (rules.optimal) checkOptimalSize(bins.table, rules);
     const channels = denseChannels(1, rules.minSamplesLeaf > 1 || rules.minSamplesSplit > 2);
     const training = { table: bins.table, channels, cells: data.cells };
-    const workload = boosterWorkload(job, training, state, validation.summed);
+    const workload = boosterWorkload(job, training, outcomes, state, validation.summed);
     const engine = new Engine(scheduler, workload, {
       firstRow: 0,
       count: data.rows,
@@ -118,9 +123,16 @@ async function boost(
       state,
       validation: validation.sets,
     });
-    const booster = new Booster(pool, job, training, state, workload.gain !== undefined);
+    const gradients =
+      typeof settings.objective === "function"
+        ? ownGradients(settings.objective, state)
+        : objective.gradients?.(outcomes);
+    const booster = new Booster(pool, job, training, state, workload.gain !== undefined, gradients);
     const total = settings.nEstimators;
-    const rare = objective.loss && RareCategories.find(bins, state, rules);
+    const rare =
+      objective.formula && !objective.columns && targets.length === 1 && !data.offset && objective.link !== "ordered"
+        ? RareCategories.find(bins, state, rules)
+        : undefined;
     let margins: readonly Float64Array[] | undefined;
     for (let done = roundCount(resumed) - roundCount(start); done < total && !validation.stalled; ) {
       await pool.pacer.breathe();
@@ -151,7 +163,7 @@ async function boost(
       rare && margins ? rare.warnings(start, margins, settings.learningRate, own.length / objective.outputs) : [];
     run.warnings.push(
       ...held,
-      ...limitWarnings(own, settings, { targets: [targets], weights, features: bins.table.features }, held.length > 0),
+      ...limitWarnings(own, settings, { targets, weights, features: bins.table.features }, held.length > 0),
     );
   }
   await keepingProgress(boostRounds, () => Model.fromDefinition(soFar(), run)).finally(() => bins.close());

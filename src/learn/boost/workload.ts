@@ -1,11 +1,12 @@
 // A booster's job, as a backend is told of it.
 
-import { gradientSampling, uniformSampling } from "../../backend/sampling.js";
+import { gradientSampling, lastKeptAt, uniformSampling } from "../../backend/sampling.js";
 import type { RowState, Workload } from "../../backend/workload.js";
 import { wholeWeightShift } from "../../base/quantile.js";
 import { gainRules, searchesRows, treeLimits } from "../../grow/requests.js";
 import { lossFor } from "../../objective/families.js";
 import type { SummedMetric } from "../../objective/metric.js";
+import type { Outcomes } from "../../objective/objective.js";
 import type { TrainingTable } from "../../split/rules.js";
 import type { BoosterJob } from "./round.js";
 import { shareOf } from "./rules.js";
@@ -13,12 +14,20 @@ import { shareOf } from "./rules.js";
 export function boosterWorkload(
   { settings, objective, rules }: BoosterJob,
   training: TrainingTable,
-  { targets, weights }: RowState,
+  outcomes: Outcomes,
+  { weights }: RowState,
   metric: SummedMetric | undefined,
 ): Workload {
   const { sampleMethod, subsample, topRate, otherRate } = settings;
   const { outputs, refit } = objective;
-  const rows = targets.length;
+  const rows = outcomes.targets[0].length;
+  const loss = lossFor(objective, { ...outcomes, weights });
+  const { queries } = outcomes;
+  // A ranking loss draws whole queries itself.
+  const drawn = queries && {
+    longestQuery: queries.reduce((most, end, i) => Math.max(most, i > 0 ? end - queries[i - 1] : 0), 0),
+    lastKept: lastKeptAt(subsample),
+  };
   return {
     layout: training.table,
     channels: training.channels,
@@ -26,10 +35,14 @@ export function boosterWorkload(
     // The host has room for one tree's records, and for one oblivious level's histograms.
     mostTrees: searchesRows(rules, training) || rules.treeType === "oblivious" ? 1 : outputs,
     limits: treeLimits(rules),
-    loss: lossFor(objective, targets, weights),
-    sampling: sampleMethod === "goss" ? gradientSampling(rows, topRate, otherRate) : uniformSampling(subsample),
+    loss: loss && { ...loss, ...drawn },
+    sampling: queries
+      ? undefined
+      : sampleMethod === "goss"
+        ? gradientSampling(rows, topRate, otherRate)
+        : uniformSampling(subsample),
     gain: gainRules(rules, training, shareOf(rules.featureCount, settings.colsampleByTree), settings.gamma),
     metric,
-    refit: refit === undefined ? undefined : { level: refit, weightShift: wholeWeightShift(rows, weights) },
+    refit: refit === undefined ? undefined : { levels: refit, weightShift: wholeWeightShift(rows, weights) },
   };
 }

@@ -23,11 +23,11 @@ import { classChannels, denseChannels } from "../../wasm/records.js";
 import { binColumn, binCount } from "../../wasm/table.js";
 import { keepingProgress } from "../interrupted.js";
 import { keptOptions } from "../options.js";
-import { rowWeights, settleTask, trainingClasses, trainingTargets } from "../prepare/problem.js";
+import { rowWeights, settleTask, trainingClasses, trainingTargets, unusedSideWarnings } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
 import { fitForestToSingles } from "../single-precision.js";
-import { sparseShare, trainingCost } from "../strategy.js";
+import { refuse, sparseShare, trainingCost } from "../strategy.js";
 import { limitWarnings } from "../warnings.js";
 import {
   type ForestOptions,
@@ -163,6 +163,7 @@ async function growTrees(
 
 async function train(source: Dataset | Batches, given: ForestSettings, learner: "forest" | "tree"): Promise<Model> {
   const data = await trainingRows(source, given, given);
+  refuse(data.offset !== undefined, "An offset", `a ${learner}. Use a booster`);
   const task = settleTask(data.targets, given.task, impliedTask(given));
   const classes = task === "classification" ? trainingClasses(data) : undefined;
   const settings = settle(given, task, learner === "forest");
@@ -194,7 +195,10 @@ async function train(source: Dataset | Batches, given: ForestSettings, learner: 
     const grow = (): Promise<void> => stages.time("growth", () => growTrees(scheduler, forest, total, onTree));
     await keepingProgress(grow, () => Model.fromDefinition(soFar(), run));
     const needsDoubles = await stages.time("growth", () => fitForestToSingles(trees, data, pool.pacer));
-    run.warnings.push(...limitWarnings(trees, settings, { ...forest, features: forest.table.features }));
+    run.warnings.push(
+      ...unusedSideWarnings(data),
+      ...limitWarnings(trees, settings, { ...forest, features: forest.table.features }),
+    );
     const outOfBag = settings.outOfBag
       ? await stages.time("validation", () => scoreOutOfBag(pool, data, forest, soFar()))
       : undefined;

@@ -5,12 +5,33 @@ import { sum } from "../../base/math.js";
 import type { NumericArray } from "../../data/cells.js";
 import type { Target } from "../../data/columns.js";
 import { compareLabels, type Label, MAX_CLASSES } from "../../data/schema.js";
+import type { Sides } from "../../data/sides.js";
 import { classesOf, encodeTargets, looksLikeClasses, numericTarget } from "../../data/targets.js";
 import { hasWeight } from "../../data/weights.js";
 import { classTotals } from "../../objective/constants.js";
 import type { Task } from "../../objective/link.js";
 import type { CommonSettings } from "../options.js";
 import type { TrainingRows } from "./rows.js";
+
+export function checkTargetCount(targets: readonly Target[]): void {
+  if (targets.length > MAX_CLASSES) throw new DawnwoodError("LIMIT_EXCEEDED", `The limit is ${MAX_CLASSES} targets.`);
+}
+
+/** Of the queries and events that the data has, those other than `used`. */
+export function unusedSideWarnings({ queries, events }: Sides, used?: "queries" | "events"): string[] {
+  return [
+    ...(queries && used !== "queries"
+      ? [
+          'The data has queries, which training ignored. To rank within them, use a booster with the objective "lambdarank".',
+        ]
+      : []),
+    ...(events && used !== "events"
+      ? [
+          'The data has events, which training ignored, so censored times count as exact. Use a booster with the objective "cox" or "aft".',
+        ]
+      : []),
+  ];
+}
 
 /** `implied` is the task that another option calls for, and that option. */
 export function settleTask(
@@ -19,7 +40,7 @@ export function settleTask(
   implied?: readonly [Task, string],
 ): Task {
   if (targets.length === 0) throw invalidData('The dataset has no target. Give "target" when you make it.');
-  if (targets.length > MAX_CLASSES) throw new DawnwoodError("LIMIT_EXCEEDED", `The limit is ${MAX_CLASSES} targets.`);
+  checkTargetCount(targets);
   if (given && implied && given !== implied[0])
     throw invalidOption(`${implied[1]} is for ${implied[0]}, not ${given}.`);
   const task = given ?? implied?.[0] ?? (looksLikeClasses(targets) ? "classification" : "regression");

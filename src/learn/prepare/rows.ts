@@ -11,6 +11,7 @@ import { pickRows, sideBySide } from "../../data/cells.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
 import type { Schema } from "../../data/row.js";
 import type { Label } from "../../data/schema.js";
+import type { Sides } from "../../data/sides.js";
 import { presentFeatures, type Table } from "../../data/table.js";
 import { hasWeight, onlyRows, weightedRows } from "../../data/weights.js";
 import { binsFromSample, sampleBins, weighSample } from "../../wasm/binner.js";
@@ -18,7 +19,7 @@ import type { CommonSettings } from "../options.js";
 import { refuse } from "../strategy.js";
 import { NewCategories } from "./categories.js";
 
-export interface TrainingRows extends RowSource, Pick<Table, "targets" | "weights"> {
+export interface TrainingRows extends RowSource, Sides, Pick<Table, "targets" | "weights"> {
   readonly schema: Schema;
   /** The first target's labels among the rows that were left out for having no weight. */
   readonly weightless: ReadonlySet<Label>;
@@ -130,12 +131,15 @@ async function streamed(batches: Batches, settings: CommonSettings, plan: Prepar
       if (plan.extends) news?.note(table);
     },
   );
-  const { rows, targets, weights } = survey;
+  const { rows, targets, weights, queries, events, offset } = survey;
   const schema = news?.extended ?? { features: survey.features, missing };
   return {
     rows,
     targets,
     weights,
+    queries,
+    events,
+    offset,
     schema,
     maxBins,
     columns: schema.features,

@@ -8,15 +8,18 @@ import { applyFormula, exponential } from "./formulas";
 /** Every array has room for a multiple of 4 rows. */
 @unmanaged
 export class GradientJob {
-  family: i32;
-  parameter: f64;
-  spread: f64;
+  formula: i32;
+  /** For each output, its parameter and spread as f32. */
+  constants: usize;
   rows: i32;
   outputs: i32;
   /** usize for each output: its f64 margins. */
   margins: usize;
-  /** f64 */
-  targets: usize;
+  /** usize for each column: its f64 values. */
+  columns: usize;
+  /** Whether each output has its own column, and whether the formula reads `share`. */
+  ownColumns: i32;
+  shared: i32;
   /** f32, or 0 for weights of 1 */
   weights: usize;
   /** Out: float32 pairs of gradient and hessian, each output's `recordsApart` bytes after the last. */
@@ -54,8 +57,8 @@ function marginsAt(job: GradientJob, output: i32, row: i32): usize {
   return load<usize>(job.margins + (output << 2)) + (row << 3);
 }
 
-/** Leaves each output's odds where its records will go, and returns their total. */
-function writeOdds(job: GradientJob, row: i32): v128 {
+/** Leaves each output's share of the softmax where its records will go. */
+function writeShares(job: GradientJob, row: i32): void {
   let highest = loadNarrow(marginsAt(job, 0, row));
   for (let k = 1; k < job.outputs; k++) highest = f32x4.pmax(highest, loadNarrow(marginsAt(job, k, row)));
   let total = f32x4.splat(0);
@@ -64,41 +67,31 @@ function writeOdds(job: GradientJob, row: i32): v128 {
     v128.store(job.records + k * job.recordsApart + (row << 3), odds);
     total = f32x4.add(total, odds);
   }
-  return total;
+  for (let k = 0; k < job.outputs; k++) {
+    const at = job.records + k * job.recordsApart + (row << 3);
+    v128.store(at, f32x4.div(v128.load(at), total));
+  }
 }
 
 export function computeGradients(job: GradientJob, task: i32, thread: i32): void {
-  const end = min(job.rows, (task + 1) * TASK_ROWS);
-  const family = job.family;
+  const start = task * TASK_ROWS;
+  const end = min(job.rows, start + TASK_ROWS);
+  const formula = job.formula;
   const outputs = job.outputs;
-  const margins = marginsAt(job, 0, 0);
-  const targets = job.targets;
   const weights = job.weights;
-  const records = job.records;
+  const events = load<usize>(job.columns, 4);
   const one = f32x4.splat(1);
-  const parameter = f32x4.splat(job.parameter as f32);
-  const spread = f32x4.splat(job.spread as f32);
-  for (let row = task * TASK_ROWS; row < end; row += 4) {
-    const weight = weights ? v128.load(weights + (row << 2)) : one;
-    const target = targets + (row << 3);
-    if (outputs === 1) {
-      applyFormula(family, margins + (row << 3), target, parameter, spread, one, 0, weight, records + (row << 3));
-      continue;
-    }
-    const total = writeOdds(job, row);
-    for (let k = 0; k < outputs; k++) {
-      const to = records + k * job.recordsApart + (row << 3);
-      applyFormula(
-        family,
-        marginsAt(job, k, row),
-        target,
-        parameter,
-        spread,
-        f32x4.div(v128.load(to), total),
-        k,
-        weight,
-        to,
-      );
+  for (let row = start; job.shared && row < end; row += 4) writeShares(job, row);
+  for (let k = 0; k < outputs; k++) {
+    const margins = marginsAt(job, k, 0);
+    const targets = load<usize>(job.columns + ((job.ownColumns ? k : 0) << 2));
+    const records = job.records + k * job.recordsApart;
+    const parameter = v128.load32_splat(job.constants + (k << 3));
+    const spread = v128.load32_splat(job.constants + (k << 3), 4);
+    for (let row = start; row < end; row += 4) {
+      const weight = weights ? v128.load(weights + (row << 2)) : one;
+      const at = (row << 3) as usize;
+      applyFormula(formula, margins + at, targets + at, events + at, parameter, spread, k, weight, records + at);
     }
   }
   if (changetype<usize>(job.measure)) measureRecords(job.measure, task, thread);

@@ -1,2 +1,3 @@
 export { computeGradients } from "./gradients";
 export { sumLosses } from "./losses";
+export { computePairs } from "./pairs";

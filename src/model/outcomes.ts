@@ -1,0 +1,46 @@
+// A table's targets and side columns, as the numbers that objectives and scores read.
+
+import { invalidData, show } from "../base/errors.js";
+import { range } from "../base/math.js";
+import type { Target } from "../data/columns.js";
+import { checkOffsetCount } from "../data/offsets.js";
+import type { Sides } from "../data/sides.js";
+import { queryStarts } from "../data/sides.js";
+import type { Table } from "../data/table.js";
+import { numericTarget } from "../data/targets.js";
+import type { Outcomes } from "../objective/objective.js";
+import type { Definition } from "./definition.js";
+
+/** Each output's offsets. */
+export function offsetsByOutput({ offset }: Sides, outputs: number): Outcomes["offsets"] {
+  if (offset) checkOffsetCount(offset.length, outputs);
+  return offset && range(outputs).map((output) => offset[output % offset.length].values);
+}
+
+/** Refuses a target of a model of several labels that is not 0 or 1. */
+export function checkLabels(targets: readonly Target[], numberOf = (row: number): number => row): void {
+  for (const target of targets) {
+    const values = numericTarget(target);
+    const row = values.findIndex((value) => value !== 0 && value !== 1);
+    if (row >= 0)
+      throw invalidData(
+        `Column ${show(target.name)}, row ${numberOf(row)}: the label is ${values[row]}, but each of several labels must be 0 or 1.`,
+      );
+  }
+}
+
+/** For scoring a model that has no classes. Queries are looked at only if `ranks`. */
+export function outcomesOf(table: Table, { targetNames, link }: Definition, ranks: boolean): Outcomes {
+  const { weights, events, queries } = table;
+  // Where the table has the model's targets in another order, they go by name.
+  const named = targetNames.flatMap((name) => table.targets.find((target) => target.name === name) ?? []);
+  const targets = new Set(named).size === table.targets.length ? named : table.targets;
+  if (link === "labels") checkLabels(targets);
+  return {
+    targets: targets.map((target) => Float64Array.from(numericTarget(target))),
+    weights,
+    events: events?.values,
+    queries: ranks && queries ? queryStarts(queries) : undefined,
+    place: (row) => `Row ${row}`,
+  };
+}

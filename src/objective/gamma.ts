@@ -1,0 +1,20 @@
+import { checkTargets, logMean } from "./constants.js";
+import { formula } from "./formula.js";
+import type { Family } from "./objective.js";
+
+/** Positive amounts whose spread grows with their size: the gamma deviance under a log link. */
+export const gamma: Family = {
+  names: ["gamma"],
+  task: "regression",
+  formulas: [
+    formula`
+    let hessian = multiply(truth, exponential(negate(margin), ${80}));
+    let gradient = subtract(${1}, hessian);`,
+  ],
+  create: () => ({
+    link: "exp",
+    metric: "gammaDeviance",
+    check: (rows) => checkTargets(rows, "gamma", "above 0", (target) => target > 0),
+    baseMargin: (rows) => [logMean(rows, 2)],
+  }),
+};
