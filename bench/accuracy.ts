@@ -6,6 +6,8 @@ import { type ReadOptions, readDataset } from "dawnwood/io";
 import { uniform } from "../src/base/random.js";
 import { crossEntropy, meanAndDeviation, rootMeanSquaredError } from "../src/metrics/losses.js";
 import { CACHE, printHeader, printMachine, printRow, runPython } from "./support/harness.js";
+import { objectivesTable } from "./support/objectives.js";
+import { categoricalColumns, codedRows } from "./support/real.js";
 import { syntheticRows } from "./support/synthetic.js";
 
 const [only, givenRepeats] = process.argv.slice(2);
@@ -61,17 +63,10 @@ function repeatedFolds(data: Dataset, repeats: number): Holdout[][] {
 
 /** Each library's predictions for each fold. Categories go to them as codes. */
 function peerPredictions(folds: readonly Holdout[], classes: string[], libraries: string[]): number[][][] {
-  const { features } = folds[0].train;
-  const coded = (part: Dataset): unknown[][] =>
-    Array.from(part.samples(), (sample) =>
-      Object.values(sample.features).map((cell, i) =>
-        typeof cell === "string" ? features[i].categories?.indexOf(cell) : cell,
-      ),
-    );
   const parts = folds.map(({ train, test }) => ({
-    x: coded(train),
+    x: codedRows(train),
     y: targetsOf(train, classes),
-    test: coded(test),
+    test: codedRows(test),
     weights: train.weights && [...train.weights],
   }));
   const path = `${CACHE}/folds.json`;
@@ -79,7 +74,7 @@ function peerPredictions(folds: readonly Holdout[], classes: string[], libraries
     path,
     JSON.stringify({
       classes: classes.length,
-      categorical: features.flatMap(({ categories }, i) => (categories ? i : [])),
+      categorical: categoricalColumns(folds[0].train),
       folds: parts,
     }),
   );
@@ -196,6 +191,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   gaps: () => boosterTable("Wide gaps", GAPPED_TABLES),
   forests: forestTable,
   extremes: extremesTable,
+  objectives: () => objectivesTable(FOREST_REPEATS),
 };
 if ((only && !Object.hasOwn(PARTS, only)) || !Number.isInteger(BOOSTER_REPEATS) || BOOSTER_REPEATS < 2)
   throw new Error(`Usage: npm run bench:accuracy -- [${Object.keys(PARTS).join("|")} [repeats, at least 2]]`);

@@ -5,6 +5,7 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { parseArgs } from "node:util";
+import { metrics } from "dawnwood";
 import { withAdapter } from "../src/backend/adapter.js";
 import { errorRate, rSquared } from "../src/metrics/losses.js";
 import { traceRoc } from "../src/metrics/roc.js";
@@ -22,10 +23,14 @@ import {
 import type { Job, Report } from "./support/job.js";
 import { sweepWorkload, WORKLOADS, type Workload } from "./support/workloads.js";
 
-/** AUC for two classes, accuracy for more, and R² for regression. */
+/** AUC for two classes, accuracy for more, R² for regression, and otherwise how often the first output orders two rows rightly. */
 function score({ data, output }: Job): number {
   const read = (path: string): ArrayBuffer => new Uint8Array(readFileSync(path)).buffer;
   const [targets, predictions] = [new Float32Array(read(`${data.path}.test.y`)), new Float64Array(read(output))];
+  if (data.outcome) {
+    const first = predictions.filter((_, at) => at % (predictions.length / targets.length) === 0);
+    return 0.5 + Math.abs(metrics.concordance(targets, first) - 0.5);
+  }
   if (data.classes !== 2) return data.classes ? 1 - errorRate(targets, predictions) : rSquared(targets, predictions);
   return (
     traceRoc(
@@ -97,7 +102,8 @@ async function compare({
   for (const [library, [{ score, peakBytes, run }]] of results) {
     const ratio = seconds(library) / fastest;
     const first = library === "dawnwood";
-    if (first && job.measure === "train" && job.learner === "booster" && goal < 1) denseRatios.push(ratio);
+    if (first && job.measure === "train" && job.learner === "booster" && goal < 1 && !job.data.outcome)
+      denseRatios.push(ratio);
     const verdict = first && !flags.alone ? `${goal}: ${ratio <= goal ? "met" : "missed"}` : "";
     printRow(
       first ? title : "",

@@ -44,8 +44,17 @@ async function timed<T>(work: () => T | Promise<T>): Promise<[number, T]> {
 const [x, target, test] = [matrix("train"), floats("train.y"), matrix("test")];
 const weights = job.weighted ? target.map((_, row) => 0.5 + (row % 3)) : undefined;
 
+const { targets = 1, side } = data.outcome ?? {};
+const roles = {
+  target:
+    targets === 1
+      ? target
+      : Array.from({ length: x.rows }, (_, row) => target.subarray(row * targets, (row + 1) * targets)),
+  ...(side && { [side]: floats("train.side") }),
+};
+
 function train(): Promise<Model> {
-  const dataset = dawnwood.Dataset.fromMatrix(x, { target, weights, categorical: data.categorical });
+  const dataset = dawnwood.Dataset.fromMatrix(x, { ...roles, weights, categorical: data.categorical });
   const common = {
     maxDepth: Infinity,
     ...options,
@@ -63,7 +72,9 @@ function train(): Promise<Model> {
 }
 
 function predict(model: Model): Promise<Matrix<Float64Array>> {
-  return data.classes ? model.predictProba(test, where) : model.predictMargin(test, where);
+  return data.classes
+    ? model.predictProba(test, where)
+    : model.predictMargin(test, { ...where, offset: side === "offset" ? 0 : undefined });
 }
 
 async function measure(): Promise<[number, Model]> {
@@ -81,7 +92,7 @@ async function measure(): Promise<[number, Model]> {
 const [seconds, model] = await measure();
 const report: Report = { seconds, peakBytes: peakBytes(), run: model.run };
 const { values } =
-  options.objective === "poisson"
+  options.objective === "poisson" && !side
     ? { values: Float64Array.from(await model.predict<number>(test)) }
     : await predict(model);
 writeFileSync(job.output, data.classes === 2 ? values.filter((_, i) => i % 2 === 1) : values);

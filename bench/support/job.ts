@@ -12,6 +12,8 @@ export interface DataFiles {
   readonly classes: number;
   readonly categorical: readonly number[];
   readonly sparse?: boolean;
+  /** Then `.train.y` has `targets` values a row, `.train.side` has the `side`, and `.test.y` has the signal behind them. */
+  readonly outcome?: { readonly targets: number; readonly side?: "events" | "queries" | "offset" };
 }
 
 export interface Job {
@@ -31,7 +33,8 @@ export interface Job {
     readonly l1?: number;
     readonly monotoneConstraints?: readonly number[];
     readonly treeType?: "randomized" | "oblivious";
-    readonly objective?: "absolute" | "poisson";
+    readonly objective?: "absolute" | "poisson" | "tweedie" | "gamma" | "cox" | "aft" | "lambdarank" | "quantile";
+    readonly quantile?: readonly number[];
     /** The test rows are scored by it after each round. */
     readonly metric?: "auc" | "logLoss" | "rmse";
   };

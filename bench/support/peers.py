@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 from memory import peak_bytes
+from objectives import XGBOOST_OBJECTIVES, lightgbm_jobs, xgboost_labels
 
 job = json.loads(sys.argv[1])
 data, options, threads = job["data"], job["options"], job["threads"]
@@ -29,6 +30,10 @@ def load(part):
 
 
 (x, y), (test, test_y) = load("train"), load("test")
+outcome = data.get("outcome", {})
+side = {outcome["side"]: np.fromfile(f"{data['path']}.train.side", np.float32)} if "side" in outcome else {}
+if outcome.get("targets", 1) > 1:
+    y = y.reshape(-1, outcome["targets"])
 weights = (0.5 + np.arange(len(y)) % 3).astype(np.float32) if job.get("weighted") else None
 
 
@@ -42,11 +47,12 @@ def xgboost():
     if least_rows > 1 or tree_type == "randomized":
         return None
     settings = {
-        "objective": {"absolute": "reg:absoluteerror", "poisson": "count:poisson"}.get(objective)
+        "objective": XGBOOST_OBJECTIVES.get(objective)
         or by_task("reg:squarederror", "binary:logistic", "multi:softprob"),
         "subsample": subsample, "colsample_bytree": colsample, "alpha": l1,
         **({"monotone_constraints": tuple(monotone)} if monotone else {}),
         **({"eval_metric": "mlogloss" if classes > 2 else metric.lower()} if metric else {}),
+        **({"quantile_alpha": options["quantile"]} if "quantile" in options else {}),
         "tree_method": "hist", "max_bin": 255, "eta": 0.1, "nthread": threads,
         "max_depth": depth or 0, "max_leaves": leaves or 0, "grow_policy": "lossguide" if leaves else "depthwise",
         **({"num_class": classes} if classes > 2 else {}),
@@ -55,7 +61,7 @@ def xgboost():
 
     def train(x, y):
         common = {"max_bin": 255, "nthread": threads, "feature_types": types, "enable_categorical": True}
-        matrix = xgb.QuantileDMatrix(x, y, weight=weights, **common)
+        matrix = xgb.QuantileDMatrix(x, weight=weights, **xgboost_labels(objective, y, side), **common)
         watched = [(xgb.QuantileDMatrix(test, test_y, ref=matrix, **common), "test")] if metric else []
         return xgb.train(settings, matrix, rounds, evals=watched, verbose_eval=False)
 
@@ -77,15 +83,19 @@ def lightgbm():
         "extra_trees": tree_type == "randomized", **({"monotone_constraints": monotone} if monotone else {}),
         "metric": {"logLoss": by_task("", "binary_logloss", "multi_logloss")}.get(metric, metric or "None"),
     }
-    if monotone and objective == "absolute":
+    if (monotone and objective == "absolute") or objective in ("cox", "aft"):
         return None
 
     def train(x, y):
-        rows = lgb.Dataset(x, y, weight=weights, categorical_feature=categorical, params=settings)
+        jobs = lightgbm_jobs(y, side, options.get("quantile"))
+        rows = lgb.Dataset(x, weight=weights, categorical_feature=categorical, params=settings, **jobs[0][0])
         watched = [rows.create_valid(test, test_y, params=settings)] if metric else []
-        return lgb.train(settings, rows, rounds, valid_sets=watched, callbacks=[lgb.record_evaluation({})])
+        return [
+            lgb.train({**settings, **more}, rows.set_label(labels["label"]), rounds, valid_sets=watched, callbacks=[lgb.record_evaluation({})])
+            for labels, more in jobs
+        ]
 
-    return train, lambda m, x: m.predict(x, num_threads=threads), None
+    return train, lambda m, x: m[0].predict(x, num_threads=threads), None
 
 
 def estimator(model, convert=lambda x: x, **fitting):

@@ -2,11 +2,18 @@
 
 import { existsSync, writeFileSync } from "node:fs";
 import { readDataset } from "dawnwood/io";
+import { uniform } from "../../src/base/random.js";
 import { CACHE } from "./harness.js";
 import type { DataFiles } from "./job.js";
 import { oneHotRows, type Shape, sparseRows, syntheticRows } from "./synthetic.js";
 
-type Part = { values: Float32Array; target: Float32Array; columns?: Int32Array; offsets?: Int32Array };
+type Part = {
+  values: Float32Array;
+  target: Float32Array;
+  columns?: Int32Array;
+  offsets?: Int32Array;
+  side?: Float32Array;
+};
 
 function write(path: string, parts: Record<"train" | "test", Part>): void {
   for (const [name, { values, target, ...sparse }] of Object.entries(parts)) {
@@ -34,6 +41,29 @@ export function synthetic(rows: number, shape: Shape, testRows = 100_000): () =>
   return madeUp(Object.entries(shape).flat().join("-"), files, rows, testRows, (...span) =>
     syntheticRows(shape, ...span),
   );
+}
+
+/** Targets and a side column, from a row's noisy signal and some uniform draws. */
+type Outcome = (signal: number, draw: (index: number) => number, row: number) => { targets: number[]; side?: number };
+
+export function outcomes(
+  name: string,
+  side: "events" | "queries" | "offset" | undefined,
+  outcome: Outcome,
+  rows = 200_000,
+): () => Promise<DataFiles> {
+  const shape = { columns: 28, classes: 0 };
+  const files = { ...shape, categorical: [], outcome: { targets: outcome(0, () => 0.5, 0).targets.length, side } };
+  return madeUp(name, files, rows, 50_000, (first, count) => {
+    const { values, target } = syntheticRows(shape, first, count);
+    if (first > 0) return { values, target };
+    const all = Array.from(target, (signal, row) => outcome(signal, (index) => uniform(40 + index, row) + 1e-9, row));
+    return {
+      values,
+      target: Float32Array.from(all.flatMap((own) => own.targets)),
+      side: Float32Array.from(all, (own) => own.side ?? 0),
+    };
+  });
 }
 
 export function oneHot(rows: number, groups: number, levels: number): () => Promise<DataFiles> {

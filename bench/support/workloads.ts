@@ -2,7 +2,7 @@
 
 import { uniform } from "../../src/base/random.js";
 import type { DataFiles, Job } from "./job.js";
-import { flights, oneHot, sparse, synthetic } from "./tables.js";
+import { flights, oneHot, outcomes, sparse, synthetic } from "./tables.js";
 
 export interface Workload extends Partial<Omit<Job, "data">> {
   readonly title: string;
@@ -40,6 +40,56 @@ const PREDICTED: Record<string, Workload> = {
   },
 };
 
+const survival = outcomes("times", "events", (signal, draw) => ({
+  targets: [Math.ceil(100 * Math.exp(signal / 3))],
+  side: Number(draw(0) < 0.7),
+}));
+const amounts = outcomes("amounts", undefined, (signal) => ({ targets: [Math.exp(signal / 3)] }));
+
+function objective(title: string, data: Workload["data"], options?: Partial<Job["options"]>): Workload {
+  return {
+    title: `200,000 × 28, ${title}`,
+    goal: 0.8,
+    data,
+    options: { ...usual, ...options },
+    peers: ["xgboost", "lightgbm"],
+  };
+}
+
+const OBJECTIVES: Record<string, Workload> = {
+  tweedie: objective(
+    "Tweedie",
+    outcomes("claims", undefined, (signal, draw) => ({ targets: [draw(0) < 0.7 ? 0 : Math.exp(signal / 3)] })),
+    { objective: "tweedie" },
+  ),
+  gamma: objective("gamma", amounts, { objective: "gamma" }),
+  offset: objective(
+    "Poisson with an offset",
+    outcomes("exposures", "offset", (signal, draw) => ({
+      targets: [Math.floor(Math.exp(signal / 3 + draw(0)))],
+      side: draw(0),
+    })),
+    { objective: "poisson" },
+  ),
+  cox: objective("Cox", survival, { objective: "cox" }),
+  aft: objective("accelerated failure time", survival, { objective: "aft" }),
+  ranking: objective(
+    "ranking, 50 rows a query",
+    outcomes("grades", "queries", (signal, _, row) => ({
+      targets: [Math.max(0, Math.min(4, Math.floor(signal / 1.5 + 1)))],
+      side: Math.floor(row / 50),
+    })),
+    { objective: "lambdarank" },
+  ),
+  quantiles: objective("three quantiles", amounts, { objective: "quantile", quantile: [0.1, 0.5, 0.9] }),
+  targets: objective(
+    "three targets",
+    outcomes("targets", undefined, (signal, draw) => ({
+      targets: [signal, Math.abs(signal) + draw(0), draw(1) - signal],
+    })),
+  ),
+};
+
 export const WORKLOADS: Record<string, Workload> = {
   tall: { title: "1M × 28, log loss, depth 6", goal: 0.8, data: synthetic(1e6, binary) },
   lossguide: {
@@ -63,6 +113,7 @@ export const WORKLOADS: Record<string, Workload> = {
   auc: { ...plain, title: "The same, AUC of 100,000 more", options: { ...usual, metric: "auc" } },
   oblivious: { ...plain, title: "The same, oblivious", options: { ...usual, treeType: "oblivious" } },
   ...PREDICTED,
+  ...OBJECTIVES,
   "sparse-real": { ...PREDICTED.sparse, title: "The same with real values", data: sparse(5e4, 20_000, 35, true) },
   "sparse-narrow": { ...PREDICTED.sparse, title: "The same cells in 2,000 columns", data: sparse(5e4, 2000, 36) },
   predict: {

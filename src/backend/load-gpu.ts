@@ -1,5 +1,7 @@
 // The build puts its own loader in this module's place, which a page's worker can use too.
 
+export type { GpuExplainer } from "./gpu/index.js";
+
 export function loadGpu(): Promise<typeof import("./gpu/index.js")> {
   return import("./gpu/index.js");
 }

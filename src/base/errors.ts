@@ -40,6 +40,10 @@ export function invalidOption(message: string): DawnwoodError {
   return new DawnwoodError("INVALID_OPTION", message);
 }
 
+export function refuse(condition: unknown, first: string, second: string): void {
+  if (condition) throw new DawnwoodError("UNSUPPORTED", `${first} cannot be used with ${second}.`);
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

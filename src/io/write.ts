@@ -20,7 +20,8 @@ export function csvLine(cells: readonly Cell[], raw = false): string {
 }
 
 /** What a model has probabilities of: its classes, or its several labels. */
-export function probabilityNames({ definition: { classes, link, targetNames } }: Model): readonly Label[] | undefined {
+export function probabilityNames(model: Model): readonly Label[] | undefined {
+  const { classes, link, targetNames } = model.definition;
   return classes ?? (link === "labels" ? targetNames : undefined);
 }
 

@@ -1,16 +1,12 @@
 // Turns the strategy options into growth rules, and refuses those that do not go together.
 
-import { DawnwoodError } from "../base/errors.js";
+import { DawnwoodError, refuse } from "../base/errors.js";
 import type { GrowthRules } from "../split/rules.js";
 import type { CommonSettings } from "./options.js";
 
 const MOST_OBLIVIOUS_DEPTH = 16;
 /** The most trial nodes below one candidate split. */
 const MOST_TRIALS = 4096;
-
-export function refuse(condition: unknown, first: string, second: string): void {
-  if (condition) throw new DawnwoodError("UNSUPPORTED", `${first} cannot be used with ${second}.`);
-}
 
 type StrategyRules = Pick<
   GrowthRules,

@@ -95,9 +95,9 @@ describe("with a real device", () => {
 
   // These are too large to be taken for small, and are stopped once the choice has been made.
   describe.each([
-    ["booster", trainBooster, { nEstimators: 400, maxDepth: 3, validation: held }],
-    ["forest", trainForest, { nEstimators: 60, maxDepth: 3, threads: 1 }],
-  ])("a %s", (_, train, options) => {
+    ["booster", trainBooster, { nEstimators: 400, maxDepth: 3, validation: held }, 5],
+    ["forest", trainForest, { nEstimators: 60, maxDepth: 3, threads: 1 }, 25],
+  ])("a %s", (_, train, options, tick) => {
     async function firstRounds(more) {
       const stop = new AbortController();
       const onProgress = ({ completed }) => completed === 14 && stop.abort();
@@ -110,7 +110,7 @@ describe("with a real device", () => {
       [5000, "cpu"],
     ])("with a latency of %i ms ends on the %s, with the same bytes", async (latency, backend) => {
       const wanted = bytesOf(await firstRounds({ backend: "cpu" }));
-      const { device, counts } = await racing(latency, 5);
+      const { device, counts } = await racing(latency, tick);
       const model = await firstRounds({ device });
       expect([model.run.backend, counts.dispatches.length > 0, bytesOf(model) === wanted]).toEqual([
         backend,

@@ -93,7 +93,7 @@ test("no cut that the device leaves out scores more than its bound, and the lead
         const workload = {
           ...plainWorkload(rows),
           channels: denseChannels(1, true),
-          loss: { family: 0, parameter: 0 },
+          loss: { formula: 0, parameters: [], spreads: [], ownColumns: false },
           gain,
         };
         const engine = new Engine(scheduler, workload, rows);

@@ -10,7 +10,11 @@ const folder = process.argv[2];
 
 function modelOf({ file, learner, options, input, target, categorical }) {
   if (file) return loadModel(Buffer.from(file), options);
-  const data = Dataset[Array.isArray(input[0]) ? "fromRows" : "fromRecords"](input, { target, categorical });
+  const sides = {
+    events: /cox|aft/.test(options.objective) ? target.map((_, row) => row % 3 > 0) : undefined,
+    queries: options.objective === "lambdarank" ? target.map((_, row) => row >> 4) : undefined,
+  };
+  const data = Dataset[Array.isArray(input[0]) ? "fromRows" : "fromRecords"](input, { target, categorical, ...sides });
   return LEARNERS[learner](data, { ...(learner !== "trainTree" && { nEstimators: 10 }), ...options });
 }
 

@@ -196,7 +196,11 @@ def own_models():
     """Each is a name, a learner, its options, a table and its target."""
     boosters = [
         *[({"objective": name}, "value") for name in ["squared", "absolute", "huber", "quantile"]],
-        ({"objective": "poisson"}, "positive"),
+        *[({"objective": name}, "positive") for name in ["poisson", "tweedie", "gamma", "cox", "aft"]],
+        ({"objective": "lambdarank"}, "class"),
+        ({"objective": "quantile", "quantile": [0.1, 0.5, 0.9]}, "value"),
+        ({}, "values"),
+        ({}, "flags"),
         ({}, "flag"),
         ({"task": "classification"}, "class"),
         *[({"treeType": name}, "value") for name in ["oblivious", "randomized"]],

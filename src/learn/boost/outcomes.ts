@@ -1,6 +1,6 @@
 // The training rows' targets and side columns, as a booster's objective reads them.
 
-import { invalidData } from "../../base/errors.js";
+import { invalidData, refuse } from "../../base/errors.js";
 import { checkOffsetCount } from "../../data/offsets.js";
 import type { Label } from "../../data/schema.js";
 import { queryStarts } from "../../data/sides.js";
@@ -10,7 +10,6 @@ import type { Objective, Outcomes } from "../../objective/objective.js";
 import type { Heap } from "../../wasm/heap.js";
 import { rowWeights, trainingTargets } from "../prepare/problem.js";
 import type { TrainingRows } from "../prepare/rows.js";
-import { refuse } from "../strategy.js";
 import type { BoosterSettings } from "./options.js";
 import type { BoosterJob } from "./round.js";
 

@@ -1,10 +1,10 @@
 // A booster's options as growth rules.
 
-import { invalidOption, show } from "../../base/errors.js";
+import { invalidOption, refuse, show } from "../../base/errors.js";
 import { type Feature, findColumn } from "../../data/schema.js";
 import type { Objective } from "../../objective/objective.js";
 import type { GrowthRules } from "../../split/rules.js";
-import { checkRules, refuse, strategyRules } from "../strategy.js";
+import { checkRules, strategyRules } from "../strategy.js";
 import type { BoosterSettings } from "./options.js";
 
 export function shareOf(count: number, share: number): number {

@@ -1,6 +1,6 @@
 // The model that boosting starts from: an empty one, or the caller's.
 
-import { invalidData, invalidOption } from "../../base/errors.js";
+import { invalidData, invalidOption, refuse } from "../../base/errors.js";
 import type { Label } from "../../data/schema.js";
 import { isZeroOrOne } from "../../data/targets.js";
 import { type Definition, ensembleOf } from "../../model/definition.js";
@@ -11,7 +11,6 @@ import { keptOptions } from "../options.js";
 import { routeNewCategories } from "../prepare/categories.js";
 import { checkTargetCount, settleTask, trainingClasses } from "../prepare/problem.js";
 import type { TrainingRows } from "../prepare/rows.js";
-import { refuse } from "../strategy.js";
 import { type BoosterSettings, boosterModelOptions } from "./options.js";
 
 /** The settings, with the objective of any initial model unless another is named. */

@@ -1,10 +1,10 @@
 // A tree's or forest's options as growth rules.
 
-import { invalidOption } from "../../base/errors.js";
+import { invalidOption, refuse } from "../../base/errors.js";
 import { exponentOf } from "../../base/math.js";
 import type { Task } from "../../objective/link.js";
 import type { GrowthRules } from "../../split/rules.js";
-import { checkRules, refuse, strategyRules } from "../strategy.js";
+import { checkRules, strategyRules } from "../strategy.js";
 import type { ForestSettings } from "./options.js";
 
 const OBLIVIOUS_DEPTH = 8;

@@ -3,6 +3,7 @@
 import { binRows, checkRowCount } from "../../backend/bin-rows.js";
 import { Engine } from "../../backend/engine.js";
 import { Scheduler } from "../../backend/scheduler.js";
+import { refuse } from "../../base/errors.js";
 import { resolveOptions } from "../../base/options.js";
 import { quantileOfRows } from "../../base/quantile.js";
 import type { Batches } from "../../data/batches.js";
@@ -27,7 +28,7 @@ import { rowWeights, settleTask, trainingClasses, trainingTargets, unusedSideWar
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
 import { fitForestToSingles } from "../single-precision.js";
-import { refuse, sparseShare, trainingCost } from "../strategy.js";
+import { sparseShare, trainingCost } from "../strategy.js";
 import { limitWarnings } from "../warnings.js";
 import {
   type ForestOptions,

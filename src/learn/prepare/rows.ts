@@ -1,7 +1,7 @@
 // The training rows, whether they are a dataset in memory or a stream of batches.
 
 import type { RowSource } from "../../backend/bin-rows.js";
-import { invalidData } from "../../base/errors.js";
+import { invalidData, refuse } from "../../base/errors.js";
 import { Pacer } from "../../base/platform.js";
 import { hash, Purpose, shuffledRange } from "../../base/random.js";
 import { alignTable, matchColumns } from "../../data/align.js";
@@ -16,7 +16,6 @@ import { presentFeatures, type Table } from "../../data/table.js";
 import { hasWeight, onlyRows, weightedRows } from "../../data/weights.js";
 import { binsFromSample, sampleBins, weighSample } from "../../wasm/binner.js";
 import type { CommonSettings } from "../options.js";
-import { refuse } from "../strategy.js";
 import { NewCategories } from "./categories.js";
 
 export interface TrainingRows extends RowSource, Sides, Pick<Table, "targets" | "weights"> {
