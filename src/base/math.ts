@@ -31,6 +31,21 @@ export function exp(x: number): number {
 /** The factors of the exponential's series, innermost first. */
 export const RECIPROCALS: Float64Array = Float64Array.from({ length: 13 }, (_, i) => 1 / (13 - i));
 
+let sixtyFourths: Float64Array | undefined;
+
+/** Writes for each of `values` e ** (value - `top`), but no less than e ** -256. It is quicker than `exp`, and good to 13 digits. */
+export function expBelow(values: Float64Array, top: number, out: Float64Array): void {
+  sixtyFourths ??= new Float64Array(256 * 64 + 1).map((_, step) => exp(-step / 64));
+  const table = sixtyFourths;
+  for (let i = 0; i < values.length; i++) {
+    const depth = top - values[i] < 256 ? top - values[i] : 256;
+    const step = (depth * 64 + 0.5) | 0;
+    const rest = step / 64 - depth;
+    const square = rest * rest;
+    out[i] = table[step] * (1 + rest + square * (0.5 + rest * (1 / 6) + square * (1 / 24 + rest * (1 / 120))));
+  }
+}
+
 export function log(x: number): number {
   if (!(x > 0 && x < Infinity)) return x === 0 ? -Infinity : x > 0 ? x : NaN;
   if (x < 1e-300) return log(x * powerOfTwo(200)) - 200 * Math.LN2;
@@ -74,7 +89,11 @@ export function nearest(x: number): number {
 /** The position of the first largest among `count` values from `start`, counted from `start`. */
 export function argmax(values: ArrayLike<number>, start = 0, count = values.length): number {
   let best = 0;
-  for (let i = 1; i < count; i++) if (values[start + i] > values[start + best]) best = i;
+  for (let i = 1, most = values[start]; i < count; i++) {
+    if (!(values[start + i] > most)) continue;
+    best = i;
+    most = values[start + i];
+  }
   return best;
 }
 

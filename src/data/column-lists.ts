@@ -2,7 +2,7 @@
 
 import type { Pacer } from "../base/platform.js";
 import { uniform } from "../base/random.js";
-import { type Cells, type FloatArray, type Stored, sparseCells } from "./cells.js";
+import { type Cells, type FloatArray, type SparseMatrix, type Stored, sparseCells } from "./cells.js";
 
 export interface ColumnLists {
   /** Each column's common value. */
@@ -35,23 +35,47 @@ function commonValues(cells: Cells, share: number): Float64Array | undefined {
   return others <= share * probe.length ? common : undefined;
 }
 
-/** Appends the cells of one row of `tile` that are not the common ones. NaN differs from itself, so it needs a second look. */
-function appendOthers(
-  tile: FloatArray,
+/** Lists the columns in which a row's bits differ from `usual`. It has no branch, since they are not to be foreseen. */
+function listDifferent(
+  row: Int32Array,
   from: number,
-  absent: Float64Array,
+  usual: Int32Array,
+  shift: number,
   places: Int32Array,
-  values: FloatArray,
   start: number,
 ): number {
   let count = start;
-  for (let column = 0; column < absent.length; column++) {
+  for (let word = 0; word < usual.length; word += 1 + shift) {
+    const bits = (row[from + word] ^ usual[word]) | (row[from + word + shift] ^ usual[word + shift]);
+    places[count] = word >> shift;
+    count += (bits | -bits | 0) >>> 31;
+  }
+  return count;
+}
+
+/** Of the listed cells of a row, keeps those that are not the common ones: -0 and 0 are alike, as is every NaN. */
+function keepOthers(
+  tile: FloatArray,
+  from: number,
+  absent: Float64Array,
+  { columnIndices, values }: Others,
+  start: number,
+  end: number,
+): number {
+  let count = start;
+  for (let i = start; i < end; i++) {
+    const column = columnIndices[i];
     const value = tile[from + column];
     if (value === absent[column] || (Number.isNaN(value) && Number.isNaN(absent[column]))) continue;
-    places[count] = column;
+    columnIndices[count] = column;
     values[count++] = value;
   }
   return count;
+}
+
+interface Others {
+  readonly columnIndices: Int32Array;
+  readonly values: FloatArray;
 }
 
 /** The cells of a dense table that are not the common ones, unless they are over `most`. */
@@ -66,18 +90,71 @@ async function storeOthers(
   const step = Math.ceil(TILE_CELLS / columns);
   const tile = new Floats(step * columns);
   // Memory that is never touched costs nothing.
-  const [columnIndices, values] = [new Int32Array(most + columns), new Floats(most + columns)];
+  const others = { columnIndices: new Int32Array(most + columns + 1), values: new Floats(most + columns) };
+  const [words, usual] = [tile, Floats.from(absent)].map(({ buffer }) => new Int32Array(buffer));
+  const shift = Number(!cells.single);
   const rowOffsets = new Uint32Array(rows + 1);
-  for (let first = 0; first < rows; first += step) {
-    const end = Math.min(first + step, rows);
+  const storeTile = (first: number, end: number): boolean => {
     cells.copyRows(first, end - first, tile);
-    for (let row = first; row < end; row++) {
-      rowOffsets[row + 1] = appendOthers(tile, (row - first) * columns, absent, columnIndices, values, rowOffsets[row]);
-      if (rowOffsets[row + 1] > most) return undefined;
+    for (let row = first, from = 0; row < end; row++, from += columns) {
+      const listed = listDifferent(words, from << shift, usual, shift, others.columnIndices, rowOffsets[row]);
+      rowOffsets[row + 1] = keepOthers(tile, from, absent, others, rowOffsets[row], listed);
+      if (rowOffsets[row + 1] > most) return false;
     }
+    return true;
+  };
+  for (let first = 0; first < rows; first += step) {
+    if (!storeTile(first, Math.min(first + step, rows))) return undefined;
     if (pacer.due) await pacer.breathe();
   }
-  return { ...(sparseCells({ values, rows, columns, columnIndices, rowOffsets }).stored as Stored), absent };
+  return { ...(sparseCells({ ...others, rows, columns, rowOffsets }).stored as Stored), absent };
+}
+
+/** The stored cells of a view, unless they are over `most`. */
+function matrixOf({ rows, columns, single }: Cells, stored: Stored, most: number): SparseMatrix | undefined {
+  const [places, found] = [new Int32Array(columns), new Float64Array(columns)];
+  const rowOffsets = new Uint32Array(rows + 1);
+  for (let row = 0; row < rows; row++) {
+    rowOffsets[row + 1] = rowOffsets[row] + stored.read(row, places, found);
+    if (rowOffsets[row + 1] > most) return undefined;
+  }
+  const [columnIndices, values] = [
+    new Int32Array(rowOffsets[rows]),
+    new (single ? Float32Array : Float64Array)(rowOffsets[rows]),
+  ];
+  for (let row = 0; row < rows; row++) {
+    for (let i = stored.read(row, places, found); i-- > 0; ) {
+      columnIndices[rowOffsets[row] + i] = places[i];
+      values[rowOffsets[row] + i] = found[i];
+    }
+  }
+  return { values, rows, columns, columnIndices, rowOffsets };
+}
+
+function transpose(matrix: SparseMatrix, single: boolean): Omit<ColumnLists, "absent"> {
+  const { columnIndices, rowOffsets, columns } = matrix;
+  const total = rowOffsets[matrix.rows];
+  const starts = startsOf(columnIndices, 0, total, new Uint32Array(columns + 2));
+  const [rows, values] = [new Uint32Array(total), new (single ? Float32Array : Float64Array)(total)];
+  const place = (row: number): void => {
+    for (let i = rowOffsets[row], end = rowOffsets[row + 1]; i < end; i++) {
+      const at = starts[columnIndices[i] + 1]++;
+      rows[at] = row;
+      values[at] = matrix.values[i];
+    }
+  };
+  for (let row = 0; row < matrix.rows; row++) place(row);
+  return { starts: starts.subarray(0, columns + 1), rows, values };
+}
+
+/**
+ * The first half of a counting sort of the `keys` from `first` to `end`. It writes where each key's items start one place
+ * on in `starts`, which the cursors of the second half then move into place. `starts[1]` is where the first key's do.
+ */
+export function startsOf(keys: ArrayLike<number>, first: number, end: number, starts: Uint32Array): Uint32Array {
+  for (let i = first; i < end; i++) starts[keys[i] + 2]++;
+  for (let key = 2; key < starts.length; key++) starts[key] += starts[key - 1];
+  return starts;
 }
 
 /** The table as lists, unless they would hold over `share` of its cells, or over `limit` in all. */
@@ -92,25 +169,8 @@ export async function listColumns(
   const common = cells.stored ? undefined : commonValues(cells, 0.9 * Math.min(share, most / (cells.rows * columns)));
   const stored = common ? await storeOthers(cells, common, most, pacer) : cells.stored;
   if (!stored) return undefined;
-  const [places, found] = [new Int32Array(columns), new Float64Array(columns)];
-  const starts = new Uint32Array(columns + 2);
-  let total = 0;
-  for (let row = 0; row < cells.rows && total <= most; row++) {
-    const count = stored.read(row, places, found);
-    for (let i = 0; i < count; i++) starts[places[i] + 2]++;
-    total += count;
-  }
-  if (total > most) return undefined;
+  const matrix = stored.matrix ?? matrixOf(cells, stored, most);
+  if (!matrix || matrix.rowOffsets[matrix.rows] > most) return undefined;
   await pacer.breathe();
-  // Each column's cursor starts one place on from where its start will be.
-  for (let column = 2; column < starts.length; column++) starts[column] += starts[column - 1];
-  const [rows, values] = [new Uint32Array(total), new (cells.single ? Float32Array : Float64Array)(total)];
-  for (let row = 0; row < cells.rows; row++) {
-    for (let i = stored.read(row, places, found); i-- > 0; ) {
-      const at = starts[places[i] + 1]++;
-      rows[at] = row;
-      values[at] = found[i];
-    }
-  }
-  return { absent: stored.absent, starts: starts.subarray(0, columns + 1), rows, values };
+  return { absent: stored.absent, ...transpose(matrix, cells.single) };
 }

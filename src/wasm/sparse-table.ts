@@ -3,6 +3,7 @@
 import { clamp } from "../base/math.js";
 import { binOf, type FeatureBins, firstAtLeast } from "../data/binning.js";
 import type { ColumnLists } from "../data/column-lists.js";
+import { startsOf } from "../data/column-lists.js";
 import { Bins, Sparse } from "../generated/kernels.js";
 import type { Pool } from "./pool.js";
 import { type BinnedTable, binCount, layoutOf, thinSize } from "./table.js";
@@ -36,13 +37,20 @@ export async function sparseTable(
   const ownBins = new Uint16Array(heap.u8.buffer, binsAt, most);
   const featureOf = words(binCount(layout));
   let count = 0;
+  const binColumn = (edges: Float64Array, first: number, end: number, usual: number, start: number): number => {
+    const { values, rows: listed } = lists;
+    let at = start;
+    for (let i = first, bin = 0; i < end; i++) {
+      if (i === first || values[i] !== values[i - 1]) bin = binOf(edges, values[i]);
+      ownBins[at] = bin;
+      columnRows[at] = listed[i];
+      if (bin !== usual) at++;
+    }
+    return at;
+  };
   for (const [feature, { edges }] of features.entries()) {
     const usual = binOf(edges, lists.absent[feature]);
-    for (let i = lists.starts[feature]; i < lists.starts[feature + 1]; i++) {
-      ownBins[count] = binOf(edges, lists.values[i]);
-      columnRows[count] = lists.rows[i];
-      if (ownBins[count] !== usual) count++;
-    }
+    count = binColumn(edges, lists.starts[feature], lists.starts[feature + 1], usual, count);
     common[feature] = usual;
     columnStarts[feature + 1] = count;
     featureOf.fill(feature, firstBins[feature], firstBins[feature + 1]);
@@ -53,16 +61,17 @@ export async function sparseTable(
   const bounds = panelBounds(columnStarts, clamp(Math.floor(count / rows / LEAST_PANEL_CELLS), 1, wanted));
   const panels = bounds.length - 1;
   const [rowStarts, entries] = [words(panels * rows + 2), words(count)];
-  for (let panel = 0; panel < panels; panel++)
-    for (let i = columnStarts[bounds[panel]]; i < columnStarts[bounds[panel + 1]]; i++)
-      rowStarts[panel * rows + columnRows[i] + 2]++;
-  // Each row's cursor starts one place on from where its start will be.
-  for (let at = 2; at < rowStarts.length; at++) rowStarts[at] += rowStarts[at - 1];
-  for (let panel = 0, feature = 0; feature < features.length; feature++) {
-    if (feature === bounds[panel + 1]) panel++;
-    for (let i = columnStarts[feature], end = columnStarts[feature + 1]; i < end; i++)
-      entries[rowStarts[panel * rows + columnRows[i] + 1]++] = firstBins[feature] + ownBins[i];
-    if (pacer.due) await pacer.breathe();
+  const enter = (cursors: Uint32Array, feature: number): void => {
+    for (let i = columnStarts[feature], end = columnStarts[feature + 1], first = firstBins[feature]; i < end; i++)
+      entries[cursors[columnRows[i] + 1]++] = first + ownBins[i];
+  };
+  for (let panel = 0; panel < panels; panel++) {
+    const cursors = rowStarts.subarray(panel * rows, (panel + 1) * rows + 2);
+    startsOf(columnRows, columnStarts[bounds[panel]], columnStarts[bounds[panel + 1]], cursors);
+    for (let feature = bounds[panel]; feature < bounds[panel + 1]; feature++) {
+      enter(cursors, feature);
+      if (pacer.due) await pacer.breathe();
+    }
   }
 
   const sparse = heap.create(Sparse, {

@@ -22,7 +22,9 @@ async function answer(job, path) {
   const model = Model.fromJSON(JSON.parse(JSON.stringify(await modelOf(job))));
   const input = job.input.rowOffsets ? { ...job.input, values: Float64Array.from(job.input.values) } : job.input;
   const values =
-    job.probabilities && model.classes ? (await model.predictProba(input)).values : (await model.predict(input)).flat();
+    job.probabilities && model.task === "classification"
+      ? (await model.predictProba(input)).values
+      : (await model.predict(input)).flat();
   if (job.to) writeFileSync(path, job.to === "onnx" ? exportONNX(model) : exportXGBoost(model));
   return { values: [...values], path };
 }

@@ -1,16 +1,17 @@
 // The CPU backend. It grows one tree at a time, and works on its rows' margins where they lie.
 
 import { argmax, nearest, powerOfTwo } from "../../base/math.js";
-import { weightedQuantile } from "../../base/quantile.js";
 import type { Tree } from "../../tree/tree.js";
 import { type Magnitudes, type Scale, scaleOf } from "../../wasm/records.js";
 import { writeStatistics } from "../../wasm/structs.js";
 import type { NodeAnswer, Query, RootAnswer, Shard, TreeStart } from "../contract.js";
 import { planChildren } from "../histogram-store.js";
-import { BUCKETS, leafCount, numberLeaves, PREFIX_WORDS, weighResidual } from "../residuals.js";
+import { BUCKETS, leafCount, numberLeaves, PREFIX_WORDS, selectQuantiles, weighResidual } from "../residuals.js";
 import { columnOfOutput, histogramBytes, type RowState, type Rows } from "../workload.js";
 import { evaluateOnCpu } from "./evaluate.js";
 import { buildHistograms, type Siblings } from "./histograms.js";
+import type { Residuals } from "./quantiles.js";
+import { leafQuantiles, MOST_GROUPED_ROWS } from "./quantiles.js";
 import { CpuRecords } from "./records.js";
 import { type Division, type ListedNode, RowLists } from "./row-lists.js";
 import { CpuValidation } from "./validation.js";
@@ -140,48 +141,37 @@ export class CpuBackend implements Shard {
     await this.addLeaves(numberLeaves(tree, 1), this.leaves);
   }
 
-  /** Calls `visit` for each row of some weight, once that is made whole. */
-  private forEachResidual(visit: (leaf: number, residual: number, weight: number) => void): void {
+  private residuals(): Omit<Residuals, "leafCount"> {
     const { leaves, refitted } = this;
-    const state = this.rows.state as RowState;
-    const { weights } = state;
-    const [targets, margins] = [
-      state.targets[columnOfOutput(this.workspace.workload, refitted)],
-      state.margins[refitted],
-    ];
-    const scale = powerOfTwo(this.workspace.workload.refit?.weightShift as number);
-    for (let row = 0; row < leaves.length; row++) {
-      const weight = nearest((weights ? weights[row] : 1) * scale);
-      if (weight > 0) visit(leaves[row] | 0, targets[row] - margins[row], weight);
-    }
+    const { targets, margins, weights } = this.rows.state as RowState;
+    return {
+      leaves,
+      targets: targets[columnOfOutput(this.workspace.workload, refitted)],
+      margins: margins[refitted],
+      weights,
+    };
   }
 
   async weighResiduals(firstLeaf: number, prefixes: Uint32Array, digit: number): Promise<Float64Array> {
     const count = prefixes.length / PREFIX_WORDS;
     const buckets = new Float64Array(BUCKETS * count);
-    this.forEachResidual((leaf, residual, weight) => {
-      if ((leaf - firstLeaf) >>> 0 < count) weighResidual(buckets, prefixes, leaf - firstLeaf, digit, residual, weight);
-    });
+    const { leaves, targets, margins, weights } = this.residuals();
+    const scale = powerOfTwo(this.workspace.workload.refit?.weightShift as number);
+    for (let row = 0; row < leaves.length; row++) {
+      const leaf = (leaves[row] | 0) - firstLeaf;
+      const weight = nearest((weights ? weights[row] : 1) * scale);
+      if (weight > 0 && leaf >>> 0 < count)
+        weighResidual(buckets, prefixes, leaf, digit, targets[row] - margins[row], weight);
+    }
     return buckets;
   }
 
   async residualQuantiles(tree: Tree): Promise<Float64Array> {
     await this.findLeaves(tree);
-    const { leaves } = this;
-    const starts = new Uint32Array(leafCount(tree) + 1);
-    for (let row = 0; row < leaves.length; row++) starts[(leaves[row] | 0) + 1]++;
-    for (let leaf = 1; leaf < starts.length; leaf++) starts[leaf] += starts[leaf - 1];
-    const ends = starts.slice(0, -1);
-    const [residuals, weights] = [new Float64Array(leaves.length), new Float64Array(leaves.length)];
-    this.forEachResidual((leaf, residual, weight) => {
-      residuals[ends[leaf]] = residual;
-      weights[ends[leaf]++] = weight;
-    });
     const level = this.workspace.workload.refit?.levels[tree.output] as number;
-    return Float64Array.from(ends, (end, leaf) => {
-      const start = starts[leaf];
-      return end > start ? weightedQuantile(residuals.subarray(start, end), weights.subarray(start, end), level) : NaN;
-    });
+    if (this.rows.count > MOST_GROUPED_ROWS)
+      return selectQuantiles(leafCount(tree), level, (prefixes, digit) => this.weighResiduals(0, prefixes, digit));
+    return leafQuantiles(this.workspace, { ...this.residuals(), leafCount: leafCount(tree) }, level);
   }
 
   validate(): Promise<Float64Array[]> {

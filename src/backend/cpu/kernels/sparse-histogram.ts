@@ -4,7 +4,7 @@
 // has a byte for each feature, which is 0 if all the node's rows are in the common bin. Such a feature's sums are left
 // as zeros, so that a small node costs nothing for the features that it lacks.
 
-import { addPair, addRecord, Bins, firstBin, pairOf, widenRecord, wordAt } from "../../../wasm/kernels/shared";
+import { addPair, addRecord, Bins, firstBin, pairOf, Sparse, widenRecord, wordAt } from "../../../wasm/kernels/shared";
 import { addHistogram, HistogramJob, HistogramTask, widenPair } from "./histogram";
 
 // @inline
@@ -81,6 +81,45 @@ function addSparseRows(
   addPair(total, sum);
 }
 
+/** Up to so many rows, their records stay in cache while one column after another picks from them. */
+const CACHED_ROWS: u32 = 1 << 18;
+/** A column of up to so many bins is summed into four copies in turn, so that no addition waits for the last. */
+const COPIED_BINS: u32 = 32;
+
+// @inline
+function addCell(sparse: Sparse, cell: u32, pairs: usize, scales: v128, sums: usize): void {
+  const bin = load<u16>(sparse.columnBins + (cell << 1)) as u32;
+  addPair(sums + (bin << 4), widenPair(pairs + (wordAt(sparse.columnRows, cell) << 3), scales));
+}
+
+/** Sums all rows' pairs column by column, which spares a wrong guess at each row's length. The copies follow `total`. */
+function addSparseColumns(job: HistogramJob, first: i32, end: i32, histogram: usize, total: usize): void {
+  const sparse = job.bins.sparse;
+  const pairs = job.statistics.records;
+  const scales = pairOf(job.statistics.valueScale, job.statistics.weightScale);
+  const copies = total + 16;
+  let sum = f64x2.splat(0);
+  for (let row = 0; row < job.bins.rows; row++) sum = f64x2.add(sum, widenPair(pairs + (row << 3), scales));
+  v128.store(total, sum);
+  for (let feature = first; feature < end; feature++) {
+    const sums = histogram + (firstBin(job.bins, feature) << 4);
+    const bytes = (firstBin(job.bins, feature + 1) - firstBin(job.bins, feature)) << 4;
+    const last = wordAt(sparse.columnStarts, feature + 1);
+    let cell = wordAt(sparse.columnStarts, feature);
+    if (bytes <= COPIED_BINS << 4 && last - cell > bytes) {
+      memory.fill(copies, 0, 3 * bytes);
+      for (; cell + 4 <= last; cell += 4) {
+        addCell(sparse, cell, pairs, scales, sums);
+        addCell(sparse, cell + 1, pairs, scales, copies);
+        addCell(sparse, cell + 2, pairs, scales, copies + bytes);
+        addCell(sparse, cell + 3, pairs, scales, copies + 2 * bytes);
+      }
+      for (let copy: u32 = 0; copy < 3; copy++) addHistogram(sums, copies + copy * bytes, bytes, 1);
+    }
+    for (; cell < last; cell++) addCell(sparse, cell, pairs, scales, sums);
+  }
+}
+
 // @inline
 function commonBinOf(bins: Bins, feature: i32): u32 {
   return firstBin(bins, feature) + wordAt(bins.sparse.common, feature);
@@ -119,7 +158,9 @@ function buildNode(job: HistogramJob, node: HistogramTask, panel: i32, total: us
   clearPanel(job, histogram, first, end);
   if (large) memory.fill(flags + first, 1, end - first);
   memory.fill(total, 0, binBytes);
-  for (let block = node.firstBlock; block < node.endBlock; block++) {
+  const byColumn = size === (bins.rows as u32) && size <= CACHED_ROWS && binBytes === 16 && !job.statistics.sampled;
+  if (byColumn) addSparseColumns(job, first, end, histogram, total);
+  for (let block = node.firstBlock; !byColumn && block < node.endBlock; block++) {
     const list = node.list + block * node.listStride + (load<u32>(node.segments + (block << 3)) << 1);
     const listEnd = list + (load<u32>(node.segments + (block << 3), 4) << 1);
     addSparseRows(job, panel, block * job.blockRows, list, listEnd, histogram, total, large ? 0 : flags);
