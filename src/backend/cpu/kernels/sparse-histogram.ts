@@ -4,7 +4,8 @@
 // has a byte for each feature, which is 0 if all the node's rows are in the common bin. Such a feature's sums are left
 // as zeros, so that a small node costs nothing for the features that it lacks.
 
-import { addPair, addRecord, Bins, firstBin, pairOf, Sparse, widenRecord, wordAt } from "../../../wasm/kernels/shared";
+import { addPair, addRecord, Bins, firstBin, pairOf, widenRecord, wordAt } from "../../../wasm/kernels/shared";
+
 import { addHistogram, HistogramJob, HistogramTask, widenPair } from "./histogram";
 
 // @inline
@@ -22,6 +23,18 @@ function clearPanel(job: HistogramJob, histogram: usize, first: i32, end: i32): 
     for (; feature < end && load<u8>(flags + feature); feature++) store<u8>(flags + feature, 0);
     memory.fill(histogram + from * binBytes, 0, (firstBin(job.bins, feature) - from) * binBytes);
   }
+}
+
+/** Reads a little of each listed row, with no branch between, so that their cache misses overlap. */
+// @inline
+function touchRows(starts: usize, entries: usize, pairs: usize, list: usize, end: usize): u32 {
+  let seen: u32 = 0;
+  for (let at = list; at < end; at += 2) {
+    const row = load<u16>(at) as u32;
+    seen ^=
+      wordAt(entries, wordAt(starts, row)) ^ wordAt(entries, wordAt(starts, row + 1)) ^ load<u32>(pairs + (row << 3));
+  }
+  return seen;
 }
 
 /** Adds the listed rows to the histogram and to `total`. With `flags`, it sets those of the features that it meets. */
@@ -47,6 +60,7 @@ function addSparseRows(
   const record = total + binBytes;
   let sum = f64x2.splat(0);
   for (let at = list; at < end; at += 2) {
+    if (((at - list) & 63) === 0) store<u32>(record, touchRows(starts, entries, pairs, at, min(end, at + 64)));
     const row = load<u16>(at) as u32;
     const from = entries + (wordAt(starts, row) << 2);
     const to = entries + (wordAt(starts, row + 1) << 2);
@@ -83,40 +97,52 @@ function addSparseRows(
 
 /** Up to so many rows, their records stay in cache while one column after another picks from them. */
 const CACHED_ROWS: u32 = 1 << 18;
-/** A column of up to so many bins is summed into four copies in turn, so that no addition waits for the last. */
-const COPIED_BINS: u32 = 32;
 
 // @inline
-function addCell(sparse: Sparse, cell: u32, pairs: usize, scales: v128, sums: usize): void {
-  const bin = load<u16>(sparse.columnBins + (cell << 1)) as u32;
-  addPair(sums + (bin << 4), widenPair(pairs + (wordAt(sparse.columnRows, cell) << 3), scales));
+function pairOfCell(rows: usize, cell: u32, pairs: usize, scales: v128): v128 {
+  return widenPair(pairs + (wordAt(rows, cell) << 3), scales);
 }
 
-/** Sums all rows' pairs column by column, which spares a wrong guess at each row's length. The copies follow `total`. */
+// @inline
+function binOfCell(bins: usize, cell: u32): u32 {
+  return load<u16>(bins + (cell << 1)) as u32;
+}
+
+/** Sums all rows' pairs column by column. Cells of one bin, as a one-hot column's all are, are added in a register. */
 function addSparseColumns(job: HistogramJob, first: i32, end: i32, histogram: usize, total: usize): void {
   const sparse = job.bins.sparse;
   const pairs = job.statistics.records;
   const scales = pairOf(job.statistics.valueScale, job.statistics.weightScale);
-  const copies = total + 16;
+  const rows = sparse.columnRows;
+  const bins = sparse.columnBins;
   let sum = f64x2.splat(0);
-  for (let row = 0; row < job.bins.rows; row++) sum = f64x2.add(sum, widenPair(pairs + (row << 3), scales));
+  for (let row = 0, count = job.bins.rows; row < count; row++)
+    sum = f64x2.add(sum, widenPair(pairs + (row << 3), scales));
   v128.store(total, sum);
   for (let feature = first; feature < end; feature++) {
     const sums = histogram + (firstBin(job.bins, feature) << 4);
-    const bytes = (firstBin(job.bins, feature + 1) - firstBin(job.bins, feature)) << 4;
     const last = wordAt(sparse.columnStarts, feature + 1);
     let cell = wordAt(sparse.columnStarts, feature);
-    if (bytes <= COPIED_BINS << 4 && last - cell > bytes) {
-      memory.fill(copies, 0, 3 * bytes);
-      for (; cell + 4 <= last; cell += 4) {
-        addCell(sparse, cell, pairs, scales, sums);
-        addCell(sparse, cell + 1, pairs, scales, copies);
-        addCell(sparse, cell + 2, pairs, scales, copies + bytes);
-        addCell(sparse, cell + 3, pairs, scales, copies + 2 * bytes);
+    if (cell === last) continue;
+    const lead = binOfCell(bins, cell);
+    const fourLeads = (lead as u64) * 0x1000100010001;
+    sum = f64x2.splat(0);
+    for (; cell + 4 <= last; cell += 4) {
+      const a = pairOfCell(rows, cell, pairs, scales);
+      const b = pairOfCell(rows, cell + 1, pairs, scales);
+      const c = pairOfCell(rows, cell + 2, pairs, scales);
+      const d = pairOfCell(rows, cell + 3, pairs, scales);
+      const four = load<u64>(bins + (cell << 1));
+      if (four === fourLeads) sum = f64x2.add(sum, f64x2.add(f64x2.add(a, b), f64x2.add(c, d)));
+      else {
+        addPair(sums + (((four as u32) & 0xffff) << 4), a);
+        addPair(sums + (((four as u32) >> 16) << 4), b);
+        addPair(sums + ((((four >> 32) as u32) & 0xffff) << 4), c);
+        addPair(sums + (((four >> 48) as u32) << 4), d);
       }
-      for (let copy: u32 = 0; copy < 3; copy++) addHistogram(sums, copies + copy * bytes, bytes, 1);
     }
-    for (; cell < last; cell++) addCell(sparse, cell, pairs, scales, sums);
+    for (; cell < last; cell++) addPair(sums + (binOfCell(bins, cell) << 4), pairOfCell(rows, cell, pairs, scales));
+    addPair(sums + (lead << 4), sum);
   }
 }
 
