@@ -5,6 +5,7 @@ import { type BoosterOptions, Dataset, type Holdout, trainBooster, trainForest }
 import { type ReadOptions, readDataset } from "dawnwood/io";
 import { uniform } from "../src/base/random.js";
 import { crossEntropy, meanAndDeviation, rootMeanSquaredError } from "../src/metrics/losses.js";
+import { defaultsTable } from "./support/defaults.js";
 import { CACHE, printHeader, printMachine, printRow, runPython } from "./support/harness.js";
 import { objectivesTable } from "./support/objectives.js";
 import { categoricalColumns, codedRows } from "./support/real.js";
@@ -191,9 +192,11 @@ const PARTS: Record<string, () => Promise<void>> = {
   gaps: () => boosterTable("Wide gaps", GAPPED_TABLES),
   forests: forestTable,
   extremes: extremesTable,
+  development: () => defaultsTable("development"),
+  "held-out": () => defaultsTable("held-out"),
   objectives: () => objectivesTable(FOREST_REPEATS),
 };
 if ((only && !Object.hasOwn(PARTS, only)) || !Number.isInteger(BOOSTER_REPEATS) || BOOSTER_REPEATS < 2)
   throw new Error(`Usage: npm run bench:accuracy -- [${Object.keys(PARTS).join("|")} [repeats, at least 2]]`);
-printMachine("xgboost-cpu", "lightgbm", "scikit-learn");
+printMachine("xgboost-cpu", "lightgbm", "catboost", "scikit-learn");
 for (const part of only ? [only] : Object.keys(PARTS)) await PARTS[part]();

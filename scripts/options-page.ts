@@ -10,11 +10,13 @@ import { dependenceOptions } from "../src/explain/dependence.js";
 import { formatOptions } from "../src/explain/format.js";
 import { importanceOptions, permutationOptions } from "../src/explain/importance.js";
 import { batchOptions, readOptions } from "../src/io/options.js";
+import { autoOptions } from "../src/learn/auto/options.js";
 import { boosterOptions } from "../src/learn/boost/options.js";
 import { forestOptions, treeOptions } from "../src/learn/forest/options.js";
 import { jobOptions, problemOptions, strategyOptions } from "../src/learn/options.js";
 import { tuningOptions, validationOptions } from "../src/learn/selection.js";
-import { predictOptions } from "../src/model/model.js";
+import { evaluateOptions, thresholdOptions } from "../src/model/evaluate.js";
+import { intervalOptions, labelOptions, predictOptions } from "../src/model/model.js";
 import { compileOptions } from "../src/runtime/compiled.js";
 import { handlerOptions } from "../src/serve/handler.js";
 
@@ -24,9 +26,14 @@ const everyLearner = { ...problemOptions, ...strategyOptions, ...jobOptions };
 const SECTIONS: [title: string, table: OptionTable, inherits?: [string, OptionTable]][] = [
   ["Every learner", everyLearner],
   ["trainBooster", boosterOptions, ["Every learner", everyLearner]],
+  ["trainAuto", autoOptions, ["trainBooster", boosterOptions]],
   ["trainTree", treeOptions, ["Every learner", everyLearner]],
   ["trainForest", forestOptions, ["trainTree", treeOptions]],
-  ["predict, predictProba, predictMargin and evaluate", predictOptions, ["Every learner", everyLearner]],
+  ["predictProba and predictMargin", predictOptions, ["Every learner", everyLearner]],
+  ["predict", labelOptions, ["predictProba and predictMargin", predictOptions]],
+  ["predictInterval", intervalOptions, ["predictProba and predictMargin", predictOptions]],
+  ["evaluate", evaluateOptions, ["predictProba and predictMargin", predictOptions]],
+  ["chooseThreshold", thresholdOptions, ["predictProba and predictMargin", predictOptions]],
   ["Dataset.fromRows and fromMatrix (the others take no featureNames)", unnamedTableOptions],
   ["readDataset", readOptions],
   ["readBatches", batchOptions, ["readDataset", readOptions]],
@@ -59,8 +66,9 @@ function row([name, { default: fallback, expects, doc, needs }]: [string, Option
 function section([title, table, [parent, inherited] = ["", {}]]: (typeof SECTIONS)[number]): string {
   const entries = Object.entries(table);
   const shared = entries.filter(([name, option]) => inherited[name] === option).map(([name]) => name);
-  const which = shared.length > 8 ? "the options" : shared.map((name) => `\`${name}\``).join(", ");
-  const anchor = parent.toLowerCase().replace(".", "").replace(" ", "-");
+  const which =
+    shared.length > 8 && title !== "trainAuto" ? "the options" : shared.map((name) => `\`${name}\``).join(", ");
+  const anchor = parent.toLowerCase().replace(".", "").replaceAll(" ", "-");
   return [
     `## ${title}\n`,
     ...(parent ? [`Takes ${which} of [${parent}](#${anchor}), and:\n`] : []),

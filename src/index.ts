@@ -21,6 +21,8 @@ export {
   treeHierarchy,
   treeRules,
 } from "./explain/views.js";
+export type { AutoOptions } from "./learn/auto/options.js";
+export { trainAuto } from "./learn/auto/train.js";
 export type { BoosterOptions, MetricFunction, ObjectiveFunction } from "./learn/boost/options.js";
 export { trainBooster } from "./learn/boost/train.js";
 export type { ForestOptions, TreeOptions } from "./learn/forest/options.js";
@@ -29,7 +31,9 @@ export { TrainingError } from "./learn/interrupted.js";
 export type { Progress } from "./learn/options.js";
 export { type CrossValidation, crossValidate, type Trial, tune } from "./learn/selection.js";
 export * as metrics from "./metrics/public.js";
-export type { Prediction } from "./model/definition.js";
-export { type Evaluation, evaluate, type Scores } from "./model/evaluate.js";
+export type { Prediction, Selection } from "./model/definition.js";
+export { chooseThreshold, type Evaluation, evaluate } from "./model/evaluate.js";
 export type { ModelJson } from "./model/format.js";
+export type { Interval } from "./model/intervals.js";
 export { Model, type PredictOptions } from "./model/model.js";
+export type { Scores } from "./model/scores.js";

@@ -6,25 +6,30 @@ import { writeAtomically } from "../base/files.js";
 import { resolveOptions } from "../base/options.js";
 import { contributionOptions } from "../explain/contributions.js";
 import { contributions, type Dataset, evaluate, type Model } from "../index.js";
+import { keptCell } from "../io/dataset.js";
 import { type ReadOptions, readOptions } from "../io/options.js";
 import { readParts } from "../io/read.js";
-import type { ReadColumn } from "../io/typing.js";
 import { type Cell, predictionHeader, predictionRows, probabilityNames } from "../io/write.js";
+import { goalOptions } from "../metrics/precision.js";
+import { decisionOf } from "../model/decision.js";
 import { outputNames } from "../model/definition.js";
-import { predictOptions } from "../model/model.js";
-import { addFlags, type Flags, parseList } from "./flags.js";
-import { addCommand, addDataFlags, addModelFlag, addRowOutputFlags, read, sourceOf, withModel } from "./inputs.js";
-import { evaluationLines, note, print, writeRows } from "./output.js";
+import { chooseThreshold, type Evaluation, evaluateOptions, judgingOptions } from "../model/evaluate.js";
+import { labelOptions } from "../model/model.js";
+import { addFlags, type Flags, parseList, parseNumber } from "./flags.js";
+import {
+  addCommand,
+  addDataFlags,
+  addModelFlag,
+  addRowOutputFlags,
+  addVerboseFlag,
+  LABELLED,
+  read,
+  sourceOf,
+  withModel,
+} from "./inputs.js";
+import { evaluationLines, note, print, timed, writeRows } from "./output.js";
 
 const PART_ROWS = 65536;
-const LABELLED = ["target", "targets", "weights", "queries", "events", "offset", "featureNames"] as const;
-
-/** Text that is a feature's number to the letter is written as that number. */
-function keptCell({ kind, values, copies = [] }: ReadColumn, row: number): Cell {
-  const copy = copies[row];
-  if (copy === "" || Number.isNaN(copy)) return null;
-  return kind === "number" && copy === String(values[row]) ? values[row] : copy;
-}
 
 /** Adds the flags of a command that writes a row for each row that it reads. Returns the function that does so. */
 function addStreaming(
@@ -67,16 +72,30 @@ export function addPredict(program: Command, signal: AbortSignal): void {
     "--model model.json -d new.csv -k id --probabilities -o out.csv",
   );
   const modelOf = addModelFlag(command.option("-p, --probabilities", "Add each class's probability."));
-  const stream = addStreaming(command);
-  const optionsOf = addFlags(command, predictOptions, "Prediction:");
+  const stream = addStreaming(addVerboseFlag(command));
+  command.option(
+    "--coverage <share>",
+    "Add intervals that hold this share of targets, for a model of --algorithm auto.",
+    parseNumber,
+  );
+  const optionsOf = addFlags(command, labelOptions, "Prediction:");
   command.action(async (flags: Flags) => {
     const model = await modelOf(flags);
     const probabilities = flags.probabilities === true;
     if (probabilities && !probabilityNames(model))
       throw invalidOption("--probabilities needs a classifier, and this model is for regression.");
-    await stream(flags, model, predictionHeader(model, probabilities), (data) =>
-      predictionRows(model, data, probabilities, { ...optionsOf(flags), signal }),
-    );
+    const coverage = flags.coverage as number | undefined;
+    const options = { ...optionsOf(flags), signal };
+    const decision = decisionOf(model.definition, resolveOptions(labelOptions, options));
+    if (decision && model.classes)
+      note(
+        `Predicting ${show(model.classes[decision.positive])} where its probability is at least ${decision.threshold}.`,
+      );
+    const work = (): Promise<void> =>
+      stream(flags, model, predictionHeader(model, probabilities, coverage), (data) =>
+        predictionRows(model, data, probabilities, options, coverage),
+      );
+    await timed(flags, work, () => "Read, predicted and wrote the rows");
   });
 }
 
@@ -94,7 +113,7 @@ export function addExplain(program: Command, signal: AbortSignal): void {
   command.action(async (flags: Flags) => {
     const model = await modelOf(flags);
     const prefixes =
-      model.definition.baseMargin.length === 1
+      model.definition.baseMargin.length === 1 || flags.positiveClass !== undefined
         ? [""]
         : (model.classes ?? outputNames(model.definition)).map((name) => `${name}: `);
     const names = prefixes.flatMap((prefix) => [...model.featureNames, "(bias)"].map((name) => prefix + name));
@@ -111,17 +130,37 @@ export function addEvaluate(program: Command, signal: AbortSignal): void {
     "evaluate",
     "Score a model on a file that has its target.",
     "--model model.json -d test.csv",
+    "--model model.json -d held.csv --positive-class churned --choose-threshold --recall 0.8",
   );
-  const modelOf = addModelFlag(command);
+  const modelOf = addModelFlag(addVerboseFlag(command));
+  command.option("--choose-threshold", "Find the best threshold for these rows, and score with it.");
+  const goalOf = addFlags(command, goalOptions, "Choosing a threshold:");
   const readingOf = addDataFlags(command, LABELLED);
-  const optionsOf = addFlags(command, predictOptions, "Prediction:");
+  const optionsOf = addFlags(command, evaluateOptions, "Prediction:");
   command.action(async (flags: Flags) => {
     const model = await modelOf(flags);
-    const result = await evaluate(model, await read(flags.data, withModel(model, { ...readingOf(flags), signal })), {
-      ...optionsOf(flags),
-      signal,
-    });
-    print(flags, result, [`Scores on ${result.rows} rows:`, ...evaluationLines(result)]);
+    const reading = withModel(model, { ...readingOf(flags), signal });
+    const data = await timed(
+      flags,
+      () => read(flags.data, reading),
+      ({ rows }) => `Read ${rows} rows`,
+    );
+    const { threshold, ...options }: Record<string, unknown> = { ...optionsOf(flags), signal };
+    const chooses = flags.chooseThreshold || Object.keys(goalOf(flags)).length > 0;
+    if (chooses && threshold !== undefined) throw invalidOption("Give --threshold or choose one, not both.");
+    const choice = chooses ? await chooseThreshold(model, data, { ...options, ...goalOf(flags) }) : undefined;
+    const work = (): Promise<Evaluation> =>
+      evaluate(model, data, { ...options, threshold: choice?.threshold ?? (threshold as number) });
+    const result = await timed(flags, work, () => "Predicted and scored them");
+    print(flags, { ...result, choice }, [
+      ...(choice
+        ? [
+            `The best threshold for ${show(choice.positiveClass)} is ${choice.threshold}. These rows chose it, so their scores are a little hopeful.`,
+          ]
+        : []),
+      `Scores on ${result.rows} rows:`,
+      ...evaluationLines(result),
+    ]);
   });
 }
 
@@ -133,12 +172,13 @@ export function addReport(program: Command, signal: AbortSignal): void {
     "--model model.json -d test.csv -o report.html",
   );
   const modelOf = addModelFlag(command.option("-o, --output <file>", "Where to write.", "report.html"));
+  const judgingOf = addFlags(command, judgingOptions, "Scores:");
   const readingOf = addDataFlags(command, LABELLED);
   command.action(async (flags: Flags) => {
     const model = await modelOf(flags);
     const data = await read(flags.data, withModel(model, { ...readingOf(flags), signal }));
     const { renderReport } = await import("../plot/report.js");
-    await writeAtomically(flags.output as string, [await renderReport(model, data)]);
+    await writeAtomically(flags.output as string, [await renderReport(model, data, judgingOf(flags))]);
     print(flags, { output: flags.output, rows: data.rows }, [`Wrote ${flags.output}`]);
   });
 }

@@ -16,6 +16,7 @@ const SPELLINGS: Readonly<Record<string, string>> = {
   categorical: "--categorical-columns",
   numeric: "--numeric-columns",
   ignore: "--ignore-columns",
+  keep: "-k, --keep-columns",
   task: "-m, --model-type",
   folds: "-f, --folds",
 };
@@ -47,6 +48,15 @@ export function parseJson(text: string): unknown {
     if (/^\s*[[{]/.test(text)) throw new InvalidArgumentError("It is not valid JSON.");
     return text;
   }
+}
+
+/** `old=new,other=another`, or a JSON object. */
+function parseRenaming(text: string, earlier: object = {}): object {
+  if (text.startsWith("{")) return { ...earlier, ...(parseJson(text) as object) };
+  const pairs = parseList(text).map((pair) => pair.split("="));
+  if (pairs.some(({ length }) => length !== 2))
+    throw new InvalidArgumentError("It must be old=new, or several such with commas between.");
+  return { ...earlier, ...Object.fromEntries(pairs) };
 }
 
 const PARSERS = {
@@ -90,7 +100,8 @@ export function addFlags(
       option.flag === "boolean" ? spelling : `${spelling} <${option.flag === "numbers" ? "number" : option.flag}>`,
       describe(option),
     ).helpGroup(group);
-    if (option.flag !== "boolean") flag.argParser(PARSERS[option.flag] as (text: string) => unknown);
+    if (name === "rename") flag.argParser(parseRenaming);
+    else if (option.flag !== "boolean") flag.argParser(PARSERS[option.flag] as (text: string) => unknown);
     command.addOption(flag);
     if (negated)
       command.addOption(new Flag(spelling.replace("--", "--no-"), `Turns ${spelling} off.`).helpGroup(group));
@@ -104,6 +115,8 @@ export function addFlags(
 /** A library message, with the options that it names spelled as flags. */
 export function inFlagTerms(message: string): string {
   return message
+    .replace(/Give "time" as/, "Give --time-column")
+    .replace(/name it as "positiveClass"/, "name it with --positive-class")
     .replace(
       'Set "header" to false if the file has no header, or else to true',
       "Give --no-header if the file has none, or else --header",

@@ -14,7 +14,7 @@ import { fileOptions, type ReadOptions, readOptions, roleOptions } from "../io/o
 import { readWhole } from "../io/read.js";
 import type { FileSource } from "../io/source.js";
 import { addFlags, type Flags } from "./flags.js";
-import { note } from "./output.js";
+import { note, timed } from "./output.js";
 
 export function addCommand(program: Command, name: string, summary: string, ...examples: string[]): Command {
   const help = `\nExamples:\n${examples.map((example) => `  dawnwood ${name} ${example}`.trimEnd()).join("\n")}`;
@@ -25,18 +25,28 @@ export function addCommand(program: Command, name: string, summary: string, ...e
     .addHelpText("after", help);
 }
 
+export function addVerboseFlag(command: Command): Command {
+  return command.option("-v, --verbose", "Say what each step did, and how long it took.");
+}
+
+/** The roles of a file that is scored. */
+export const LABELLED = ["target", "targets", "weights", "queries", "events", "offset", "featureNames"] as const;
+
 export function addModelFlag(command: Command): (flags: Flags) => Promise<Model> {
   command.requiredOption("--model <file>", "A model of Dawnwood's, XGBoost's or LightGBM's.");
   const optionsOf = addFlags(command, importOptions, "What another library's file does not say:");
-  return (flags) => loadModel(flags.model as string, optionsOf(flags));
+  const describe = ({ learner, treeCount, features }: Model): string =>
+    `Loaded a ${learner} of ${treeCount} trees and ${features.length} features`;
+  return (flags) => timed(flags, () => loadModel(flags.model as string, optionsOf(flags)), describe);
 }
 
 /** Adds `--data`, and the flags for the named roles and for how the file is written. */
 export function addDataFlags(
   command: Command,
   roles: readonly (keyof typeof roleOptions)[],
+  needed = true,
 ): (flags: Flags) => ReadOptions {
-  command.requiredOption(
+  command[needed ? "requiredOption" : "option"](
     "-d, --data <file>",
     "CSV, TSV, .xlsx, JSON, JSON Lines, Parquet, Arrow, ARFF or LibSVM, compressed or not, or a folder of parts. - is standard input.",
   );
@@ -51,9 +61,9 @@ export function addDataFlags(
   };
 }
 
-export function addRowOutputFlags(command: Command): void {
+export function addRowOutputFlags(command: Command, help = "Where to write. By default, standard output."): void {
   command
-    .option("-o, --output <file>", "Where to write. By default, standard output.")
+    .option("-o, --output <file>", help)
     .addOption(new Flag("--format <format>", "By default csv, or json for a .json file.").choices(["csv", "json"]))
     .option("--raw", "Write text such as =1+1 as it is, though a spreadsheet would run it.");
 }

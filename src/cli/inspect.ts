@@ -5,15 +5,26 @@ import { invalidOption } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
 import { integer } from "../base/options.js";
 import { formatOptions } from "../explain/format.js";
-import { importanceOptions } from "../explain/importance.js";
+import type { Importance } from "../explain/importance.js";
+import { importanceOptions, permutationImportance, permutationOptions } from "../explain/importance.js";
+import { modelShape } from "../explain/nodes.js";
 import { summarize } from "../explain/summary.js";
 import { featureImportance, formatTree } from "../index.js";
 import { exportONNX } from "../interop/onnx.js";
 import { exportXGBoost } from "../interop/xgboost-export.js";
 import { saveModel } from "../io/models.js";
 import { compile, compileOptions } from "../runtime/compiled.js";
-import { addFlags, type Flags, parseNumber } from "./flags.js";
-import { addCommand, addModelFlag, addRowOutputFlags } from "./inputs.js";
+import { addFlags, docOf, type Flags, parseNumber } from "./flags.js";
+import {
+  addCommand,
+  addDataFlags,
+  addModelFlag,
+  addRowOutputFlags,
+  addVerboseFlag,
+  LABELLED,
+  read,
+  withModel,
+} from "./inputs.js";
 import { print, table, writeRows } from "./output.js";
 
 export function addInfo(program: Command): void {
@@ -24,7 +35,7 @@ export function addInfo(program: Command): void {
     "--model model.json",
     "--model model.json --tree 0 --format dot",
   );
-  const modelOf = addModelFlag(command);
+  const modelOf = addModelFlag(addVerboseFlag(command));
   const treeOf = addFlags(command, formatOptions, "Printing a tree:", { format: "--format" });
   command.action(async (flags: Flags) => {
     const model = await modelOf(flags);
@@ -32,40 +43,62 @@ export function addInfo(program: Command): void {
       const text = formatTree(model, treeOf(flags));
       return print(flags, { text }, [text.trimEnd()]);
     }
-    const summary = summarize(model);
+    const summary = { ...summarize(model), ...(flags.verbose ? { trees: modelShape(model).trees } : {}) };
     const features = model.definition.features.map(({ name, categories, reading }) =>
       categories ? `${name} (${categories.length} categories)` : reading?.kind ? `${name} (${reading.kind})` : name,
     );
     const spell = (value: unknown): unknown =>
       Array.isArray(value) ? value.join(", ") : typeof value === "object" ? JSON.stringify(value) : value;
-    print(
-      flags,
-      summary,
-      table(
-        Object.entries({ ...summary, features }).flatMap(([name, value]) =>
+    const { trees = [], ...whole } = summary;
+    const shapes = trees.map(({ depth, leaves, usedFeatures }, tree) => [tree, depth, leaves, usedFeatures.join(", ")]);
+    print(flags, summary, [
+      ...table(
+        Object.entries({ ...whole, features }).flatMap(([name, value]) =>
           value === undefined ? [] : [[name, spell(value)]],
         ),
       ),
-    );
+      ...(shapes.length > 0 ? ["", ...table([["tree", "depth", "leaves", "features"], ...shapes])] : []),
+    ]);
   });
 }
 
-export function addImportance(program: Command): void {
+export function addImportance(program: Command, signal: AbortSignal): void {
   const command = addCommand(
     program,
     "feature-importance",
     "Rank a model's features.",
     "--model model.json --top-k 10",
     "--model model.json --method weight -o importance.csv",
+    "--model model.json -d test.csv --method permutation",
   );
   const modelOf = addModelFlag(command.option("-k, --top-k <count>", "How many features to list.", parseNumber));
   addRowOutputFlags(command);
-  const optionsOf = addFlags(command, importanceOptions, "Importance:");
+  const method = {
+    ...importanceOptions.method,
+    doc: `${docOf(importanceOptions.method)} With --data it is permutation: how much worse the score gets when a feature is shuffled.`,
+  };
+  const optionsOf = addFlags(command, { ...importanceOptions, method }, "Importance:");
+  const shufflingOf = addFlags(command, permutationOptions, "Permutation:");
+  const readingOf = addDataFlags(command, LABELLED, false);
+
+  async function rank(flags: Flags): Promise<Importance[]> {
+    const model = await modelOf(flags);
+    const { method = flags.data ? "permutation" : undefined, ...ofSplits } = optionsOf(flags);
+    const permutes = method === "permutation";
+    if (permutes !== (flags.data !== undefined)) throw invalidOption("--method permutation and --data go together.");
+    const [stray] = Object.keys(permutes ? ofSplits : { ...shufflingOf(flags), ...readingOf(flags) });
+    if (stray)
+      throw invalidOption(`Option "${stray}" has no effect ${permutes ? "with" : "without"} --method permutation.`);
+    if (!permutes) return featureImportance(model, optionsOf(flags));
+    const data = await read(flags.data, withModel(model, { ...readingOf(flags), signal }));
+    return permutationImportance(model, data, { ...shufflingOf(flags), signal });
+  }
+
   command.action(async (flags: Flags) => {
     if (flags.topK !== undefined && !integer(1).accepts(flags.topK))
       throw invalidOption(`--top-k must be ${integer(1).expects}.`);
-    const ranked = featureImportance(await modelOf(flags), optionsOf(flags)).slice(0, flags.topK);
-    const [header, rows] = [["feature", "importance"], ranked.map(({ feature, importance }) => [feature, importance])];
+    const ranked = (await rank(flags)).slice(0, flags.topK);
+    const [header, rows] = [Object.keys(ranked[0]), ranked.map((own) => Object.values(own))];
     if (flags.output || flags.format) await writeRows(flags, [{ header, rows }]);
     else print(flags, ranked, table([header, ...rows]));
   });

@@ -5,6 +5,8 @@ import { invalidOption } from "../base/errors.js";
 import type { OptionTable } from "../base/options.js";
 import { type Batches, type Dataset, type Model, trainBooster, trainForest, trainTree } from "../index.js";
 import { roleOptions } from "../io/options.js";
+import { autoOptions } from "../learn/auto/options.js";
+import { trainAuto } from "../learn/auto/train.js";
 import { boosterOptions } from "../learn/boost/options.js";
 import { forestOptions, treeOptions } from "../learn/forest/options.js";
 import type { Learner } from "../model/definition.js";
@@ -12,17 +14,28 @@ import { addFlags, docOf, type Flags } from "./flags.js";
 
 export type Train = (data: Dataset | Batches, options?: Record<string, unknown>) => Promise<Model>;
 
-const TABLES: Readonly<Record<Learner, OptionTable>> = {
+export type Algorithm = Learner | "auto";
+
+const { groups: _, time: __, ...autoFlags } = autoOptions;
+const TABLES: Readonly<Record<Algorithm, OptionTable>> = {
+  auto: autoFlags,
   booster: boosterOptions,
   forest: forestOptions,
   tree: treeOptions,
 };
-const TRAINERS: Readonly<Record<Learner, Train>> = { booster: trainBooster, forest: trainForest, tree: trainTree };
+const TRAINERS: Readonly<Record<Algorithm, Train>> = {
+  auto: trainAuto as Train,
+  booster: trainBooster,
+  forest: trainForest,
+  tree: trainTree,
+};
 export const ALL_ROLES = Object.keys(roleOptions) as (keyof typeof roleOptions)[];
 
 /** An option that learners share but describe in their own ways is described for each. */
 function merged(name: string): OptionTable[string] {
-  const owners = Object.entries(TABLES).filter(([, table]) => name in table);
+  const owners = Object.entries(TABLES).filter(
+    ([learner, table]) => name in table && (learner !== "auto" || !(name in boosterOptions)),
+  );
   const [[, { [name]: first }]] = owners;
   if (owners.every(([, { [name]: own }]) => docOf(own) === docOf(first) && own.default === first.default)) return first;
   const docs = owners.map(
@@ -36,13 +49,23 @@ function merged(name: string): OptionTable[string] {
 export function addLearnerFlags(
   command: Command,
   leftOut: readonly string[] = [],
-): (flags: Flags) => { learner: Learner; train: Train; options: Record<string, unknown> } {
-  command.addOption(new Flag("--algorithm <name>", "What to train.").choices(Object.keys(TABLES)).default("booster"));
+): (flags: Flags) => { learner: Algorithm; train: Train; options: Record<string, unknown> } {
+  command.addOption(
+    new Flag("--algorithm <name>", "What to train. auto is a booster that chooses its own options.")
+      .choices(Object.keys(TABLES))
+      .default("booster"),
+  );
   const names = [...new Set(Object.values(TABLES).flatMap(Object.keys))].filter(
     (name) => name !== "higherIsBetter" && !leftOut.includes(name),
   );
   const groupOf = (name: string): string =>
-    !(name in forestOptions) ? "Boosters:" : name in boosterOptions ? "Training:" : "Forests and trees:";
+    name === "effort"
+      ? "Training:"
+      : !(name in forestOptions)
+        ? "Boosters:"
+        : name in boosterOptions
+          ? "Training:"
+          : "Forests and trees:";
   const readers = ["Training:", "Boosters:", "Forests and trees:"].map((group) =>
     addFlags(
       command,
@@ -51,10 +74,13 @@ export function addLearnerFlags(
     ),
   );
   return (flags) => {
-    const learner = flags.algorithm as Learner;
+    const learner = flags.algorithm as Algorithm;
     const options: Record<string, unknown> = Object.assign({}, ...readers.map((readBack) => readBack(flags)));
     const stray = Object.keys(options).find((name) => !(name in TABLES[learner]));
-    if (stray) throw invalidOption(`Option "${stray}" does not apply to a ${learner}.`);
+    if (stray)
+      throw invalidOption(
+        `Option "${stray}" does not apply to ${learner === "auto" ? "--algorithm auto, which chooses for itself" : `a ${learner}`}.`,
+      );
     return { learner, train: TRAINERS[learner], options };
   };
 }

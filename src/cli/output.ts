@@ -1,11 +1,14 @@
 // What commands print. Results go to standard output, and all else to standard error.
 
 import { once } from "node:events";
+import { show } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
+import type { Label } from "../data/schema.js";
 import { oneLine } from "../explain/format.js";
 import { rounding } from "../explain/wording.js";
 import type { Evaluation, Progress } from "../index.js";
 import { type Cell, csvLine } from "../io/write.js";
+import type { ClassScores, Scores } from "../model/scores.js";
 import { type Flags, inFlagTerms } from "./flags.js";
 
 const format = rounding(5);
@@ -47,15 +50,49 @@ export function table(rows: readonly (readonly unknown[])[]): string[] {
   );
 }
 
-export function evaluationLines({ scores, confusionMatrix }: Evaluation): string[] {
-  const lines = table(Object.entries(scores));
-  if (!confusionMatrix || confusionMatrix.classes.length > 12) return lines;
-  const { classes, counts } = confusionMatrix;
-  return [
-    ...lines,
-    "",
-    ...table([["actual \\ predicted", ...classes], ...counts.map((row, i) => [classes[i], ...row])]),
-  ];
+const ABOUT_A_CLASS = ["precision", "recall", "f1", "auc", "averagePrecision", "brier"];
+
+/** For each score, the class that it is about, if it is about classes at all. */
+export function scoreSubject(name: string, positiveClass: Label | undefined, classified: boolean): string {
+  if (!classified || !ABOUT_A_CLASS.includes(name)) return "";
+  return positiveClass === undefined ? "over all classes" : `for ${show(positiveClass)}`;
+}
+
+export function classLines(perClass: readonly ClassScores[]): string[] {
+  return table([["class", "precision", "recall", "f1", "rows"], ...perClass.map((own) => Object.values(own))]);
+}
+
+export function warningLines(warnings: readonly string[]): string[] {
+  return warnings.map((warning) => oneLine(inFlagTerms(warning)));
+}
+
+export function evaluationLines(evaluation: Evaluation): string[] {
+  const { scores, baseline, positiveClass, perClass, confusionMatrix, warnings } = evaluation;
+  const rows = Object.entries(scores).map(([name, score]) => [
+    name,
+    score,
+    baseline[name as keyof Scores],
+    scoreSubject(name, positiveClass, perClass !== undefined),
+  ]);
+  const parts = [table([["", "model", "constant"], ...rows])];
+  if (perClass) parts.push(classLines(perClass));
+  const { classes = [], counts } = confusionMatrix ?? {};
+  if (counts && classes.length <= 12)
+    parts.push(table([["actual \\ predicted", ...classes], ...counts.map((row, i) => [classes[i], ...row])]));
+  if (warnings.length > 0) parts.push(warningLines(warnings));
+  return parts.flatMap((lines, i) => (i > 0 ? ["", ...lines] : lines));
+}
+
+/** With --verbose, says what `work` was and how long it took. */
+export async function timed<T>(
+  { verbose }: Flags,
+  work: () => Promise<T>,
+  describe: (result: T) => string,
+): Promise<T> {
+  const start = performance.now();
+  const result = await work();
+  if (verbose) note(`${describe(result)} in ${((performance.now() - start) / 1000).toFixed(3)} s.`);
+  return result;
 }
 
 /** Prints `result` as JSON if that was asked for, and otherwise `lines`. */
@@ -84,12 +121,13 @@ export async function writeRows(
           )
           .join("");
       count += rows.length;
+      if (flags.verbose) note(`${count} rows done.`);
     }
     if (asJson) yield count === 0 ? "[]\n" : "\n]\n";
   }
   if (output) {
     await writeAtomically(output, pieces());
-    return print(flags, { rows: count, output }, [`Wrote ${count} rows to ${output}`]);
+    return flags.quiet ? undefined : print(flags, { rows: count, output }, [`Wrote ${count} rows to ${output}`]);
   }
   for await (const piece of pieces()) if (!process.stdout.write(piece)) await once(process.stdout, "drain");
 }

@@ -1,18 +1,26 @@
 // dawnwood cross-validate and dawnwood tune
 
 import type { Command } from "commander";
-import { invalidOption } from "../base/errors.js";
+import { invalidOption, show } from "../base/errors.js";
+import { range, sum } from "../base/math.js";
 import { isRecord, type OptionTable } from "../base/options.js";
+import { isDrawn } from "../data/resampling.js";
 import { crossValidate, type Dataset, tune } from "../index.js";
 import { saveModel } from "../io/models.js";
-import { tuningOptions, validationOptions } from "../learn/selection.js";
+import type { Cell } from "../io/write.js";
+import type { CrossValidation } from "../learn/selection.js";
+import { trainWatched, tuningOptions, validationOptions } from "../learn/selection.js";
+import { scoreWarnings } from "../model/baseline.js";
+import type { Scores } from "../model/scores.js";
+import { addApartFlags, apartOf, readingApart } from "./apart.js";
 import { addFlags, type Flags, parseJson } from "./flags.js";
-import { addCommand, addDataFlags, needTarget, read } from "./inputs.js";
+import { addCommand, addDataFlags, addRowOutputFlags, needTarget, read } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
-import { note, print, progressBar, table } from "./output.js";
+import { classLines, note, print, progressBar, scoreSubject, table, warningLines, writeRows } from "./output.js";
 
-const NEED_VALIDATION = ["metric", "earlyStoppingRounds", "earlyStoppingTolerance", "checkpoint", "checkpointEvery"];
+const OF_ONE_RUN = ["checkpoint", "checkpointEvery"];
 const GRIDS = {
+  auto: { effort: ["quick", "standard"] },
   booster: { maxDepth: [3, 6, 9], learningRate: [0.03, 0.1, 0.3] },
   forest: { maxFeatures: ["sqrt", "third", "all"], minSamplesLeaf: [1, 5, 20] },
   tree: { maxDepth: [3, 6, 12], minSamplesLeaf: [1, 5, 20] },
@@ -25,40 +33,77 @@ interface Setup extends ReturnType<ReturnType<typeof addLearnerFlags>> {
 
 function addSharedFlags(
   command: Command,
-  { seed: _, ...folding }: OptionTable,
+  { seed: _, groups: __, time: ___, ...folding }: OptionTable,
   signal: AbortSignal,
 ): (flags: Flags) => Promise<Setup> {
-  command
-    .option("--group-column <name>", "The column whose groups stay within one fold. It is not used as a feature.")
-    .option("-v, --verbose", "Print every step.");
+  addApartFlags(command.option("-v, --verbose", "Print every step."));
   const foldingOf = addFlags(command, folding, "Folds:", {
     method: "--fold-method",
     testFraction: "--test-split",
   });
   const readingOf = addDataFlags(command, ALL_ROLES);
-  const learnerOf = addLearnerFlags(command, NEED_VALIDATION);
+  const learnerOf = addLearnerFlags(command, OF_ONE_RUN);
   return async (flags) => {
     const learner = learnerOf(flags);
-    const reading = readingOf(flags);
-    const group = flags.groupColumn as string | undefined;
-    const all = needTarget(
-      await read(flags.data, {
-        ...reading,
-        signal,
-        categorical: [...(reading.categorical ?? []), ...(group ? [group] : [])],
-      }),
-    );
-    const groups = group && { method: "grouped", groups: all.column(group) };
-    const data = group ? all.selectFeatures(all.featureNames.filter((name) => name !== group)) : all;
-    const stratify = learner.options.task === "classification" && { method: "stratified" };
+    const apart = apartOf(flags);
+    const data = needTarget(await read(flags.data, readingApart({ ...readingOf(flags), signal }, apart)));
+    const stratify = learner.options.task === "classification" &&
+      isDrawn({ shuffle: true, ...apart }) && { method: "stratified" };
     const folds = {
       ...stratify,
-      ...groups,
+      ...apart,
       ...foldingOf(flags),
       seed: learner.options.seed,
       onProgress: progressBar(flags.verbose),
     };
     return { ...learner, options: { ...learner.options, signal }, data, folding: folds };
+  };
+}
+
+function foldLines({ scores, deviations, baseline, positiveClass, classes, folds }: CrossValidation): string[] {
+  const rows = (Object.keys(scores) as (keyof Scores)[]).map((name) => [
+    ...[name, scores[name], deviations[name], baseline[name]],
+    ...folds.map((fold) => fold.scores[name]),
+    scoreSubject(name, positiveClass, classes !== undefined),
+  ]);
+  const perClass = classes?.map((label, k) => {
+    const own = folds.flatMap((fold) => (fold.perClass?.[k].rows ? fold.perClass[k] : []));
+    const mean = (name: "precision" | "recall" | "f1"): number =>
+      sum(own.map((rates) => rates[name])) / own.length || 0;
+    return {
+      label,
+      precision: mean("precision"),
+      recall: mean("recall"),
+      f1: mean("f1"),
+      rows: sum(own.map((rates) => rates.rows)),
+    };
+  });
+  const warnings = scoreWarnings({ scores, perClass }, baseline, false);
+  return [
+    ...table([["score", "mean", "deviation", "constant", ...folds.map((_, fold) => `fold ${fold}`)], ...rows]),
+    ...(perClass ? ["", ...classLines(perClass)] : []),
+    ...(warnings.length > 0 ? ["", ...warningLines(warnings)] : []),
+  ];
+}
+
+function outOfFoldRows(
+  data: Dataset,
+  { predictions, probabilities, classes = [] }: CrossValidation,
+): { header: string[]; rows: Cell[][] } {
+  const kept = data.keptNames.map((name) => data.column(name));
+  const targets = data.targetNames.map((_, index) => data.target(index));
+  const width = [predictions.find((prediction) => prediction !== null)].flat().length;
+  const names =
+    width > 1
+      ? range(width).map((i) => `prediction_${width === targets.length ? data.targetNames[i] : i}`)
+      : ["prediction"];
+  return {
+    header: [...data.keptNames, ...data.targetNames, ...names, ...classes.map((label) => `probability_${label}`)],
+    rows: predictions.map((prediction, row) => [
+      ...[...kept, ...targets].map((column) => column[row]),
+      ...(prediction === null ? names.map(() => null) : [prediction].flat()),
+      ...(probabilities?.values.subarray(row * classes.length, (row + 1) * classes.length) ?? []),
+    ]),
   };
 }
 
@@ -69,20 +114,21 @@ export function addCrossValidate(program: Command, signal: AbortSignal): void {
     "Score a way of training on each of several folds.",
     "-d houses.csv -t price --folds 10",
     "-d visits.csv -t ill --group-column patient",
+    "-d sales.csv -t sold --time-column date -k store -o predictions.csv",
   );
+  addRowOutputFlags(command, "Where to write each row's out-of-fold prediction.");
   const setUp = addSharedFlags(command, validationOptions, signal);
   command.action(async (flags: Flags) => {
     const { train, data, options, folding } = await setUp(flags);
     const result = await crossValidate(train, data, options, folding);
     for (const warning of result.warnings) note(`warning: ${warning}`, true);
-    const rows = Object.entries(result.scores).map(([name, mean]) => [
-      name,
-      mean,
-      Object.entries(result.deviations).find(([own]) => own === name)?.[1],
-    ]);
-    print(flags, result, [
+    const { predictions: _, probabilities: __, ...summary } = result;
+    if (flags.output) await writeRows({ ...flags, quiet: true }, [outOfFoldRows(data, result)]);
+    else if (flags.format) throw invalidOption("--format has no effect without --output.");
+    print(flags, { ...summary, output: flags.output }, [
       `${result.folds.length} folds of ${data.rows} rows:`,
-      ...table([["score", "mean", "deviation"], ...rows]),
+      ...foldLines(result),
+      ...(flags.output ? [`Wrote the out-of-fold predictions to ${flags.output}`] : []),
     ]);
   });
 }
@@ -109,14 +155,24 @@ export function addTune(program: Command, signal: AbortSignal): void {
     if (!isRecord(grid)) throw invalidOption("--grid must be a JSON object of lists.");
     const twice = Object.keys(grid).find((name) => Object.hasOwn(options, name));
     if (twice) throw invalidOption(`Option "${twice}" is in --grid too. Give it once.`);
-    const trials = await tune(
-      (rows: Dataset, tried?: Record<string, unknown>) => train(rows, { ...options, ...tried }),
+    const found = await tune<Record<string, unknown>>(
+      train,
       data,
-      grid as Record<string, unknown[]>,
+      { ...Object.fromEntries(Object.entries(options).map(([name, value]) => [name, [value]])), ...grid } as Record<
+        string,
+        unknown[]
+      >,
       folding,
     );
+    const trials = found.map((trial) => ({
+      ...trial,
+      options: Object.fromEntries(Object.keys(grid).map((name) => [name, trial.options[name]])),
+    }));
     for (const warning of trials[0].warnings) note(`warning: ${warning}`, true);
-    if (flags.output) await saveModel(await train(data, { ...options, ...trials[0].options }), flags.output as string);
+    if (flags.output) {
+      const model = await trainWatched(train, data, apartOf(flags), { ...options, ...trials[0].options });
+      await saveModel(model, flags.output as string);
+    }
     const rows = trials.map((trial) => [
       ...Object.values(trial.options).map((value) => JSON.stringify(value)),
       ...Object.values(trial.scores),
@@ -125,7 +181,7 @@ export function addTune(program: Command, signal: AbortSignal): void {
       flags,
       { best: trials[0].options, output: flags.output, trials: trials.map(({ folds: _, ...trial }) => trial) },
       [
-        "From best to worst:",
+        `From best to worst${trials[0].positiveClass === undefined ? "" : `, with ${show(trials[0].positiveClass)} as the positive class`}:`,
         ...table([[...Object.keys(grid), ...Object.keys(trials[0].scores)], ...rows]),
         ...(flags.output ? [`Saved ${flags.output}`] : []),
       ],

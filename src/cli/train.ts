@@ -2,15 +2,22 @@
 
 import type { Command } from "commander";
 import { invalidOption } from "../base/errors.js";
+import { resolveOptions } from "../base/options.js";
+import { isDrawn } from "../data/resampling.js";
 import { looksLikeClasses } from "../data/targets.js";
+import { trapWarnings } from "../data/traps.js";
 import { type Batches, type Dataset, evaluate, type Model, TrainingError } from "../index.js";
 import { loadModel, saveModel } from "../io/models.js";
 import type { ReadOptions } from "../io/options.js";
 import { readBatches } from "../io/read.js";
-import { type Flags, parseNumber } from "./flags.js";
+import { HELD_OUT } from "../learn/auto/train.js";
+import type { Selection } from "../model/definition.js";
+import { judgingOptions } from "../model/evaluate.js";
+import { addApartFlags, apartOf, readingApart } from "./apart.js";
+import { addFlags, type Flags, parseNumber } from "./flags.js";
 import { addCommand, addDataFlags, needTarget, read, withModel } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
-import { evaluationLines, note, print, progressBar } from "./output.js";
+import { evaluationLines, note, print, progressBar, table, timed } from "./output.js";
 
 const DEFAULT_SPLIT = 0.2;
 
@@ -50,6 +57,9 @@ interface Rows {
   /** All the training rows, or the first batch of them. */
   readonly sample: Dataset;
   readonly held: Dataset[];
+  /** What reading noticed, which has been printed, and what would make the scores flatter. */
+  readonly warnings: string[];
+  readonly traps: string[];
 }
 
 async function loadRows(flags: Flags, reading: ReadOptions, options: Record<string, unknown>): Promise<Rows> {
@@ -66,12 +76,20 @@ async function loadRows(flags: Flags, reading: ReadOptions, options: Record<stri
   sample = needTarget(sample ?? (await read(flags.data, reading)));
   noteColumns(sample);
   const held: Dataset[] = [];
-  for (const file of files) held.push(await read(file, likeThat(sample, reading), sample));
-  if (testFraction === 0) return { train: batches ?? sample, sample, held };
-  const stratify = (options.task ?? (looksLikeClasses(sample.table.targets) && "classification")) === "classification";
-  const { train, test } = sample.split({ testFraction, stratify, seed: options.seed as number });
-  note(`Holding out ${test.rows} of ${sample.rows} rows.`);
-  return { train, sample: train, held: [...held, test] };
+  for (const file of files) held.push(await read(file, likeThat(sample, { ...reading, keep: undefined }), sample));
+  const apart = apartOf(flags);
+  const classes = (options.task ?? (looksLikeClasses(sample.table.targets) && "classification")) === "classification";
+  const drawn = isDrawn({ shuffle: true, ...apart });
+  if (testFraction === 0 && !drawn && flags.algorithm !== "auto")
+    throw invalidOption("--group-column and --time-column have no effect when no rows are held out.");
+  const traps = trapWarnings(sample.table, classes, drawn && testFraction > 0);
+  if (testFraction === 0) return { train: batches ?? sample, sample, held, warnings: [...sample.warnings], traps };
+  const seed = apart.time === undefined ? (options.seed as number) : undefined;
+  const { train, test } = sample.split({ testFraction, stratify: classes && drawn, seed, ...apart });
+  note(
+    `Holding out ${test.rows} of ${sample.rows} rows${drawn ? "" : apart.time === undefined ? ", in whole groups" : ", the latest"}.`,
+  );
+  return { train, sample: train, held: [...held, test], warnings: [...sample.warnings], traps };
 }
 
 export function describeRun({ run }: Model): string {
@@ -93,12 +111,19 @@ function watchable(held: Dataset, train: Rows["train"], options: Record<string, 
   return [...held.labelFrequencies().keys()].some((label) => known.has(label)) ? held : train;
 }
 
+function selectionLines({ rows, folds, metric, candidates, scores }: Selection): string[] {
+  const tried = candidates.map(({ name, weight, score }) => [name, weight, score]);
+  const heading = `Chosen on ${rows} training rows, held out in ${folds} ${folds === 1 ? "fold" : "folds"}:`;
+  return [heading, ...table([["candidate", "weight", metric], ...tried, ["their blend", 1, scores[metric]]]), ""];
+}
+
 export function addTrain(program: Command, signal: AbortSignal): void {
   const command = addCommand(
     program,
     "train",
     "Train a model, score it on held-out rows and save it.",
-    "-d houses.csv -t price",
+    "-d houses.csv -t price --algorithm auto",
+    "-d sales.csv -t sold --time-column date",
     "-d churn.parquet -t left --algorithm forest -o churn.json",
     "-d train.csv -V valid.csv -t y --n-estimators 2000 --early-stopping-rounds 20",
   )
@@ -116,19 +141,31 @@ export function addTrain(program: Command, signal: AbortSignal): void {
     .option("--initial-model <file>", "A booster to train on from.")
     .option("--stream", "Read the file in batches, twice, and never hold it whole.")
     .option("-v, --verbose", "Print every round, and where the time went.");
+  addApartFlags(command);
+  const judgingOf = addFlags(command, judgingOptions, "Scores:");
   const readingOf = addDataFlags(command, ALL_ROLES);
   const learnerOf = addLearnerFlags(command);
   command.action(async (flags: Flags) => {
     const { learner, train, options } = learnerOf(flags);
     const initialModel = flags.initialModel ? await loadModel(flags.initialModel as string) : undefined;
-    const reading = { ...readingOf(flags), signal };
-    const rows = await loadRows(flags, initialModel ? withModel(initialModel, reading) : reading, options);
+    const given = { ...readingOf(flags), signal };
+    const reading = readingApart(initialModel ? withModel(initialModel, given) : given, apartOf(flags));
+    const rows = await timed(
+      flags,
+      () => loadRows(flags, reading, options),
+      () => "Read the data",
+    );
+    const judging = resolveOptions(judgingOptions, judgingOf(flags));
+    if (rows.held.length === 0 && Object.keys(judgingOf(flags)).length > 0)
+      throw invalidOption("--threshold and --positive-class have no effect when no rows are held out.");
+    for (const warning of rows.traps) note(`warning: ${warning}`, true);
     const watched = learner === "booster" &&
       rows.held.length > 0 && { validation: rows.held.map((held) => watchable(held, rows.train, options)) };
     const output = flags.output as string;
     const model = await train(rows.train, {
       ...options,
       ...watched,
+      ...(learner === "auto" && apartOf(flags)),
       ...(initialModel && { initialModel }),
       signal,
       onProgress: progressBar(flags.verbose),
@@ -139,18 +176,21 @@ export function addTrain(program: Command, signal: AbortSignal): void {
       throw error;
     });
     await saveModel(model, output);
-    const warnings = model.run?.warnings ?? [];
+    // Scores on rows that nothing was chosen by say it better.
+    const isNews = (text: string): boolean =>
+      !rows.traps.includes(text) && !(rows.held.length > 0 && text.startsWith(HELD_OUT));
+    const warnings = model.run?.warnings.filter(isNews) ?? [];
     for (const warning of warnings) note(`warning: ${warning}`, true);
     if (flags.verbose) note(JSON.stringify(model.run));
     const test = rows.held.at(-1);
-    const evaluation = test && (await evaluate(model, test));
-    const { task, classes, rounds, bestIteration, outOfBag, run } = model;
+    const evaluation = test && (await evaluate(model, test, judging));
+    const { task, classes, rounds, bestIteration, outOfBag, selection, run } = model;
     const trainingRows = typeof rows.train === "function" ? undefined : rows.train.rows;
     print(
       flags,
       {
         output,
-        learner,
+        learner: model.learner,
         task,
         classes,
         columns: columnTypes(rows.sample),
@@ -159,15 +199,17 @@ export function addTrain(program: Command, signal: AbortSignal): void {
         rounds,
         bestIteration,
         outOfBag,
+        selection,
         evaluation,
-        warnings: [...rows.sample.warnings, ...warnings],
+        warnings: [...rows.warnings, ...rows.traps, ...warnings],
         run,
       },
       [
-        `Task: ${task}${classes ? `, ${classes.length} classes` : ""}. Trained a ${learner} of ${model.treeCount} ${model.treeCount === 1 ? "tree" : "trees"} in ${describeRun(model)}.`,
+        `Task: ${task}${classes ? `, ${classes.length} classes` : ""}. Trained a ${model.learner} of ${model.treeCount} ${model.treeCount === 1 ? "tree" : "trees"} in ${describeRun(model)}.`,
         ...(bestIteration === undefined
           ? []
           : [`Round ${bestIteration + 1} was best. The held-out rows chose it, so their scores are a little hopeful.`]),
+        ...(selection ? selectionLines(selection) : []),
         ...(outOfBag ? [`Out-of-bag score: ${outOfBag.score.toFixed(4)}, on ${outOfBag.rows} rows.`] : []),
         ...(evaluation ? [`Scores on ${evaluation.rows} held-out rows:`, ...evaluationLines(evaluation)] : []),
         `Saved ${output}`,

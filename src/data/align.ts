@@ -17,13 +17,24 @@ import {
 import { Dataset } from "./dataset.js";
 import type { OffsetRule } from "./offsets.js";
 import { offsetsOfColumns, offsetsOfRows } from "./offsets.js";
-import { checkWidth, dropSentinel, encodeCell, missingColumn, type Row, type Schema, underscored } from "./row.js";
+import type { NamedColumns } from "./row.js";
+import {
+  checkWidth,
+  dropSentinel,
+  encodeCell,
+  isNamedColumns,
+  missingColumn,
+  type Row,
+  recordsOf,
+  type Schema,
+  underscored,
+} from "./row.js";
 import type { Feature } from "./schema.js";
-import { checkedCells, isList, recordSource, rowSource, type Source } from "./sources.js";
+import { checkedCells, columnSource, isList, recordSource, rowSource, type Source } from "./sources.js";
 import type { Table } from "./table.js";
 
 /** Rows to predict or explain. */
-export type Input = Dataset | readonly Row[] | Matrix | SparseMatrix;
+export type Input = Dataset | readonly Row[] | Matrix | SparseMatrix | NamedColumns;
 
 export function matchColumns(names: readonly string[], named: boolean, features: readonly Feature[]): number[] {
   if (!named) {
@@ -99,8 +110,11 @@ function alignMatrix(given: Cells, { features, missing, absentIsMissing }: Schem
 export function alignInput(input: Input, schema: Schema): Cells {
   if (input instanceof Dataset) return alignTable(input.table, schema);
   if (Array.isArray(input)) return alignSource(isList(input[0]) ? rowSource(input) : recordSource(input), schema);
+  if (isNamedColumns(input)) return alignSource(columnSource(input), schema);
   if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as Matrix), schema);
-  throw invalidData(`The input must be a Dataset, an array of records or rows, or a matrix, not ${show(input)}.`);
+  throw invalidData(
+    `The input must be a Dataset, an array of records or rows, or a matrix, not ${show(input)}. An object of columns will do too.`,
+  );
 }
 
 /** Each row's offset for each output, from `given` or from the input. Nothing, if it has none and the model needs none. */
@@ -128,5 +142,10 @@ export function offsetsOfInput(
         outputs,
       );
   }
-  return offsetsOfRows(input, rows, rule, given);
+  return offsetsOfRows(
+    isNamedColumns(input) && rule.offsets ? recordsOf(input, rule.offsets) : input,
+    rows,
+    rule,
+    given,
+  );
 }

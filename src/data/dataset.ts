@@ -1,5 +1,6 @@
 import { invalidData, invalidOption, show } from "../base/errors.js";
 import { range } from "../base/math.js";
+import { once } from "../base/once.js";
 import {
   columnKeys,
   type Given,
@@ -16,11 +17,13 @@ import { hash } from "../base/random.js";
 import { type ArrowTable, arrowSource } from "./arrow.js";
 import { type Matrix, type NumericArray, pickColumns, type SparseMatrix } from "./cells.js";
 import { type Correlation, correlate } from "./correlation.js";
+import { namedColumn } from "./kept.js";
 import {
   bootstrapRows,
   drawWithReplacement,
   foldOptions,
   foldRows,
+  isDrawn,
   type Parts,
   shuffleRows,
   splitOptions,
@@ -46,7 +49,8 @@ import {
   unnamedTableOptions,
   weightsFromValues,
 } from "./table.js";
-import { wholeOf } from "./targets.js";
+import { looksLikeClasses, wholeOf } from "./targets.js";
+import { timeWarnings } from "./traps.js";
 
 /** The roles of a table's columns. */
 export type DatasetOptions = Given<typeof tableOptions>;
@@ -145,6 +149,11 @@ export class Dataset {
     return this.table.targets.map(({ name }) => name);
   }
 
+  /** The columns that `keep` named. */
+  get keptNames(): string[] {
+    return this.table.kept?.map(({ name }) => name) ?? [];
+  }
+
   get weights(): NumericArray | undefined {
     return this.table.weights;
   }
@@ -161,10 +170,9 @@ export class Dataset {
     return Array.from(target.values, (value) => target.labels?.[value] ?? value);
   }
 
-  /** The values of a feature. A missing one is null. */
+  /** The values of a feature, or of a kept column. A missing one is null. */
   column(feature: string | number): (number | string | null)[] {
-    const column = findColumn(this.featureNames, feature, "Dataset");
-    return Array.from({ length: this.rows }, (_, row) => this.cell(row, column));
+    return [...namedColumn(this.table, feature, "Dataset").values];
   }
 
   private cell(row: number, column: number): number | string | null {
@@ -215,9 +223,15 @@ export class Dataset {
     return this.select(this.target().flatMap((label, row) => (wanted.has(label) ? [row] : [])));
   }
 
-  private holdout({ train, test }: Parts): Holdout {
+  /** @internal `drawn` says that the rows were parted at random. */
+  holdout({ train, test }: Parts, drawn = false): Holdout {
+    const warnings = once(() => [
+      ...this.warnings,
+      ...(drawn ? timeWarnings(this.table, looksLikeClasses(this.table.targets)) : []),
+    ]);
     const whole = this.table.targets[0]?.whole ?? wholeOf(this.table.targets, false);
-    const part = (rows: ArrayLike<number>): Dataset => new Dataset(asPartOf(this.select(rows).table, whole));
+    const part = (rows: ArrayLike<number>): Dataset =>
+      new Dataset({ ...asPartOf(this.select(rows).table, whole), warnings });
     return { train: part(train), test: part(test) };
   }
 
@@ -228,12 +242,14 @@ export class Dataset {
 
   /** Holds out a share of the rows, or of the queries. */
   split(options?: Given<typeof splitOptions>): Holdout {
-    return this.holdout(splitRows(this.table, resolveOptions(splitOptions, options)));
+    const settings = resolveOptions(splitOptions, options);
+    return this.holdout(splitRows(this.table, settings), isDrawn(settings));
   }
 
   /** A holdout for each fold. */
   folds(options?: Given<typeof foldOptions>): Holdout[] {
-    return foldRows(this.table, resolveOptions(foldOptions, options)).map((parts) => this.holdout(parts));
+    const settings = resolveOptions(foldOptions, options);
+    return foldRows(this.table, settings).map((parts) => this.holdout(parts, isDrawn(settings)));
   }
 
   /** A view of the rows, or of whole queries, in a random order. */

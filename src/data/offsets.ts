@@ -1,7 +1,7 @@
 // Finds the offsets of rows that are to be predicted.
 
 import { invalidData, show } from "../base/errors.js";
-import { domain, isRecord, optional, resolveOptions } from "../base/options.js";
+import { domain, isRecord, optional } from "../base/options.js";
 import { encodeValue, type Target } from "./columns.js";
 import { fieldOf, isList } from "./sources.js";
 
@@ -90,8 +90,11 @@ export function offsetsOfRows(
 }
 
 /** `options` may be an index, where `predictRow` is given to `map`. */
-export function offsetsOfRow(row: unknown, rule: OffsetRule, options: unknown): Float64Array | undefined {
-  const given = isRecord(options) ? resolveOptions(rowOptions, options).offset : undefined;
+export function offsetsOfRow(
+  row: unknown,
+  rule: OffsetRule,
+  given: number | ArrayLike<number> | undefined,
+): Float64Array | undefined {
   return given === undefined && !rule.offsets
     ? undefined
     : offsetsOfRows([row], 1, rule, given === undefined ? given : [given]);

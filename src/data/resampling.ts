@@ -2,6 +2,7 @@
 
 import { invalidData, invalidOption } from "../base/errors.js";
 import { range } from "../base/math.js";
+import type { Domain, Requirement } from "../base/options.js";
 import {
   boolean,
   domain,
@@ -15,6 +16,7 @@ import {
   when,
 } from "../base/options.js";
 import { shuffledRange, uniform } from "../base/random.js";
+import { apartValues } from "./kept.js";
 import type { Label } from "./schema.js";
 import { rowsByQuery } from "./sides.js";
 import { isList } from "./sources.js";
@@ -26,33 +28,75 @@ export interface Parts {
   readonly test: Uint32Array;
 }
 
+function rowValues<T>(): Domain<string | ArrayLike<T>> {
+  return domain(
+    "a column's name, or an array with a value for each row",
+    (value) => typeof value === "string" || isList(value),
+    "text",
+  );
+}
+
+/** What must not be mixed between the rows that train and those that are held out. */
+export const apartOptions = {
+  groups: optional(
+    rowValues<Label | null>(),
+    "Each row's group, whose rows stay together: a feature, a kept column, or the values.",
+  ),
+  time: optional(
+    rowValues<number | string | Date>(),
+    "Each row's time, so that held-out rows come after those that train: a feature, a kept column, or the values.",
+  ),
+};
+
+const drawn: Requirement = {
+  text: "a random split",
+  holds: ({ shuffle, time }) => shuffle === true && time === undefined,
+};
+
 export const splitOptions = {
   testFraction: option(openFraction, 0.2, "The share of rows held out."),
   shuffle: option(boolean, true, "Whether rows are drawn at random. Otherwise the last are held out."),
-  stratify: option(boolean, false, "Keeps each class's share on both sides.", when("shuffle", true)),
-  seed: option(seed, 0, "Seeds the draw.", when("shuffle", true)),
+  stratify: option(boolean, false, "Keeps each class's share on both sides.", {
+    text: "shuffle: true, and no groups or time",
+    holds: (options) => drawn.holds(options) && options.groups === undefined,
+  }),
+  seed: option(seed, 0, "Seeds the draw.", { ...drawn, text: "shuffle: true, and no time" }),
+  ...apartOptions,
 };
 
 export const foldOptions = {
   folds: option(integer(2), 5, "How many folds."),
-  method: option(
+  method: optional(
     oneOf("plain", "stratified", "grouped", "time"),
-    "plain",
-    "`stratified` keeps each class's share, `grouped` keeps a group in one fold, and `time` trains on earlier rows only.",
+    "`stratified` keeps each class's share, `grouped` keeps a group in one fold, and `time` trains on earlier rows only. By default it follows `groups` or `time`, or is `plain`.",
   ),
-  groups: optional(
-    domain<ArrayLike<Label | null>>("an array with a value for each row", isList),
-    "Each row's group.",
-    when("method", "grouped"),
-  ),
-  shuffle: option(
-    boolean,
-    true,
-    "Whether rows are drawn at random, not in order.",
-    when("method", "plain", "stratified"),
-  ),
+  groups: {
+    ...apartOptions.groups,
+    needs: { text: 'method: "grouped"', holds: when("method", undefined, "grouped").holds },
+  },
+  time: { ...apartOptions.time, needs: { text: 'method: "time"', holds: when("method", undefined, "time").holds } },
+  shuffle: option(boolean, true, "Whether rows are drawn at random, not in order.", {
+    text: "plain or stratified folds",
+    holds: (options) =>
+      when("method", undefined, "plain", "stratified").holds(options) && (options.groups ?? options.time) === undefined,
+  }),
   seed: option(seed, 0, "Seeds the draw."),
 };
+
+/** Whether rows are parted at random, with no regard to their order, times or groups. */
+export function isDrawn({
+  shuffle,
+  method,
+  groups,
+  time,
+}: {
+  shuffle: boolean;
+  method?: string;
+  groups?: unknown;
+  time?: unknown;
+}): boolean {
+  return shuffle && method !== "time" && groups === undefined && time === undefined;
+}
 
 function inOrder(rows: number): Uint32Array {
   return new Uint32Array(rows).map((_, row) => row);
@@ -105,14 +149,60 @@ function partBy({ count, rowsOf }: Units, isHeld: (unit: number) => boolean): Pa
   return { train: rowsOf(inOrder(count).filter((unit) => !isHeld(unit))), test: rowsOf(inOrder(count).filter(isHeld)) };
 }
 
-export function splitRows(
-  table: Table,
-  { testFraction, shuffle, stratify, seed }: Resolved<typeof splitOptions>,
-): Parts {
-  const units = unitsOf(table, 2);
+/** The units in order of time, and for a place in that order the nearest one that parts no equal times. */
+function timeline(
+  units: Units,
+  times: Float64Array | undefined,
+): { order: Uint32Array; cutNear(place: number): number } {
+  const all = inOrder(units.count);
+  if (!times) return { order: all, cutNear: (place) => place };
+  const own = Float64Array.from(all, (unit) => times[units.rowsOf(Uint32Array.of(unit))[0]]);
+  const order = all.sort((a, b) => own[a] - own[b] || a - b);
+  const sorted = Float64Array.from(order, (unit) => own[unit]);
+  function cutNear(place: number): number {
+    if (place >= sorted.length) return sorted.length;
+    const [first, end] = [sorted.indexOf(sorted[place]), sorted.lastIndexOf(sorted[place]) + 1];
+    return first === 0 || (end < sorted.length && end - place < place - first) ? end : first;
+  }
+  return { order, cutNear };
+}
+
+/** Parts that train on the units before each of `cuts`, and hold out those up to the next. */
+function timeParts(units: Units, times: Float64Array | undefined, cuts: readonly number[]): Parts[] {
+  const { order, cutNear } = timeline(units, times);
+  const places = [...cuts, units.count].map(cutNear);
+  if (new Set(places).size < places.length)
+    throw invalidData(
+      `There are too few different times to hold out ${cuts.length === 1 ? "the last rows" : `${cuts.length} folds`}.`,
+    );
+  const rowsBetween = (start: number, end: number): Uint32Array => units.rowsOf(order.slice(start, end).sort());
+  return cuts.map((_, i) => ({ train: rowsBetween(0, places[i]), test: rowsBetween(places[i], places[i + 1]) }));
+}
+
+/** Holds out whole groups, drawn at random or from the end, for as long as each brings the count nearer. */
+function groupSplit(units: Units, groups: ArrayLike<unknown>, wanted: number, seed: number | undefined): Parts {
+  const sizes = [...groupSizes(groups)];
+  if (sizes.length < 2) throw invalidData("A dataset of one group cannot be split.");
+  const held = new Set<unknown>();
+  let count = 0;
+  for (const index of seed === undefined ? inOrder(sizes.length).reverse() : shuffledRange(sizes.length, seed)) {
+    const [group, size] = sizes[index];
+    if (held.size === sizes.length - 1 || (count > 0 && count + size / 2 > wanted)) break;
+    held.add(group);
+    count += size;
+  }
+  return partBy(units, (unit) => held.has(groups[unit]));
+}
+
+export function splitRows(table: Table, settings: Resolved<typeof splitOptions>): Parts {
+  const { testFraction, shuffle, stratify, seed } = settings;
+  const { groups, times } = apartValues(table, settings);
+  const units = unitsOf(table, groups && table.queriesUnasked ? Infinity : 2);
   const all = units.count;
   if (all < 2) throw invalidData(`A dataset of one ${units.noun === "rows" ? "row" : "query"} cannot be split.`);
   const count = Math.min(all - 1, Math.ceil(all * testFraction - 1e-9) || 1);
+  if (times) return timeParts(units, times, [all - count])[0];
+  if (groups) return groupSplit(units, units.narrow(groups), count, shuffle ? seed : undefined);
   const order = shuffle ? shuffledRange(all, seed) : inOrder(all).reverse();
   if (stratify) byStratum(units, order);
   const held = new Uint8Array(all);
@@ -120,10 +210,15 @@ export function splitRows(
   return partBy(units, (unit) => held[unit] === 1);
 }
 
-/** Gives each group, from the largest, to the fold with the fewest rows. */
-function groupFolds(groups: ArrayLike<unknown>, folds: number): Uint32Array {
+function groupSizes(groups: ArrayLike<unknown>): Map<unknown, number> {
   const sizes = new Map<unknown, number>();
   for (let i = 0; i < groups.length; i++) sizes.set(groups[i], (sizes.get(groups[i]) ?? 0) + 1);
+  return sizes;
+}
+
+/** Gives each group, from the largest, to the fold with the fewest rows. */
+function groupFolds(groups: ArrayLike<unknown>, folds: number): Uint32Array {
+  const sizes = groupSizes(groups);
   if (sizes.size < folds) throw invalidData(`${sizes.size} groups cannot fill ${folds} folds.`);
   const loads = new Array<number>(folds).fill(0);
   const foldOf = new Map<unknown, number>();
@@ -135,26 +230,24 @@ function groupFolds(groups: ArrayLike<unknown>, folds: number): Uint32Array {
   return Uint32Array.from(groups, (group) => foldOf.get(group) as number);
 }
 
-export function foldRows(
-  table: Table,
-  { folds, method, groups, shuffle, seed }: Resolved<typeof foldOptions>,
-): Parts[] {
-  const { rows } = table.cells;
+export function foldRows(table: Table, settings: Resolved<typeof foldOptions>): Parts[] {
+  const { folds, shuffle, seed } = settings;
+  const { groups, times } = apartValues(table, settings);
+  const method = settings.method ?? (groups ? "grouped" : times ? "time" : "plain");
   const least = folds + Number(method === "time");
   const grouped = method === "grouped" && (groups !== undefined || !table.queries);
   // Groups that the caller gives come before queries that only a file gave.
   const units = unitsOf(table, grouped && table.queriesUnasked ? Infinity : least);
-  const { count, rowsOf } = units;
+  const { count } = units;
   if (count < least) throw invalidData(`${count} ${units.noun} cannot fill ${folds} folds.`);
-  if (method === "time") {
-    const [all, size] = [inOrder(count), Math.floor(count / (folds + 1))];
-    return range(folds).map((fold) => {
-      const start = count - (folds - fold) * size;
-      return { train: rowsOf(all.subarray(0, start)), test: rowsOf(all.subarray(start, start + size)) };
-    });
-  }
-  if (grouped && groups?.length !== rows)
-    throw invalidOption(`The method "grouped" needs "groups", with a value for each of the ${rows} rows.`);
+  if (method === "time")
+    return timeParts(
+      units,
+      times,
+      range(folds).map((fold) => count - (folds - fold) * Math.floor(count / (folds + 1))),
+    );
+  if (grouped && !groups)
+    throw invalidOption(`The method "grouped" needs "groups", with a value for each of the ${table.cells.rows} rows.`);
   const foldOf = groups ? groupFolds(units.narrow(groups), folds) : new Uint32Array(count);
   if (!groups) {
     const order = shuffle ? shuffledRange(count, seed) : inOrder(count);

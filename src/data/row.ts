@@ -81,3 +81,19 @@ export function alignRow(
   }
   return out;
 }
+
+/** An array of values for each column, by name. */
+export type NamedColumns = Readonly<Record<string, ArrayLike<Value>>>;
+
+export function isNamedColumns(input: unknown): input is NamedColumns {
+  return isRecord(input) && Object.keys(input).length > 0 && Object.values(input).every(isList);
+}
+
+/** A record for each row, with those of `names` that are there. */
+export function recordsOf(columns: NamedColumns, names: readonly string[] = Object.keys(columns)): object[] {
+  const [[first, { length }], ...others] = Object.entries(columns);
+  const odd = others.find(([, values]) => values.length !== length);
+  if (odd) throw invalidData(`Column ${show(odd[0])} has ${odd[1].length} values, but ${show(first)} has ${length}.`);
+  const present = names.filter((name) => Object.hasOwn(columns, name));
+  return Array.from({ length }, (_, row) => Object.fromEntries(present.map((name) => [name, columns[name][row]])));
+}

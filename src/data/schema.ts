@@ -1,9 +1,16 @@
 import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
+import { domain } from "../base/options.js";
 import { suggest } from "../base/suggest.js";
 import type { Reading } from "../cells/reading.js";
 
 /** A class label, in the type it came in. */
 export type Label = string | number | boolean;
+
+export const labelDomain = domain<Label>(
+  "a label",
+  (value) => ["string", "number", "boolean"].includes(typeof value),
+  "text",
+);
 
 /** What a caller may put in a table. `null`, `undefined` and `NaN` are missing. */
 export type Value = Label | bigint | Date | null | undefined;

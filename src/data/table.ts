@@ -8,6 +8,8 @@ import { numberToCode } from "./categories.js";
 import { type Cells, type ColumnSource, columnCells, type NumericArray, pickColumns, pickRows } from "./cells.js";
 import { encodeColumn, encodeTarget, encodeWeights, type Target } from "./columns.js";
 import { findDoubts } from "./doubts.js";
+import type { KeptColumn } from "./kept.js";
+import { keptColumn, pickKept } from "./kept.js";
 import { type Feature, featureOf, findColumn, type Label } from "./schema.js";
 import type { Sides } from "./sides.js";
 import { encodeEvents, encodeOffset, encodeQueries, mapSides } from "./sides.js";
@@ -19,6 +21,7 @@ export interface Table extends Sides {
   readonly named: boolean;
   readonly targets: readonly Target[];
   readonly weights?: NumericArray;
+  readonly kept?: readonly KeptColumn[];
   /** Whether the queries came with a file and were not asked for, so that too few of them need not stop a split. */
   readonly queriesUnasked?: boolean;
   /** Set in a view of some rows, whose features may list categories that it lacks. */
@@ -56,6 +59,10 @@ export const tableOptions = {
   ),
   categorical: optional(columnKeys, "Columns whose numbers are categories. Text columns always are."),
   ignore: optional(columnKeys, "Columns to leave out."),
+  keep: optional(
+    columnKeys,
+    "Columns, such as an id, that are not learned from but stay with their rows. `column` gives them.",
+  ),
 };
 
 export const unnamedTableOptions = {
@@ -183,11 +190,13 @@ export function assembleTable(source: Source, settings: TableSettings): Table {
       : (target === undefined ? (settings.targets ?? []) : [target]).map(targetColumn);
   const weightValues = columnKey.accepts(weights) ? source.column(take(weights, "weights")) : weights;
   const sides = sidesOf(source, settings, take);
-  for (const key of settings.ignore ?? []) take(key, "ignore");
-  const kept = range(names.length).filter((index) => !taken.has(index));
-  if (kept.length === 0) throw invalidData("The table has no feature columns.");
+  const keptPlaces = settings.keep?.map((key) => take(key, "keep"));
+  for (const key of settings.ignore ?? [])
+    if (!keptPlaces?.includes(findColumn(names, key, 'Option "ignore"'))) take(key, "ignore");
+  const used = range(names.length).filter((index) => !taken.has(index));
+  if (used.length === 0) throw invalidData("The table has no feature columns.");
   const categorical = new Set(settings.categorical?.map((key) => findColumn(names, key, 'Option "categorical"')));
-  const { cells, features, rounded } = featuresOf(source, kept, categorical);
+  const { cells, features, rounded } = featuresOf(source, used, categorical);
   const marked = new Set(Array.from(categorical, (index) => names[index]));
   return {
     cells,
@@ -195,6 +204,7 @@ export function assembleTable(source: Source, settings: TableSettings): Table {
     named,
     targets,
     ...sides,
+    kept: keptPlaces?.map((index) => keptColumn(names[index], source.column(index))),
     warnings: once(() => findDoubts({ cells, features, targets }, marked, rounded)),
     weights: weightValues && weightsFromValues(weightValues, rows),
   };
@@ -209,6 +219,7 @@ export function selectRows(table: Table, rows: Uint32Array, whole?: Target["whol
     cells: pickRows(table.cells, rows),
     targets: table.targets.map((target) => ({ ...target, values: pick(target.values), whole })),
     weights: table.weights && pick(table.weights),
+    kept: table.kept?.map((column) => pickKept(column, rows)),
     ...mapSides(table, (column) => ({ ...column, values: pick(column.values) })),
   };
 }

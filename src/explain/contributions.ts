@@ -13,10 +13,12 @@ import { sliceRows } from "../data/cells.js";
 import { offsetOptions } from "../data/offsets.js";
 import type { Definition } from "../model/definition.js";
 import { ensembleOf } from "../model/definition.js";
-import { definitionOf, type Model, roundOptions } from "../model/model.js";
+import { definitionOf, type Model } from "../model/model.js";
+import { roundOptions } from "../model/row-options.js";
 import type { Pool } from "../wasm/pool.js";
 import type { Attribution } from "./attribution.js";
 import { attributeScript, runLength } from "./attribution.js";
+import { explainedClass, outputOfClass, runsOfClass } from "./classes.js";
 import { checkCoalitionCount } from "./coalitions.js";
 
 export const contributionOptions = {
@@ -33,6 +35,7 @@ export const contributionOptions = {
     "shapley",
     "How credit is shared out.",
   ),
+  positiveClass: explainedClass,
   ...roundOptions,
   ...offsetOptions,
   ...runOptions,
@@ -41,7 +44,7 @@ export const contributionOptions = {
 /** How `contributions` shares out credit. */
 export type ContributionOptions = Given<typeof contributionOptions>;
 
-const interactionOptions = { ...roundOptions, ...offsetOptions, ...threadOptions };
+const interactionOptions = { positiveClass: explainedClass, ...roundOptions, ...offsetOptions, ...threadOptions };
 
 type Settings = Omit<Resolved<typeof contributionOptions>, "method"> & Pick<Attribution, "method">;
 type Job = Pick<Attribution, "method" | "trees" | "baseMargin" | "boosted">;
@@ -118,6 +121,7 @@ async function explainRows(definition: Definition, input: Input, settings: Setti
   const { method } = settings;
   const { baseMargin, link, combine } = definition;
   const { trees, divisor } = ensembleOf(definition, settings.rounds);
+  const chosen = outputOfClass(definition, settings.positiveClass);
   for (const [index, tree] of trees.entries()) {
     refuse(method === "interactions" && tree.oblique.size > 0, "Interaction values", "oblique splits");
     if (method === "shapley" && tree.oblique.size > 0) checkCoalitionCount(tree, index);
@@ -143,7 +147,13 @@ async function explainRows(definition: Definition, input: Input, settings: Setti
   if (divisor !== 1) for (let i = 0; i < values.length; i++) values[i] /= divisor;
   for (const [i, offset] of offsets?.entries() ?? []) values[(i + 1) * run - 1] += offset;
   if (link === "ordered") sortRuns(values, baseMargin.length, run);
-  return { values, rows: cells.rows, columns };
+  const all = { values, rows: cells.rows, columns };
+  if (!chosen) return all;
+  const own = runsOfClass(all, run, chosen);
+  // The other class's probability is 1 less this one's.
+  for (let at = run - 1; method === "probabilityChange" && chosen[1] < 0 && at < own.values.length; at += run)
+    own.values[at] += 1;
+  return own;
 }
 
 /**

@@ -21,9 +21,11 @@ import { alignInput, type Input } from "../data/align.js";
 import { type Cells, columnOf, evenlySpaced, type Matrix, pickColumns } from "../data/cells.js";
 import { findColumn } from "../data/schema.js";
 import { ensembleOf } from "../model/definition.js";
-import { definitionOf, type Model, roundOptions } from "../model/model.js";
+import { definitionOf, type Model } from "../model/model.js";
+import { roundOptions } from "../model/row-options.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
 import { coverShares, nextNode } from "../tree/walk.js";
+import { explainedClass, outputOfClass, runsOfClass } from "./classes.js";
 
 const AVERAGED_ROWS = 1000;
 
@@ -55,6 +57,7 @@ export const dependenceOptions = {
     oneOf("cover", "rows"),
     "Averages over other features by the trees' cover, or over up to 1,000 input rows. By default `cover`, or `rows` with oblique splits.",
   ),
+  positiveClass: explainedClass,
   ...roundOptions,
 };
 
@@ -119,7 +122,11 @@ export async function partialDependence(
   options?: Given<typeof dependenceOptions>,
 ): Promise<PartialDependence> {
   const definition = definitionOf(model);
-  const { samples, percentileBounds, excludeMissing, method, rounds } = resolveOptions(dependenceOptions, options);
+  const { samples, percentileBounds, excludeMissing, method, rounds, positiveClass } = resolveOptions(
+    dependenceOptions,
+    options,
+  );
+  const chosen = outputOfClass(definition, positiveClass);
   if (!columnKey.accepts(feature)) throw invalidData(`The feature must be ${columnKey.expects}, not ${show(feature)}.`);
   const column = findColumn(model.featureNames, feature, "Partial dependence");
   const { name, categories, reading } = definition.features[column];
@@ -152,14 +159,15 @@ export async function partialDependence(
       await pacer.breathe();
     }
   }
+  const margins = {
+    values: sums.map((total, i) => (total + baseMargin[i % outputs]) / divisor),
+    rows: grid.length,
+    columns: outputs,
+  };
   return {
     feature: name,
     ...(reading?.kind && { kind: reading.kind }),
     values: grid.map((value) => (Number.isNaN(value) ? null : (categories?.[value] ?? value))),
-    margins: {
-      values: sums.map((total, i) => (total + baseMargin[i % outputs]) / divisor),
-      rows: grid.length,
-      columns: outputs,
-    },
+    margins: chosen ? runsOfClass(margins, 1, chosen) : margins,
   };
 }

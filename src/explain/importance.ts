@@ -9,8 +9,10 @@ import { type Cells, matrixCells } from "../data/cells.js";
 import { Dataset, tableOf } from "../data/dataset.js";
 import { meanAndDeviation } from "../metrics/losses.js";
 import { ensembleOf } from "../model/definition.js";
-import { evaluate, lossOf, scoreName, usualScore } from "../model/evaluate.js";
-import { definitionOf, type Model, roundOptions } from "../model/model.js";
+import { judgingOptions, labelledMargins } from "../model/evaluate.js";
+import { definitionOf, type Model } from "../model/model.js";
+import { roundOptions } from "../model/row-options.js";
+import { lossOf, scoreName, scoreOutputs, usualScore } from "../model/scores.js";
 import type { Tree } from "../tree/tree.js";
 import { splitFeatures } from "../tree/walk.js";
 
@@ -80,6 +82,7 @@ export const permutationOptions = {
   score: optional(scoreName, "The score to watch. By default `accuracy` or `r2`."),
   repeats: option(integer(1), 5, "How many times each feature is shuffled."),
   seed: option(seed, 0, "Seeds the shuffles."),
+  ...judgingOptions,
   ...runOptions,
 };
 
@@ -90,7 +93,7 @@ export async function permutationImportance(
   options?: Given<typeof permutationOptions>,
 ): Promise<(Importance & { readonly deviation: number })[]> {
   const { features, missing } = definitionOf(model);
-  const { score, repeats, seed, ...where } = resolveOptions(permutationOptions, options);
+  const { score, repeats, seed, threshold, positiveClass, ...where } = resolveOptions(permutationOptions, options);
   const table = tableOf(data);
   const source = alignTable(table, { features, missing });
   const { rows, columns } = source;
@@ -99,7 +102,10 @@ export async function permutationImportance(
   const cells: Cells = matrixCells({ values, rows, columns });
   const shuffled = Dataset.fromTable({ ...table, cells, features, named: true });
   const loss = async (): Promise<number> => {
-    const found = await evaluate(model, shuffled, where);
+    const found = scoreOutputs(model.definition, ...(await labelledMargins(model, shuffled, where)), {
+      threshold,
+      positiveClass,
+    });
     return lossOf(found, score ?? usualScore(found.scores, "accuracy", "tweedieDeviance", "gammaDeviance", "r2"));
   };
   const baseline = await loss();

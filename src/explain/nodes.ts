@@ -9,7 +9,8 @@ import type { Matrix } from "../data/cells.js";
 import { alignRow, type Row } from "../data/row.js";
 import type { Label } from "../data/schema.js";
 import { type Definition, ensembleOf } from "../model/definition.js";
-import { definitionOf, type Model, roundOptions } from "../model/model.js";
+import { definitionOf, type Model } from "../model/model.js";
+import { roundOptions } from "../model/row-options.js";
 import { categoryGroups, NodeKind, type Tree } from "../tree/tree.js";
 import { depthOf, findLeaf, nextNode, nodeDepths, splitFeatures } from "../tree/walk.js";
 

@@ -19,6 +19,7 @@ export function summarize(model: Model): Record<string, unknown> {
     depth,
     leaves,
     outOfBag,
+    selection: model.selection,
     usedFeatures,
     features,
     options,

@@ -9,6 +9,8 @@ import { columnCells, type NumericArray } from "../data/cells.js";
 import { encodeColumn, isMissing, sortCategories, type Target } from "../data/columns.js";
 import { Dataset } from "../data/dataset.js";
 import { findDoubts, unseenDoubt } from "../data/doubts.js";
+import type { KeptColumn } from "../data/kept.js";
+import { keptColumn, pickKept } from "../data/kept.js";
 import { type Feature, featureOf, kindOf, type Label } from "../data/schema.js";
 import type { Sides } from "../data/sides.js";
 import { encodeEvents, encodeQueries } from "../data/sides.js";
@@ -26,6 +28,7 @@ export interface Cast {
   readonly queries?: string;
   readonly events?: string;
   readonly offset?: readonly string[];
+  readonly keep?: readonly string[];
   /** Columns whose type the caller gave. */
   readonly typed: ReadonlySet<string>;
   readonly named: boolean;
@@ -130,6 +133,25 @@ function checkForTotals({ rows, columns, place }: Frame, warn: Cast["warn"]): vo
     warn(`The last row, ${place(last)}, looks like the totals of the others. Delete it if it is.`);
 }
 
+/** Text that is a number to the letter is given as that number. */
+export function keptCell({ kind, values, copies = [] }: ReadColumn, row: number): number | string | boolean | null {
+  const copy = copies[row] ?? null;
+  if (copy === "" || Number.isNaN(copy)) return null;
+  return kind === "number" && copy === String(values[row]) ? values[row] : copy;
+}
+
+function keptOf(column: ReadColumn, rows: Uint32Array | undefined): KeptColumn {
+  const { name, values, categories } = column;
+  const own = {
+    ...keptColumn(
+      name,
+      Array.from(values, (_, row) => keptCell(column, row)),
+    ),
+    numbers: categories ? undefined : values,
+  };
+  return rows ? pickKept(own, rows) : own;
+}
+
 /** Nothing, if no row of the frame has a target. */
 export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
   const { model, categoricalThreshold } = cast.settings;
@@ -204,6 +226,7 @@ export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
     ...table,
     ...sides,
     named: cast.named,
+    kept: cast.keep?.map((name) => keptOf(all.get(name) as ReadColumn, kept)),
     weights: cast.weights === undefined ? undefined : checked(cast.weights, "weight", 0),
     partial: kept !== undefined,
     warnings: once(() => [...noticed, ...doubts()]),

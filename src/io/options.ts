@@ -13,6 +13,7 @@ import {
   option,
   optional,
   type Resolved,
+  recordOf,
   text,
 } from "../base/options.js";
 import type { Feature } from "../data/schema.js";
@@ -37,6 +38,11 @@ export const fileOptions = {
   decimal: optional(oneOf(".", ","), "The decimal mark."),
   dateOrder: optional(oneOf("dmy", "mdy"), "Whether the day or the month comes first in a date such as 01/02/2020."),
   missingValues: optional(strings, "More spellings of a missing value."),
+  rename: optional(
+    recordOf(text, "an object of new names by old"),
+    "Other names for columns. Every other option goes by the new name. As a flag, `old=new` will do.",
+  ),
+
   maxBytes: optional(
     integer(1),
     "The most bytes that compressed data may unpack to. By default 200 times its size, or 256 MiB.",
@@ -60,6 +66,10 @@ export const roleOptions = {
   numeric: optional(columnKeys, "Columns to read as numbers or dates, though they look like codes or text."),
   categoricalThreshold: optional(fraction, "Number columns are categories when distinct values ÷ rows is below it."),
   ignore: optional(columnKeys, "Columns to leave out."),
+  keep: optional(
+    columnKeys,
+    "Columns, such as an id, that are not learned from but stay with their rows, as the file has them.",
+  ),
   featureNames: optional(
     strings,
     "The only columns to use as features. In a file with no header, a name for each column.",

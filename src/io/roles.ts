@@ -31,6 +31,7 @@ export class Roles implements Cast {
   queries?: string;
   events?: string;
   offset?: string[];
+  keep?: string[];
   /** Columns whose type the caller gave. */
   readonly typed = new Set<string>();
   /** Features that the caller chose, which stay whatever they look like. */
@@ -86,9 +87,19 @@ export class Roles implements Cast {
     return header.map((name, i) => name.trim().normalize("NFC") || `column ${i + 1}`);
   }
 
+  private renamed(names: string[]): string[] {
+    const changes = Object.entries(this.settings.rename ?? {}).map(
+      ([old, name]) => [findColumn(names, old, 'Option "rename"'), name] as const,
+    );
+    for (const [index, name] of changes) names[index] = name;
+    const twice = changes.find(([index, name]) => names.some((other, i) => other === name && i !== index));
+    if (twice) throw invalidOption(`Option "rename": two columns would be named ${show(twice[1])}.`);
+    return names;
+  }
+
   request(header: readonly string[], named: boolean): Request[] {
     const { target, targets, weights, categorical = [], ignore = [], featureNames, model } = this.settings;
-    const names = this.nameColumns(header, named);
+    const names = this.renamed(this.nameColumns(header, named));
     const places = new Map<string, number>();
     const loosePlaces = new Map(names.map((name, index) => [simplify(name), index]));
     for (const [index, name] of names.entries()) {
@@ -146,7 +157,9 @@ export class Roles implements Cast {
     }
     if (events !== undefined) this.events = take(find(events, "events"), "infer");
     if (offset !== undefined) this.offset = [offset].flat().map((key) => take(find(key, "offset"), "number"));
-    for (const key of ignore) take(find(key, "ignore"), "skip");
+    const keep = this.settings.keep?.map((key) => find(key, "keep"));
+    for (const key of ignore) if (!keep?.includes(find(key, "ignore"))) take(find(key, "ignore"), "skip");
+    for (const index of model ? [] : (keep ?? [])) if (!taken.has(index)) take(index, typeOf(index));
     const spaced = new Map(names.map((name, index) => [underscored(name), index]));
     for (const feature of model?.definition.features ?? []) {
       const { name, categories, reading } = feature;
@@ -166,12 +179,16 @@ export class Roles implements Cast {
       } else this.features.push(take(index, typeOf(index)));
       if (listed || marked.has(index)) this.chosen.add(names[index]);
     }
-    this.keptNames = this.kept.map((key) => {
-      const index = find(key, "keep");
-      if (requests[index].as === "skip") take(index, "category");
+    const copy = (index: number): string => {
+      if (requests[index].as === "skip") {
+        taken.delete(index);
+        take(index, "category");
+      }
       requests[index] = { ...requests[index], copy: true };
       return requests[index].name;
-    });
+    };
+    this.keep = keep?.map(copy);
+    this.keptNames = this.kept.map((key) => copy(find(key, "keep")));
     return requests;
   }
 

@@ -1,9 +1,12 @@
 // Tables as CSV text.
 
+import { refuse } from "../base/errors.js";
+import type { Given } from "../base/options.js";
 import type { Dataset } from "../data/dataset.js";
 import type { Label } from "../data/schema.js";
-import { decide, outputNames } from "../model/definition.js";
-import type { Model, PredictOptions } from "../model/model.js";
+import { decide, decisionOf } from "../model/decision.js";
+import { outputNames } from "../model/definition.js";
+import type { labelOptions, Model } from "../model/model.js";
 import { applyLink } from "../objective/link.js";
 
 export type Cell = string | number | boolean | null | undefined;
@@ -25,9 +28,12 @@ export function probabilityNames(model: Model): readonly Label[] | undefined {
   return classes ?? (link === "labels" ? targetNames : undefined);
 }
 
-export function predictionHeader(model: Model, probabilities: boolean): string[] {
+export function predictionHeader(model: Model, probabilities: boolean, coverage?: number): string[] {
   const names = outputNames(model.definition);
-  const values = names.length > 1 ? names.map((name) => `prediction_${name}`) : ["prediction"];
+  const values =
+    names.length > 1
+      ? names.map((name) => `prediction_${name}`)
+      : ["prediction", ...(coverage === undefined ? [] : ["lower", "upper"])];
   return probabilities
     ? [...values, ...(probabilityNames(model) ?? []).map((label) => `probability_${label}`)]
     : values;
@@ -38,14 +44,21 @@ export async function predictionRows(
   model: Model,
   data: Dataset,
   probabilities: boolean,
-  options?: PredictOptions,
+  given?: Given<typeof labelOptions>,
+  coverage?: number,
 ): Promise<Cell[][]> {
+  const { threshold, positiveClass, ...options } = given ?? {};
+  const decision = decisionOf(model.definition, { threshold, positiveClass });
+  const { rounds, ...whole } = options;
+  refuse(coverage !== undefined && rounds !== undefined, "Intervals", '"rounds"');
+  const interval = coverage === undefined ? undefined : await model.predictInterval(data, { ...whole, coverage });
   const { definition } = model;
   const classes = probabilityNames(model) ?? [];
   const { values, rows, columns } = await model.predictMargin(data, options);
   const chances = probabilities ? applyLink(definition.link, values.slice(), columns) : new Float64Array(0);
   return Array.from({ length: rows }, (_, row) => [
-    ...[decide(definition, values, row)].flat(),
+    ...[decide(definition, values, row, decision)].flat(),
+    ...(interval ? [interval.lower[row], interval.upper[row]] : []),
     ...chances.subarray(row * classes.length, (row + 1) * classes.length),
   ]);
 }

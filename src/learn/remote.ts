@@ -19,11 +19,13 @@ import type { Progress } from "./options.js";
 
 type Parcel = Omit<Table, "cells" | "warnings"> & { readonly matrix: Matrix };
 
+type Job = Learner | "auto";
+
 export type Commission =
   | { readonly type: "abort" }
   | {
       readonly type: "train";
-      readonly learner: Learner;
+      readonly learner: Job;
       readonly parcels: Parcel[];
       readonly options: object;
       readonly initial?: Definition;
@@ -50,7 +52,7 @@ async function toParcel({ table: { cells, warnings: _, ...rest } }: Dataset, pac
 
 /** The model, or nothing if the job is to run on this thread: functions and devices cannot be sent to a worker. */
 export async function trainRemotely(
-  learner: Learner,
+  learner: Job,
   data: Dataset | Batches,
   given: object | undefined,
   trees: number,
@@ -108,7 +110,7 @@ export async function trainRemotely(
 
 /** The worker's side. */
 export function serveTraining(
-  trainers: Record<Learner, (data: Dataset, options: object) => Promise<Model>>,
+  trainers: Record<Job, (data: Dataset, options: object) => Promise<Model>>,
   report: (news: News) => void,
 ): (commission: Commission) => void {
   const controller = new AbortController();

@@ -25,16 +25,24 @@ export function accuracyOf(counts: Counts): number {
   return sum(hits) / sum(actual);
 }
 
-/** `average` is the number of the one class to score, or how to average over those that occur. 0 ÷ 0 counts as 0. */
+/** 0 ÷ 0 counts as 0. */
+export function classRates(counts: Counts): Record<"precision" | "recall" | "f1", number>[] {
+  const { hits, actual, predicted } = totalsOf(counts);
+  return hits.map((hit, k) => ({
+    precision: hit / predicted[k] || 0,
+    recall: hit / actual[k] || 0,
+    f1: hit / ((predicted[k] + actual[k]) / 2) || 0,
+  }));
+}
+
+/** `average` is the number of the one class to score, or how to average over those that occur. */
 export function rateOf(
   counts: Counts,
   rate: "precision" | "recall" | "f1",
   average: number | "macro" | "weighted",
 ): number {
-  const { hits, actual, predicted } = totalsOf(counts);
-  const scores = hits.map(
-    (hit, k) => hit / { precision: predicted[k], recall: actual[k], f1: (predicted[k] + actual[k]) / 2 }[rate] || 0,
-  );
+  const { actual, predicted } = totalsOf(counts);
+  const scores = classRates(counts).map((rates) => rates[rate]);
   if (typeof average === "number") return scores[average] ?? 0;
   const shares = average === "weighted" ? actual : actual.map((total, k) => Number(total + predicted[k] > 0));
   return sum(scores.map((score, k) => score * shares[k])) / sum(shares);

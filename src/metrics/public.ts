@@ -1,6 +1,7 @@
 // The scores that callers use, on their own labels and numbers. Each takes the actual values first.
 
 import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
+import { log, sum } from "../base/math.js";
 import {
   domain,
   type Given,
@@ -15,26 +16,39 @@ import {
 } from "../base/options.js";
 import type { Matrix } from "../data/cells.js";
 import { encodeWeights, isMissing } from "../data/columns.js";
-import { compareLabels, type Label, MAX_CLASSES } from "../data/schema.js";
+import { compareLabels, type Label, labelDomain, MAX_CLASSES } from "../data/schema.js";
 import { encodeEvents, encodeQueries, queryStarts } from "../data/sides.js";
 import { isList } from "../data/sources.js";
 import { concordanceIndex } from "./concordance.js";
 import { accuracyOf, countPairs, matthewsOf, rateOf } from "./confusion.js";
 import * as losses from "./losses.js";
+import type { CalibrationCurve, PrecisionRecallCurve, ThresholdChoice } from "./precision.js";
+import {
+  bestThreshold,
+  brierScore,
+  goalOptions,
+  meanAveragePrecision,
+  oneClass,
+  traceCalibration,
+  tracePrecision,
+} from "./precision.js";
 import { MAX_GRADE, meanOverQueries, RANKING_SCORES } from "./ranking.js";
 import { areaUnderRoc, type RocCurve, traceRoc } from "./roc.js";
 
-const label = domain<Label>("a label", (value) => ["string", "number", "boolean"].includes(typeof value));
 const weightOptions = {
   weights: optional(domain<ArrayLike<number>>("an array of numbers", isList), "How much each row counts."),
 };
 const classOptions = {
   ...weightOptions,
-  classes: optional(listOf(label, "a list of labels"), "Every class, in order. By default those that occur, sorted."),
+  classes: optional(
+    listOf(labelDomain, "a list of labels"),
+    "Every class, in order. By default those that occur, sorted.",
+  ),
 };
 const binaryOptions = {
   ...classOptions,
-  positive: optional(label, "The positive class. By default the later of two."),
+  positiveClass: optional(labelDomain, "The positive class. By default the later of two."),
+  positive: optional(labelDomain, "Another name for `positiveClass`."),
 };
 const rateOptions = {
   ...binaryOptions,
@@ -121,7 +135,7 @@ type Rate = (actual: Labels, predicted: Labels, options?: Given<typeof rateOptio
 
 function rate(name: "precision" | "recall" | "f1"): Rate {
   return (actual, predicted, options) => {
-    const { positive, average, ...rest } = resolveOptions(rateOptions, options);
+    const { positive: given, positiveClass: positive = given, average, ...rest } = resolveOptions(rateOptions, options);
     const { classes, counts } = confusionMatrix(actual, predicted, rest);
     const how = average ?? (positive !== undefined || classes.length === 2 ? "binary" : "macro");
     if (how !== "binary" && positive !== undefined)
@@ -144,7 +158,12 @@ function tabulate(
   options: unknown,
   binary: boolean,
 ): [Uint32Array, ArrayLike<number>, ArrayLike<number> | undefined] {
-  const { weights, positive, classes: listed } = resolveOptions(binaryOptions, options);
+  const {
+    weights,
+    positive: named,
+    positiveClass: positive = named,
+    classes: listed,
+  } = resolveOptions(binaryOptions, options);
   const { values, columns } = isList(given) ? { values: given as ArrayLike<number>, columns: 1 } : (given ?? {});
   check(actual, values, weights, columns);
   const classes = listed ?? classesIn(actual);
@@ -181,10 +200,90 @@ export function auc(actual: Labels, scores: Probabilities, options?: Given<typeo
 
 /** The mean of minus the logarithm of the probability given to the actual class. */
 export function logLoss(actual: Labels, probabilities: Probabilities, options?: Given<typeof binaryOptions>): number {
-  const table = tabulate(actual, probabilities, options, false);
+  return losses.crossEntropy(...tabulateChances(actual, probabilities, options, false));
+}
+
+const tabulateChances: typeof tabulate = (...given) => {
+  const table = tabulate(...given);
   if (Array.prototype.some.call(table[1], (value) => !(value >= 0 && value <= 1)))
     throw invalidData("Probabilities must be from 0 to 1.");
-  return losses.crossEntropy(...table);
+  return table;
+};
+
+/** The mean squared error of the positive class's probability. With more than two classes, the sum over them. */
+export function brier(actual: Labels, probabilities: Probabilities, options?: Given<typeof binaryOptions>): number {
+  return brierScore(...tabulateChances(actual, probabilities, options, false));
+}
+
+const noPositives = (): Error => invalidData("Precision and recall need a positive row.");
+
+/** Precision and recall at each threshold. */
+export function precisionRecallCurve(
+  actual: Labels,
+  scores: Probabilities,
+  options?: Given<typeof binaryOptions>,
+): PrecisionRecallCurve {
+  const [codes, pairs, weights] = tabulate(actual, scores, options, true);
+  const curve = tracePrecision(...oneClass(codes, pairs, 1), weights);
+  if (!curve) throw noPositives();
+  return curve;
+}
+
+/** The area under that curve, by steps. With more than two classes, the mean over those present. */
+export function averagePrecision(actual: Labels, scores: Probabilities, options?: Given<typeof binaryOptions>): number {
+  const area = meanAveragePrecision(...tabulate(actual, scores, options, false));
+  if (Number.isNaN(area)) throw noPositives();
+  return area;
+}
+
+const calibrationOptions = {
+  ...binaryOptions,
+  bins: option(integer(1, 10_000), 10, "How many bins of probability."),
+  strategy: option(oneOf("uniform", "quantile"), "uniform", "Whether the bins are equally wide, or equally full."),
+};
+
+/** How often rows are positive, by the probability that they were given. */
+export function calibrationCurve(
+  actual: Labels,
+  probabilities: Probabilities,
+  options?: Given<typeof calibrationOptions>,
+): CalibrationCurve {
+  const { bins, strategy, ...rest } = resolveOptions(calibrationOptions, options);
+  const [codes, pairs, weights] = tabulateChances(actual, probabilities, rest, true);
+  return traceCalibration(...oneClass(codes, pairs, 1), bins, strategy === "uniform", weights);
+}
+
+const thresholdOptions = { ...binaryOptions, ...goalOptions };
+
+/** The threshold that does best on these probabilities, such as those that `crossValidate` gives. */
+export function chooseThreshold(
+  actual: Labels,
+  probabilities: Probabilities,
+  options?: Given<typeof thresholdOptions>,
+): ThresholdChoice {
+  const { recall, falseNegativeCost, falsePositiveCost, ...rest } = resolveOptions(thresholdOptions, options);
+  const [codes, pairs, weights] = tabulateChances(actual, probabilities, rest, true);
+  return bestThreshold(tracePrecision(...oneClass(codes, pairs, 1), weights), {
+    recall,
+    falseNegativeCost,
+    falsePositiveCost,
+  });
+}
+
+function classShares(labels: Labels, options: unknown): number[] {
+  const { weights } = resolveOptions(weightOptions, options);
+  const totals = confusionMatrix(labels, labels, { weights }).counts.map(sum);
+  return totals.filter(Boolean).map((total) => total / sum(totals));
+}
+
+/** Gini's impurity of some labels: the chance that two drawn from them differ. */
+export function gini(labels: Labels, options?: Given<typeof weightOptions>): number {
+  return 1 - sum(classShares(labels, options).map((share) => share * share));
+}
+
+/** The entropy of some labels, in bits. */
+export function entropy(labels: Labels, options?: Given<typeof weightOptions>): number {
+  return 0 - sum(classShares(labels, options).map((share) => share * log(share))) / Math.LN2;
 }
 
 type Loss = (actual: ArrayLike<number>, predicted: ArrayLike<number>, options?: Given<typeof weightOptions>) => number;

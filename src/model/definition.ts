@@ -6,7 +6,7 @@ import { singleBetween } from "../base/single.js";
 import type { Matrix } from "../data/cells.js";
 import type { Schema } from "../data/row.js";
 import type { Label } from "../data/schema.js";
-import { applyLink, isBinary, type Link } from "../objective/link.js";
+import { applyLink, type Link } from "../objective/link.js";
 import type { Tree } from "../tree/tree.js";
 
 export type Learner = "booster" | "forest" | "tree";
@@ -24,6 +24,33 @@ export interface History {
 export interface OutOfBag {
   readonly score: number;
   readonly rows: number;
+}
+
+/** What `trainAuto` tried and chose. */
+export interface Selection {
+  /** How many rows were held out in turn, in how many folds. */
+  readonly rows: number;
+  readonly folds: number;
+  /** On those rows, of the blend and of the best constant. The same rows chose its rounds and weights, so they are a little hopeful. */
+  readonly scores: Readonly<Record<string, number>>;
+  readonly baseline: Readonly<Record<string, number>>;
+  /** What each candidate's `score` is. */
+  readonly metric: string;
+  readonly candidates: readonly {
+    readonly name: string;
+    readonly score: number;
+    readonly weight: number;
+    readonly rounds: number;
+  }[];
+}
+
+/** A row's interval is its prediction, plus its scale times two of the `errors`. */
+export interface Intervals {
+  /** With the trees, the logarithm of the scale. */
+  readonly baseMargin: number;
+  readonly trees: readonly Tree[];
+  /** Held-out errors over their scales, ascending. */
+  readonly errors: readonly number[];
 }
 
 export interface Definition extends Schema {
@@ -49,6 +76,8 @@ export interface Definition extends Schema {
   readonly bestIteration?: number;
   readonly history?: History;
   readonly outOfBag?: OutOfBag;
+  readonly selection?: Selection;
+  readonly intervals?: Intervals;
   readonly options: Readonly<Record<string, unknown>>;
   readonly metadata: Readonly<Record<string, string>>;
 }
@@ -99,11 +128,15 @@ export function singleThreshold({ learner, metadata }: Definition, threshold: nu
 
 /** The format version that a model or its compiled form needs. Older releases open version 1. */
 export function versionOf(
-  model: Pick<Definition, "features" | "absentIsMissing" | "link" | "fractions" | "needsDoubles" | "offsets" | "roles">,
+  model: Pick<
+    Definition,
+    "features" | "absentIsMissing" | "link" | "fractions" | "needsDoubles" | "offsets" | "roles" | "selection"
+  > & { readonly intervals?: object },
 ): number {
   const { features, absentIsMissing, link, fractions, needsDoubles, offsets, roles } = model;
   const newLink = !["identity", "logistic", "softmax", "exp"].includes(link);
-  const newField = absentIsMissing ?? fractions ?? needsDoubles ?? offsets ?? roles;
+  const newField =
+    absentIsMissing ?? fractions ?? needsDoubles ?? offsets ?? roles ?? model.selection ?? model.intervals;
   return newLink || newField || features.some(({ reading }) => reading) ? 2 : 1;
 }
 
@@ -137,19 +170,3 @@ export function checkHasProbabilities({ classes, link }: Pick<Definition, "class
 
 /** A value, a class label, or with several targets or quantiles a value for each. */
 export type Prediction = Label | number[];
-
-/** The prediction that a row's margins stand for. */
-export function decide(
-  { classes, link, baseMargin, fractions }: Pick<Definition, "classes" | "link" | "baseMargin" | "fractions">,
-  margins: Float64Array,
-  row: number,
-): Prediction {
-  const outputs = baseMargin.length;
-  if (fractions) return applyLink(link, margins.slice(row, row + 1), 1)[1];
-  if (classes) return classes[isBinary(link) ? Number(margins[row] > 0) : argmax(margins, row * outputs, outputs)];
-  if (link === "labels")
-    return Array.from(margins.subarray(row * outputs, (row + 1) * outputs), (margin) => Number(margin > 0));
-  if (outputs === 1 && link === "identity") return margins[row];
-  const values = applyLink(link, margins.slice(row * outputs, (row + 1) * outputs), outputs);
-  return outputs === 1 ? values[0] : Array.from(values);
-}

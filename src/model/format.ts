@@ -81,6 +81,26 @@ const modelSchema = v.strictObject({
   bestIteration: v.optional(count),
   history: v.optional(v.strictObject({ metric: v.string(), firstRound: count, scores: v.array(numbers) })),
   outOfBag: v.optional(v.strictObject({ score: finite, rows: count })),
+  selection: v.optional(
+    v.strictObject({
+      rows: count,
+      folds: count,
+      scores: v.record(v.string(), finite),
+      baseline: v.record(v.string(), finite),
+      metric: v.string(),
+      candidates: v.array(v.strictObject({ name: v.string(), score: finite, weight: finite, rounds: count })),
+    }),
+  ),
+  intervals: v.optional(
+    v.strictObject({
+      baseMargin: finite,
+      errors: v.pipe(
+        numbers,
+        v.check((errors) => errors.every((error, i) => i === 0 || error >= errors[i - 1]), "they are not in order"),
+      ),
+      trees: v.array(treeSchema),
+    }),
+  ),
   // Not v.record, which drops a key named "__proto__".
   options: v.custom<Record<string, unknown>>(
     (value) => isRecord(value) && isShallow(value, 4),
@@ -121,6 +141,12 @@ function encodeHead(model: Definition): ModelJson {
     ...{ targetNames, classes, link, fractions: model.fractions, combine, baseMargin, treesPerRound, bestIteration },
     history: history && { metric: history.metric, firstRound: history.firstRound, scores: history.scores },
     outOfBag: model.outOfBag,
+    selection: model.selection,
+    intervals: model.intervals && {
+      baseMargin: model.intervals.baseMargin,
+      errors: model.intervals.errors,
+      trees: model.intervals.trees.map(encodeTree),
+    },
     options: mapValues(model.options, (value) => (typeof value === "number" ? encodeNumber(value) : value)),
     metadata: model.metadata,
   };
@@ -177,14 +203,19 @@ export function decodeModel(json: unknown): Definition {
         : `${show(input)} is not valid`;
   const parsed = v.safeParse(modelSchema, json, { abortEarly: true, message });
   if (!parsed.success) throw damaged(v.getDotPath(parsed.issues[0]) ?? "the top", parsed.issues[0].message);
-  const { format: _, version: __, trees, ...rest } = parsed.output;
+  const { format: _, version: __, trees, intervals, ...rest } = parsed.output;
   const head = structuredClone(rest);
   checkOutputs(head);
   const model: Definition = {
     ...head,
+    intervals: intervals && {
+      ...intervals,
+      trees: intervals.trees.map((tree, index) => decodeTree(tree, head.features, 1, `intervals.trees.${index}`)),
+    },
     options: mapValues(head.options, (value) => (value === "Infinity" ? Infinity : value)),
     trees: trees.map((tree, index) => decodeTree(tree, head.features, head.baseMargin.length, `trees.${index}`)),
   };
+  if (intervals && (model.classes || model.baseMargin.length > 1)) throw damaged("intervals", "they are for one value");
   if (model.needsDoubles?.some((feature) => feature >= model.features.length))
     throw damaged("needsDoubles", "there is no such feature");
   if (!Number.isInteger(roundCount(model))) throw damaged("trees", `expected ${model.treesPerRound} for each round`);

@@ -2,19 +2,19 @@ import { evaluateTrees } from "../backend/evaluate.js";
 import { type Run, runOptions } from "../backend/run.js";
 import { DawnwoodError, invalidOption, show } from "../base/errors.js";
 import type { Resolved } from "../base/options.js";
-import { type Given, integer, optional, recordOf, resolveOptions, text } from "../base/options.js";
+import { type Given, integer, recordOf, resolveOptions, text } from "../base/options.js";
 import { alignInput, type Input, offsetsOfInput } from "../data/align.js";
 import type { Cells, Matrix } from "../data/cells.js";
-import { offsetOptions, offsetsOfRow, type rowOptions } from "../data/offsets.js";
+import { offsetOptions, offsetsOfRow } from "../data/offsets.js";
 import { alignRow, type Row } from "../data/row.js";
 import { type Feature, type Label, withoutReadings } from "../data/schema.js";
 import type { Task } from "../objective/link.js";
 import { lower } from "../tree/program.js";
 import { Walker } from "../tree/walker.js";
+import { decide, decisionOf, decisionOptions } from "./decision.js";
 import {
   checkHasProbabilities,
   type Definition,
-  decide,
   type Ensemble,
   ensembleOf,
   finishMargins,
@@ -24,13 +24,17 @@ import {
   type Prediction,
   probabilitiesOf,
   roundCount,
+  type Selection,
 } from "./definition.js";
 import { decodeModel, encodeModel, type ModelJson } from "./format.js";
+import type { Interval } from "./intervals.js";
+import { coverageOptions, intervalsOf, neededIntervals } from "./intervals.js";
+import { type predictRowOptions, roundOptions, rowSettings } from "./row-options.js";
 
-export const roundOptions = {
-  rounds: optional(integer(1), "Use only the first so many rounds. By default, up to the best iteration, or all."),
-};
 export const predictOptions = { ...roundOptions, ...offsetOptions, ...runOptions };
+export const labelOptions = { ...predictOptions, ...decisionOptions };
+export const intervalOptions = { ...coverageOptions, ...offsetOptions, ...runOptions };
+
 export const metadataDomain = recordOf(text, "an object of strings");
 
 /** Which rounds predict, and where. */
@@ -50,11 +54,12 @@ export class Model {
   private readonly ensemble: Ensemble;
   private readonly rowCells: Float64Array;
   private readonly rowMargins: Float64Array;
-  private walker?: Walker;
+  /** For the rounds that were last asked for. */
+  private walking?: { readonly rounds: number | undefined; readonly walker: Walker };
 
   private constructor(definition: Definition, run?: Run) {
-    const { trees, ...head } = definition;
-    this.definition = { ...freeze(head), trees };
+    const { trees, intervals, ...head } = definition;
+    this.definition = { ...freeze(head), trees, intervals };
     this.run = run;
     this.ensemble = ensembleOf(definition);
     this.rowCells = new Float64Array(definition.features.length);
@@ -122,6 +127,11 @@ export class Model {
     return this.definition.outOfBag;
   }
 
+  /** What `trainAuto` tried and chose, and its out-of-fold scores. */
+  get selection(): Selection | undefined {
+    return this.definition.selection;
+  }
+
   /** The options that shaped it, defaults included. A function stands as "custom". */
   get options(): Readonly<Record<string, unknown>> {
     return this.definition.options;
@@ -135,6 +145,23 @@ export class Model {
   withMetadata(metadata: Readonly<Record<string, string>>): Model {
     if (!metadataDomain.accepts(metadata)) throw invalidOption(`Metadata must be ${metadataDomain.expects}.`);
     return new Model({ ...this.definition, metadata: { ...this.metadata, ...metadata } }, this.run);
+  }
+
+  /** The model as it stood after its first `rounds` rounds. It keeps no scores or intervals of the whole. */
+  firstRounds(rounds: number): Model {
+    const { definition } = this;
+    const { history, bestIteration, treesPerRound } = definition;
+    if (!integer(1, this.rounds).accepts(rounds))
+      throw invalidOption(`The rounds must be ${integer(1, this.rounds).expects}, not ${show(rounds)}.`);
+    const scored = rounds - (history?.firstRound ?? rounds);
+    return new Model({
+      ...definition,
+      ...{ outOfBag: undefined, selection: undefined, intervals: undefined },
+      trees: definition.trees.slice(0, rounds * treesPerRound),
+      bestIteration: bestIteration === rounds - 1 ? bestIteration : undefined,
+      history:
+        history && scored > 0 ? { ...history, scores: history.scores.map((own) => own.slice(0, scored)) } : undefined,
+    });
   }
 
   /** Scores before the link function, with any offsets: one column, or one for each class, target or quantile. */
@@ -163,29 +190,47 @@ export class Model {
   }
 
   /** A value or label for each row. Name the type you expect as `P`. */
-  async predict<P extends Prediction = Prediction>(input: Input, options?: PredictOptions): Promise<P[]> {
-    const { values, rows } = await this.predictMargin(input, options);
+  async predict<P extends Prediction = Prediction>(input: Input, options?: Given<typeof labelOptions>): Promise<P[]> {
+    const { threshold, positiveClass, ...settings } = resolveOptions(labelOptions, options);
+    const decision = decisionOf(this.definition, { threshold, positiveClass });
+    const { values, rows } = await this.predictMargin(input, settings);
     const predictions = new Array<P>(rows);
-    for (let row = 0; row < rows; row++) predictions[row] = decide(this.definition, values, row) as P;
+    for (let row = 0; row < rows; row++) predictions[row] = decide(this.definition, values, row, decision) as P;
     return predictions;
   }
 
+  /** For a model of `trainAuto`'s: where each row's target is likely to lie. */
+  async predictInterval(input: Input, options?: Given<typeof intervalOptions>): Promise<Interval> {
+    const { coverage, ...settings } = resolveOptions(intervalOptions, options);
+    const { trees, baseMargin, errors } = neededIntervals(this.definition.intervals);
+    const { values } = await this.predictMargin(input, settings);
+    const logScales = await evaluateTrees(trees, [baseMargin], alignInput(input, this.definition), settings);
+    return intervalsOf(errors, coverage, this.definition.link, values, logScales);
+  }
+
   /** The value or label for one row, at once. */
-  predictRow<P extends Prediction = Prediction>(row: Row, options?: Given<typeof rowOptions>): P {
+  predictRow<P extends Prediction = Prediction>(row: Row, options?: Given<typeof predictRowOptions>): P {
     const { definition, rowMargins } = this;
-    this.writeMargins(alignRow(row, definition, this.rowCells), rowMargins, 0);
-    return decide(definition, finishMargins(definition, rowMargins, offsetsOfRow(row, definition, options)), 0) as P;
+    const settings = rowSettings(options);
+    this.writeMargins(alignRow(row, definition, this.rowCells), rowMargins, 0, settings?.rounds);
+    finishMargins(definition, rowMargins, offsetsOfRow(row, definition, settings?.offset));
+    return decide(definition, rowMargins, 0, settings && decisionOf(definition, settings)) as P;
   }
 
   /** @internal */
-  writeMargins(cells: Float64Array, margins: Float64Array, at: number): void {
-    const { definition, ensemble } = this;
-    this.walker ??= new Walker(
-      lower(ensemble.trees, () => true),
-      definition.baseMargin,
-      ensemble.divisor,
-    );
-    this.walker.writeMargins(cells, margins, at);
+  writeMargins(cells: Float64Array, margins: Float64Array, at: number, rounds?: number): void {
+    if (!this.walking || this.walking.rounds !== rounds) {
+      const { trees, divisor } = ensembleOf(this.definition, rounds);
+      this.walking = {
+        rounds,
+        walker: new Walker(
+          lower(trees, () => true),
+          this.definition.baseMargin,
+          divisor,
+        ),
+      };
+    }
+    this.walking.walker.writeMargins(cells, margins, at);
   }
 }
 

@@ -8,7 +8,7 @@ import { partialDependence } from "../explain/dependence.js";
 import { featureImportance } from "../explain/importance.js";
 import { metrics } from "../index.js";
 import { outputNames } from "../model/definition.js";
-import { evaluate } from "../model/evaluate.js";
+import { evaluate, type judgingOptions } from "../model/evaluate.js";
 import type { Model } from "../model/model.js";
 import { sizeOptions } from "./axes.js";
 import { plotBoundary, plotDependence, plotImportance } from "./features.js";
@@ -151,8 +151,12 @@ main,dl{display:flex;flex-wrap:wrap;gap:28px}figure{margin:0;max-width:100%;over
 h1,figcaption{overflow-wrap:anywhere}dd{margin:0;font-size:1.4em}dl{margin-bottom:32px}`;
 
 /** A page with the model's scores on `data` and every picture that suits it. It has no script and fetches nothing. */
-export async function renderReport(model: Model, data: Dataset): Promise<string> {
-  const scores = tableOf(data).targets.length > 0 ? (await evaluate(model, data)).scores : {};
+export async function renderReport(
+  model: Model,
+  data: Dataset,
+  options?: Given<typeof judgingOptions>,
+): Promise<string> {
+  const scores = tableOf(data).targets.length > 0 ? (await evaluate(model, data, options)).scores : {};
   const all: Figure[] = [];
   for await (const figure of reportFigures(model, data)) all.push(figure);
   const [{ features: row }] = data.samples();

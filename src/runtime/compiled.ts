@@ -1,4 +1,5 @@
-import { DawnwoodError, invalidData, show } from "../base/errors.js";
+import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
+import type { OptionTable, Resolved } from "../base/options.js";
 import {
   boolean,
   columnKeys,
@@ -10,13 +11,14 @@ import {
   resolveOptions,
 } from "../base/options.js";
 import { isNumericArray, type Matrix, type SparseMatrix } from "../data/cells.js";
-import { offsetOptions, offsetsOfRow, offsetsOfRows, type rowOptions } from "../data/offsets.js";
-import { alignRow, checkWidth, encodeCell, type Row } from "../data/row.js";
+import { offsetOptions, offsetsOfRow, offsetsOfRows } from "../data/offsets.js";
+import type { NamedColumns } from "../data/row.js";
+import { alignRow, checkWidth, encodeCell, isNamedColumns, type Row, recordsOf } from "../data/row.js";
 import { findColumn, type Label } from "../data/schema.js";
 import { checkSparse } from "../data/sources.js";
+import { decide, decisionOf, decisionOptions } from "../model/decision.js";
 import {
   checkHasProbabilities,
-  decide,
   ensembleOf,
   finishMargins,
   type Prediction,
@@ -24,11 +26,14 @@ import {
   versionOf,
 } from "../model/definition.js";
 import type { ModelJson } from "../model/format.js";
+import type { Interval } from "../model/intervals.js";
+import { coverageOptions, intervalsOf, neededIntervals } from "../model/intervals.js";
 import type { Model } from "../model/model.js";
+import { type predictRowOptions, roundOptions, rowSettings } from "../model/row-options.js";
 import { lower, type Program } from "../tree/program.js";
 import { Walker } from "../tree/walker.js";
 import { pack, unpack } from "./binary.js";
-import { checkHead, type Head, parseSection } from "./head.js";
+import { checkHead, type Head, parseSection, SECTIONS } from "./head.js";
 
 export const compileOptions = {
   missingFeatures: optional(
@@ -39,17 +44,36 @@ export const compileOptions = {
   rounds: optional(integer(1), "Keep only the first so many rounds."),
 };
 
-type Input = readonly Row[] | Matrix | SparseMatrix;
+const marginOptions = { ...roundOptions, ...offsetOptions };
+const labelOptions = { ...marginOptions, ...decisionOptions };
+const intervalOptions = { ...coverageOptions, ...offsetOptions };
 
-const SECTIONS = ["trees", "slots", "tests", "thresholds", "details", "values"] as const;
+type Input = readonly Row[] | Matrix | SparseMatrix | NamedColumns;
+/** Writes the outputs for the row that is in `cells`. */
+type Walk = (place: number, out: Float64Array) => void;
+
+/** What `map` passes after an input is no options. */
+function settingsOf<Table extends OptionTable>(table: Table, options: unknown): Resolved<Table> {
+  return resolveOptions(table, isRecord(options) ? options : {});
+}
 
 function jsonBytes(value: unknown): Uint8Array {
   return new TextEncoder().encode(JSON.stringify(value));
 }
 
+/** The program with each number changed. JSON has no infinities, so it holds those as text. */
+function mapNumbers(program: Program, change: (value: number) => unknown): Program {
+  return Object.fromEntries(
+    SECTIONS.map((name) => [name, Array.from(program[name], (value) => change(value))]),
+  ) as unknown as Program;
+}
+
 /** A model that only predicts, at once, and needs nothing but JavaScript. */
 export class CompiledModel {
   private readonly walker: Walker;
+  private readonly scales?: Walker;
+  /** The features that either reads. */
+  private readonly used: readonly number[];
   private readonly cells: Float64Array;
   private readonly margins: Float64Array;
   /** The number features that are read and may not be missing. */
@@ -63,9 +87,13 @@ export class CompiledModel {
     const { features, baseMargin, divisor, missingFeatures } = head;
     const optional = new Set(missingFeatures);
     this.walker = new Walker(program, baseMargin, divisor, features.length);
+    const { intervals } = head;
+    if (intervals)
+      this.scales = new Walker(mapNumbers(intervals.program, Number), [intervals.baseMargin], 1, features.length);
+    this.used = [...new Set([...this.walker.used, ...(this.scales?.used ?? [])])].sort((a, b) => a - b);
     this.cells = new Float64Array(features.length);
     this.margins = new Float64Array(baseMargin.length);
-    this.required = missingFeatures ? this.walker.used.filter((i) => !optional.has(i) && !features[i].categories) : [];
+    this.required = missingFeatures ? this.used.filter((i) => !optional.has(i) && !features[i].categories) : [];
   }
 
   /** @internal */
@@ -104,34 +132,42 @@ export class CompiledModel {
 
   /** The features that are read. A record needs no others. */
   get usedFeatures(): string[] {
-    return this.walker.used.map((feature) => this.head.features[feature].name);
+    return this.used.map((feature) => this.head.features[feature].name);
   }
 
-  private writeMargins(row: Row, place: number, margins: Float64Array): void {
-    alignRow(row, this.head, this.cells, place, this.walker.used);
-    this.walk(place, margins);
-  }
-
-  private walk(place: number, margins: Float64Array): void {
-    const { head, walker, cells } = this;
+  private checkRequired(place: number): void {
     for (const feature of this.required) {
-      if (Number.isNaN(cells[feature])) {
+      if (Number.isNaN(this.cells[feature])) {
         throw invalidData(
-          `Column ${show(head.features[feature].name)}, row ${place}: the value is missing, but "missingFeatures" did not list it.`,
+          `Column ${show(this.head.features[feature].name)}, row ${place}: the value is missing, but "missingFeatures" did not list it.`,
         );
       }
     }
-    walker.writeMargins(cells, margins, place * this.margins.length);
   }
 
-  predictRow<P extends Prediction = Prediction>(row: Row, options?: Given<typeof rowOptions>): P {
+  private marginWalk(rounds: number | undefined): Walk {
+    const { head, walker, cells, margins } = this;
+    const { treesPerRound = walker.treesPerPass } = head;
+    const all = walker.treeCount / treesPerRound;
+    if (rounds !== undefined && rounds > all)
+      throw invalidOption(`Option "rounds" is ${rounds}, but the model has ${all}.`);
+    const [count, divisor] = rounds === undefined ? [] : [rounds * treesPerRound, head.divisor > 1 ? rounds : 1];
+    return (place, out) => walker.writeMargins(cells, out, place * margins.length, count, divisor);
+  }
+
+  predictRow<P extends Prediction = Prediction>(row: Row, options?: Given<typeof predictRowOptions>): P {
     const { head, margins } = this;
-    this.writeMargins(row, 0, margins);
-    return decide(head, finishMargins(head, margins, offsetsOfRow(row, head, options)), 0) as P;
+    const settings = rowSettings(options);
+    alignRow(row, head, this.cells, 0, this.used);
+    this.checkRequired(0);
+    if (settings) this.marginWalk(settings.rounds)(0, margins);
+    else this.walker.writeMargins(this.cells, margins, 0);
+    finishMargins(head, margins, offsetsOfRow(row, head, settings?.offset));
+    return decide(head, margins, 0, settings && decisionOf(head, settings)) as P;
   }
 
   /** A row's stored cells are put in among the absent ones, and taken out again. */
-  private writeSparseMargins(matrix: SparseMatrix, margins: Float64Array): void {
+  private walkSparse(matrix: SparseMatrix, walk: Walk, out: Float64Array): void {
     const { head, cells } = this;
     const { values, rows, columnIndices, rowOffsets } = matrix;
     checkSparse(matrix);
@@ -141,40 +177,61 @@ export class CompiledModel {
     for (let row = 0; row < rows; row++) {
       for (let i = rowOffsets[row]; i < rowOffsets[row + 1]; i++)
         cells[columnIndices[i]] = encodeCell(values[i], head.features[columnIndices[i]], head.missing, row);
-      this.walk(row, margins);
+      this.checkRequired(row);
+      walk(row, out);
       for (let i = rowOffsets[row]; i < rowOffsets[row + 1]; i++) cells[columnIndices[i]] = absent[columnIndices[i]];
     }
   }
 
-  predictMargin(input: Input, options?: Given<typeof offsetOptions>): Matrix<Float64Array> {
-    const { offset } = resolveOptions(offsetOptions, isRecord(options) ? options : {});
+  private walkRows(input: Exclude<Input, NamedColumns>, walk: Walk): Float64Array {
     const matrix = Array.isArray(input) ? undefined : (input as Matrix);
     const isMatrix = isNumericArray(matrix?.values) && Number.isInteger(matrix.rows) && matrix.rows >= 0;
     const sparse = isMatrix && "rowOffsets" in matrix;
     if (!Array.isArray(input) && !sparse && !(isMatrix && matrix.values.length === matrix.rows * matrix.columns))
-      throw invalidData(`The input must be an array of records or rows, or a matrix, not ${show(input)}.`);
+      throw invalidData(
+        `The input must be an array of records or rows, or a matrix, not ${show(input)}. An object of columns will do too.`,
+      );
     const rows = matrix?.rows ?? (input as Row[]).length;
     const values = new Float64Array(rows * this.margins.length);
-    if (sparse) this.writeSparseMargins(matrix as SparseMatrix, values);
+    if (sparse) this.walkSparse(matrix as SparseMatrix, walk, values);
     for (let row = 0; !sparse && row < rows; row++) {
-      this.writeMargins(
-        matrix ? matrix.values.subarray(row * matrix.columns, (row + 1) * matrix.columns) : (input as Row[])[row],
-        row,
-        values,
-      );
+      const own = matrix
+        ? matrix.values.subarray(row * matrix.columns, (row + 1) * matrix.columns)
+        : (input as Row[])[row];
+      alignRow(own, this.head, this.cells, row, this.used);
+      this.checkRequired(row);
+      walk(row, values);
     }
+    return values;
+  }
+
+  predictMargin(given: Input, options?: Given<typeof marginOptions>): Matrix<Float64Array> {
+    const { offset, rounds } = settingsOf(marginOptions, options);
+    const input = isNamedColumns(given) ? recordsOf(given) : given;
+    const values = this.walkRows(input, this.marginWalk(rounds));
+    const rows = values.length / this.margins.length;
     finishMargins(this.head, values, offsetsOfRows(input, rows, this.head, offset));
     return { values, rows, columns: this.margins.length };
   }
 
-  predictProba(input: Input, options?: Given<typeof offsetOptions>): Matrix<Float64Array> {
+  predictProba(input: Input, options?: Given<typeof marginOptions>): Matrix<Float64Array> {
     checkHasProbabilities(this.head);
     return probabilitiesOf(this.head, this.predictMargin(input, options));
   }
 
-  predict<P extends Prediction = Prediction>(input: Input, options?: Given<typeof offsetOptions>): P[] {
-    const { values, rows } = this.predictMargin(input, options);
-    return Array.from({ length: rows }, (_, row) => decide(this.head, values, row) as P);
+  predict<P extends Prediction = Prediction>(input: Input, options?: Given<typeof labelOptions>): P[] {
+    const { offset, rounds, ...judging } = settingsOf(labelOptions, options);
+    const decision = decisionOf(this.head, judging);
+    const { values, rows } = this.predictMargin(input, { offset, rounds });
+    return Array.from({ length: rows }, (_, row) => decide(this.head, values, row, decision) as P);
+  }
+
+  predictInterval(given: Input, options?: Given<typeof intervalOptions>): Interval {
+    const { coverage, offset } = settingsOf(intervalOptions, options);
+    const { errors } = neededIntervals(this.head.intervals);
+    const input = isNamedColumns(given) ? recordsOf(given) : given;
+    const logScales = this.walkRows(input, (place, out) => this.scales?.writeMargins(this.cells, out, place));
+    return intervalsOf(errors, coverage, this.head.link, this.predictMargin(input, { offset }).values, logScales);
   }
 }
 
@@ -189,7 +246,11 @@ export function compile(model: Model, options?: Given<typeof compileOptions>): C
   const missingFeatures = settings.missingFeatures?.map((key) =>
     findColumn(model.featureNames, key, 'Option "missingFeatures"'),
   );
-  const program = lower(trees, (feature) => missingFeatures?.includes(feature) ?? true);
+  const mayBeMissing = (feature: number): boolean => missingFeatures?.includes(feature) ?? true;
+  const program = lower(trees, mayBeMissing);
+  const { treesPerRound } = model.definition;
+  // Intervals are those of all the rounds.
+  const intervals = trees.length === model.treeCount ? model.definition.intervals : undefined;
   const head = {
     features,
     missing,
@@ -202,6 +263,14 @@ export function compile(model: Model, options?: Given<typeof compileOptions>): C
     divisor,
     missingFeatures,
     offsets,
+    treesPerRound: treesPerRound * (trees[0]?.width ?? 1) === baseMargin.length ? undefined : treesPerRound,
+    intervals: intervals && {
+      baseMargin: intervals.baseMargin,
+      errors: intervals.errors,
+      program: mapNumbers(lower(intervals.trees, mayBeMissing), (value) =>
+        Number.isFinite(value) ? value : `${value}`,
+      ),
+    },
   };
   return CompiledModel.fromParts(head, program, includeModel ? jsonBytes(model) : []);
 }

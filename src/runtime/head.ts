@@ -2,8 +2,9 @@
 
 import { isRecord } from "../base/options.js";
 import { KINDS, ROUNDINGS } from "../cells/reading.js";
-import type { Definition } from "../model/definition.js";
+import type { Definition, Intervals } from "../model/definition.js";
 import { CLASS_LINKS, isBinary, type Link, VALUE_LINKS } from "../objective/link.js";
+import type { Program } from "../tree/program.js";
 import { damaged } from "./binary.js";
 
 export interface Head
@@ -23,6 +24,9 @@ export interface Head
   readonly divisor: number;
   /** The positions of the only features that may be missing, if not all may. */
   readonly missingFeatures?: readonly number[];
+  /** Given where a round has more trees than it takes to add to every output. */
+  readonly treesPerRound?: number;
+  readonly intervals?: Omit<Intervals, "trees"> & { readonly program: Program };
 }
 
 const isText = (value: unknown): boolean => typeof value === "string";
@@ -54,6 +58,19 @@ function isFeature(value: unknown): boolean {
   );
 }
 
+function isIntervals(value: unknown): boolean {
+  const { baseMargin, errors, program } = isRecord(value) ? value : ({} as Record<string, unknown>);
+  return (
+    Number.isFinite(baseMargin) &&
+    isListOf(errors, Number.isFinite) &&
+    isRecord(program) &&
+    SECTIONS.every((name) => Array.isArray(program[name]))
+  );
+}
+
+/** The parts of a program, in the order in which they are stored. */
+export const SECTIONS = ["trees", "slots", "tests", "thresholds", "details", "values"] as const;
+
 export function parseSection(bytes: ArrayLike<number>): unknown {
   try {
     return JSON.parse(new TextDecoder().decode(Uint8Array.from(bytes)));
@@ -74,6 +91,8 @@ export function checkHead(head: unknown): Head {
     divisor,
     missingFeatures = [],
     offsets = [],
+    treesPerRound = 1,
+    intervals,
   } = isRecord(head) ? head : ({} as Record<string, unknown>);
   const links: readonly string[] = classes === undefined ? VALUE_LINKS : CLASS_LINKS;
   const binary = isBinary(link as Link);
@@ -83,6 +102,9 @@ export function checkHead(head: unknown): Head {
     isListOf(baseMargin, Number.isFinite) &&
     isListOf(missingFeatures, Number.isInteger) &&
     isListOf(offsets, isText) &&
+    Number.isInteger(treesPerRound) &&
+    (treesPerRound as number) > 0 &&
+    (intervals === undefined || isIntervals(intervals)) &&
     links.includes(link as string) &&
     Number.isFinite(missing) &&
     Number.isInteger(divisor) &&

@@ -6,6 +6,7 @@ import { alignInput, offsetsOfInput } from "../data/align.js";
 import type { Cells } from "../data/cells.js";
 import { matrixCells } from "../data/cells.js";
 import { isMissing } from "../data/columns.js";
+import { Dataset } from "../data/dataset.js";
 import { unseenDoubt } from "../data/doubts.js";
 import { offsetsOfRows } from "../data/offsets.js";
 import { alignRow, type Row } from "../data/row.js";
@@ -25,6 +26,15 @@ export interface Rows {
 
 export function alignedCells({ definition: { features } }: Model, values: Float64Array): Cells {
   return matrixCells({ values, rows: values.length / features.length, columns: features.length });
+}
+
+export function alignedDataset(model: Model, values: Float64Array): Dataset {
+  return Dataset.fromTable({
+    cells: alignedCells(model, values),
+    features: model.definition.features,
+    named: true,
+    targets: [],
+  });
 }
 
 /** The most of a refused body that is read, so that its connection can serve the next request. */

@@ -2,16 +2,26 @@
 
 import { type Context, Hono } from "hono";
 import { DawnwoodError } from "../base/errors.js";
-import { domain, type Given, integer, nonNegative, option, optional, resolveOptions } from "../base/options.js";
-import { Dataset } from "../data/dataset.js";
+import {
+  domain,
+  type Given,
+  integer,
+  nonNegative,
+  openFraction,
+  option,
+  optional,
+  resolveOptions,
+} from "../base/options.js";
 import { type ContributionOptions, contributions } from "../explain/contributions.js";
 import { summarize } from "../explain/summary.js";
 import { probabilityNames } from "../io/write.js";
-import { decide, finishMargins } from "../model/definition.js";
+import { decide, decisionOf, decisionOptions } from "../model/decision.js";
+import { finishMargins } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
+import type { Judging } from "../model/scores.js";
 import { applyLink } from "../objective/link.js";
 import { Batcher } from "./batcher.js";
-import { alignedCells, csvRows, jsonRows, type Rows, readBody } from "./body.js";
+import { alignedDataset, csvRows, jsonRows, type Rows, readBody } from "./body.js";
 import { Metrics } from "./metrics.js";
 import { openApiDocument } from "./openapi.js";
 
@@ -32,6 +42,7 @@ export const handlerOptions = {
     1,
     "The most milliseconds that a batch waits for more requests, when they are concurrent.",
   ),
+  ...decisionOptions,
 };
 
 /** A prediction server, less its socket. */
@@ -76,10 +87,33 @@ function chunked(values: Float64Array, size: number): number[][] {
   return chunks;
 }
 
+const queryOptions = {
+  ...decisionOptions,
+  coverage: optional(openFraction, "Adds `lower` and `upper`: intervals that hold this share of targets."),
+};
+
+/** What a request's query asks for, or else the server's own `usual`. */
+function predictionQuery({ req }: Context, usual: Judging): Judging & { coverage?: number } {
+  if (!req.url.includes("?")) return usual;
+  const numberOf = (name: string): number | undefined => {
+    const text = req.query(name);
+    return text === undefined ? undefined : Number(text.trim() || NaN);
+  };
+  const given = {
+    threshold: numberOf("threshold") ?? usual.threshold,
+    positiveClass: req.query("positiveClass") ?? usual.positiveClass,
+  };
+  return resolveOptions(queryOptions, { ...given, coverage: numberOf("coverage") });
+}
+
 /** The routes of `dawnwood serve`, for any host that speaks `fetch`. */
 export function createHandler(first: Model, options?: Given<typeof handlerOptions>): Handler {
   definitionOf(first);
-  const { token, maxBodyBytes, maxQueue, ...limits } = resolveOptions(handlerOptions, options);
+  const { token, maxBodyBytes, maxQueue, threshold, positiveClass, ...limits } = resolveOptions(
+    handlerOptions,
+    options,
+  );
+  decisionOf(first.definition, { threshold, positiveClass });
   const metrics = new Metrics();
   const batcher = new Batcher(limits, (requests) => {
     metrics.totals.batches++;
@@ -88,15 +122,34 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
   let served: Served = { model: first, revision: 1 };
   let inFlight = 0;
 
-  async function predict({ model, revision }: Served, { cells, offsets }: Rows, rows: number): Promise<object> {
+  async function predict(
+    { model, revision }: Served,
+    { cells, offsets }: Rows,
+    rows: number,
+    context: Context,
+  ): Promise<object> {
     const { definition, classes } = model;
+    const { coverage, ...judging } = predictionQuery(context, { threshold, positiveClass });
+    const decision = decisionOf(definition, judging);
     const margins = finishMargins(definition, await batcher.sums(model, cells, rows), offsets);
+    const interval =
+      coverage === undefined
+        ? undefined
+        : await model.predictInterval(alignedDataset(model, cells), { coverage, offset: offsets, backend: "cpu" });
     const names = probabilityNames(model);
     const predictions = [];
-    for (let row = 0; row < rows; row++) predictions.push(decide(definition, margins, row));
+    for (let row = 0; row < rows; row++) predictions.push(decide(definition, margins, row, decision));
     const probabilities =
       names && chunked(applyLink(definition.link, margins, definition.baseMargin.length), names.length);
-    return { predictions, classes, probabilities, revision };
+    const called = decision && { threshold: decision.threshold, positiveClass: classes?.[decision.positive] };
+    return {
+      predictions,
+      ...(interval && { lower: [...interval.lower], upper: [...interval.upper] }),
+      classes,
+      probabilities,
+      ...called,
+      revision,
+    };
   }
 
   async function explain(
@@ -106,9 +159,9 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
     context: Context,
   ): Promise<object> {
     const method = context.req.query("method") as ContributionOptions["method"];
-    const { features, baseMargin } = model.definition;
-    const data = Dataset.fromTable({ cells: alignedCells(model, cells), features, named: true, targets: [] });
-    const { values, columns } = await contributions(model, data, {
+    const { baseMargin } = model.definition;
+    const { values, columns } = await contributions(model, alignedDataset(model, cells), {
+      positiveClass: context.req.query("positiveClass"),
       offset: offsets && chunked(offsets, baseMargin.length),
       method,
       signal: context.req.raw.signal,
@@ -143,7 +196,9 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
         response = failureOf(error);
       }
       inFlight--;
-      metrics.record(route, response.status, (performance.now() - start) / 1000);
+      const milliseconds = performance.now() - start;
+      metrics.record(route, response.status, milliseconds / 1000);
+      response.headers.set("server-timing", `total;dur=${milliseconds.toFixed(3)}`);
       return response;
     };
 
@@ -171,7 +226,7 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
   return {
     fetch: (request) => app.fetch(request),
     setModel(model): void {
-      definitionOf(model);
+      decisionOf(definitionOf(model), { threshold, positiveClass });
       served = { model, revision: served.revision + 1 };
       metrics.totals.reloads++;
     },

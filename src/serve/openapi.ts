@@ -12,6 +12,14 @@ const failure = (description: string): object => ({
   content: json({ $ref: "#/components/schemas/Failure" }),
 });
 
+const query = (name: string, type: string, description: string): object => ({
+  name,
+  in: "query",
+  description,
+  schema: { type },
+});
+const positive = query("positiveClass", "string", "The class that is meant.");
+
 export function openApiDocument({ definition, features, classes }: Model, guarded: boolean): object {
   const row = { $ref: "#/components/schemas/Row" };
   const numbers = listOf({ type: "number" });
@@ -53,10 +61,29 @@ export function openApiDocument({ definition, features, classes }: Model, guarde
     ...(guarded && { security: [{ bearer: [] }] }),
     paths: {
       "/predict": {
-        post: post("Predict rows.", {
-          predictions: listOf({}),
-          ...(classes && { classes: listOf({}), probabilities: listOf(numbers) }),
-        }),
+        post: {
+          ...post("Predict rows.", {
+            predictions: listOf({}),
+            ...(classes && {
+              classes: listOf({}),
+              probabilities: listOf(numbers),
+              threshold: { type: "number" },
+              positiveClass: {},
+            }),
+            ...(definition.intervals && { lower: numbers, upper: numbers }),
+          }),
+          parameters: [
+            ...(classes
+              ? [
+                  query("threshold", "number", "The least probability at which the positive class is predicted."),
+                  positive,
+                ]
+              : []),
+            ...(definition.intervals
+              ? [query("coverage", "number", "The share of targets that lower and upper are to hold.")]
+              : []),
+          ],
+        },
       },
       "/explain": {
         post: {
@@ -64,7 +91,7 @@ export function openApiDocument({ definition, features, classes }: Model, guarde
             features: listOf({ type: "string" }),
             contributions: listOf(listOf(numbers)),
           }),
-          parameters: [method],
+          parameters: [method, ...(classes ? [positive] : [])],
         },
       },
       "/model": { get: read("Describe the model.", json(objectOf({ revision }))) },

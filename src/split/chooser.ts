@@ -100,8 +100,9 @@ export class SplitChooser {
     }
     for (const column of node.summed?.columns ?? [])
       if (known && !Number.isNaN(known[column])) scores.set(column, known[column]);
-    const order = scores.size > 1 ? this.draw(node).filter((feature) => scores.has(feature)) : [...scores.keys()];
-    return order
+    // A root is summed before it draws its features, so it may have leads of others.
+    return this.firstColumns(node)
+      .filter((feature) => scores.has(feature))
       .map((feature) => ({ feature, score: scores.get(feature) as number }))
       .filter(({ score }) => score > -Infinity);
   }

@@ -123,13 +123,29 @@ export class Walker {
 
   private add(tree: number, node: number, cells: Float64Array, margins: Float64Array, at: number): void {
     const { trees, values } = this;
-    if (tree >= trees.length) return;
+
     const first = this.leaves[node] < 0 ? this.finish(node, cells) : this.leaves[node];
     const to = at + trees[tree + 1];
     for (let i = 0; i < trees[tree + 2]; i++) margins[to + i] += values[first + i];
   }
 
-  writeMargins(cells: Float64Array, margins: Float64Array, at: number): void {
+  get treeCount(): number {
+    return this.trees.length / 4;
+  }
+
+  /** How many trees it takes to add to every output. */
+  get treesPerPass(): number {
+    return this.base.length / (this.trees[2] ?? 1);
+  }
+
+  /** With the first `count` trees. */
+  writeMargins(
+    cells: Float64Array,
+    margins: Float64Array,
+    at: number,
+    count = this.treeCount,
+    divisor = this.divisor,
+  ): void {
     const { slots, keys, trees, links, thresholds, base } = this;
     for (let slot = 0; slot < slots.length; slot++) {
       // NaN reaches no threshold, and Infinity every one.
@@ -137,7 +153,7 @@ export class Walker {
       keys[slot] = slots[slot] & 1 && Number.isNaN(value) ? Infinity : value;
     }
     for (let i = 0; i < base.length; i++) margins[at + i] = base[i];
-    const last = trees.length - 4;
+    const last = 4 * count - 4;
     for (let tree = 0; tree <= last; tree += 16) {
       const second = Math.min(tree + 4, last);
       const third = Math.min(tree + 8, last);
@@ -158,10 +174,10 @@ export class Walker {
         d = (links[(d << 1) | 1] + +(keys[links[d << 1]] >= thresholds[d])) | 0;
       }
       this.add(tree, a, cells, margins, at);
-      this.add(tree + 4, b, cells, margins, at);
-      this.add(tree + 8, c, cells, margins, at);
-      this.add(tree + 12, d, cells, margins, at);
+      if (tree + 4 <= last) this.add(tree + 4, b, cells, margins, at);
+      if (tree + 8 <= last) this.add(tree + 8, c, cells, margins, at);
+      if (tree + 12 <= last) this.add(tree + 12, d, cells, margins, at);
     }
-    for (let i = 0; i < base.length; i++) margins[at + i] /= this.divisor;
+    for (let i = 0; i < base.length; i++) margins[at + i] /= divisor;
   }
 }

@@ -2,7 +2,7 @@ import { copyFileSync } from "node:fs";
 import * as dawnwood from "dawnwood";
 import { describe, expect, test } from "vitest";
 import { stopClock } from "../support/clock.js";
-import { bytesOf, failure, temporaryFolder } from "../support/data.js";
+import { bytesOf, failure, smooth, temporaryFolder, uniformTable } from "../support/data.js";
 import { watchedDevice } from "../support/device.js";
 import { everyOption, trainOn } from "../support/problems.js";
 
@@ -86,3 +86,13 @@ describe.each(
     }
   });
 });
+
+test.each([0.2, 0.5])(
+  "a root that draws %f of the features takes no other, however well that would split",
+  async (colsampleByNode) => {
+    const data = uniformTable(300, 6, smooth);
+    const train = (backend) =>
+      dawnwood.trainBooster(data, { colsampleByNode, nEstimators: 12, maxDepth: 2, backend }).then(bytesOf);
+    expect((await train("gpu")) === (await train("cpu"))).toBe(true);
+  },
+);

@@ -11,7 +11,7 @@ export function shareOf(count: number, share: number): number {
   return Math.max(1, Math.floor(count * share + 1e-9));
 }
 
-function monotoneDirections(
+export function monotoneDirections(
   given: BoosterSettings["monotoneConstraints"] = {},
   features: readonly Feature[],
 ): number[] {
