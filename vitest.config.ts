@@ -8,7 +8,11 @@ Object.assign(process.env, softwareGpuEnvironment());
 export default defineConfig({
   test: {
     projects: [
-      { extends: true, test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/runtimes/**"] } },
+      {
+        extends: true,
+        test: { name: "main", include: ["test/**/*.test.ts"], exclude: ["test/{runtimes,cluster}/**"] },
+      },
+      { extends: true, test: { name: "cluster", include: ["test/cluster/*.test.ts"] } },
       { extends: true, test: { name: "runtimes", include: ["test/runtimes/*.test.ts"] } },
     ],
     pool: "forks",

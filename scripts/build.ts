@@ -49,7 +49,15 @@ const importCore = (corePath: string): Plugin => ({
 
 rmSync("dist", { recursive: true, force: true });
 await bundle({
-  entryPoints: ["io/index", "interop/index", "plot/index", "serve/index", "cli/main"].map((name) => `src/${name}.ts`),
+  entryPoints: [
+    "io/index",
+    "interop/index",
+    "plot/index",
+    "serve/index",
+    "cluster/index",
+    "cluster/shard",
+    "cli/main",
+  ].map((name) => `src/${name}.ts`),
   outdir: "dist",
   chunkNames: "chunks/[name]-[hash]",
   splitting: true,
@@ -59,6 +67,7 @@ await bundle({
   plugins: [importCore("../inner.js")],
 });
 chmodSync("dist/cli/main.js", 0o755);
+for (const file of ["bridge.py", "holder.py"]) copyFileSync(`src/cluster/python/${file}`, `dist/cluster/${file}`);
 
 await bundle({
   entryPoints: ["src/playground/main.ts", "src/playground/style.css"],

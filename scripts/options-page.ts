@@ -2,6 +2,7 @@
 
 import { writeFileSync } from "node:fs";
 import type { Option, OptionTable } from "../src/base/options.js";
+import { clusterOptions } from "../src/cluster/dataset.js";
 import { foldOptions, splitOptions } from "../src/data/resampling.js";
 import { unnamedTableOptions } from "../src/data/table.js";
 import { boundaryOptions } from "../src/explain/boundary.js";
@@ -37,6 +38,7 @@ const SECTIONS: [title: string, table: OptionTable, inherits?: [string, OptionTa
   ["Dataset.fromRows and fromMatrix (the others take no featureNames)", unnamedTableOptions],
   ["readDataset", readOptions],
   ["readBatches", batchOptions, ["readDataset", readOptions]],
+  ["readOnCluster", clusterOptions, ["readDataset", readOptions]],
   ["Dataset.split", splitOptions],
   ["Dataset.folds", foldOptions],
   ["crossValidate", validationOptions, ["Dataset.folds", foldOptions]],

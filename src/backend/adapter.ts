@@ -17,3 +17,9 @@ export async function withAdapter<T>(use: (adapter: Adapter | string) => T | Pro
     lease.release();
   }
 }
+
+export async function hasHardware(): Promise<boolean> {
+  const lease = await leaseDevice(true);
+  if (typeof lease !== "string") lease.release();
+  return typeof lease !== "string";
+}

@@ -80,9 +80,10 @@ function planPages(rows: number, bins: readonly FeatureBins[], plan: BinningPlan
   ];
 }
 
-async function binWith(
+/** Also says which columns had a value that is no edge of theirs. */
+export async function binWith(
   pool: Pool,
-  data: RowSource,
+  data: Pick<RowSource, "rows" | "forEachBatch">,
   bins: readonly FeatureBins[],
   plan: BinningPlan,
 ): Promise<[Binned, boolean[]]> {

@@ -1,7 +1,8 @@
 // Gives a learner the backend for each step of its job, wherever the scheduler runs that step.
 
 import type { Tree } from "../tree/tree.js";
-import type { Backend } from "./contract.js";
+import type { Heap } from "../wasm/heap.js";
+import type { Backend, Shard } from "./contract.js";
 import { CpuBackend } from "./cpu/backend.js";
 import { CpuWorkspace } from "./cpu/workspace.js";
 import type { GpuAccess } from "./gpu/context.js";
@@ -12,8 +13,8 @@ import { ShardedBackend } from "./sharded/backend.js";
 import { cutRows, histogramBytes, type Rows, type Workload } from "./workload.js";
 
 export class Engine {
-  private cpu?: Backend;
-  private gpu?: Backend;
+  private cpu?: Shard;
+  private gpu?: Shard;
   /** Trees that the GPU has added to its margins, and that those in `rows` lack. */
   private readonly behind: Tree[] = [];
 
@@ -28,8 +29,8 @@ export class Engine {
     };
   }
 
-  async backend(onGpu: boolean): Promise<Backend> {
-    if (onGpu) return this.gpu as Backend;
+  async backend(onGpu: boolean): Promise<Shard> {
+    if (onGpu) return this.gpu as Shard;
     this.cpu ??= this.openCpu();
     if (this.behind.length > 0) await this.cpu.addTrees(this.behind.splice(0), false);
     return this.cpu;
@@ -46,7 +47,7 @@ export class Engine {
     return new HistogramStore(this.scheduler.pool.heap, histogramBytes(layout, channels) + spare);
   }
 
-  private openCpu(): Backend {
+  private openCpu(): Shard {
     const { workload, rows } = this;
     const { pool, stages } = this.scheduler;
     const { table } = rows.bins;
@@ -60,7 +61,7 @@ export class Engine {
   }
 
   /** It takes nothing from the heap, since the CPU may be at work meanwhile. */
-  private async openGpu(access: GpuAccess): Promise<Backend> {
+  private async openGpu(access: GpuAccess): Promise<Shard> {
     const { GpuBackend, GpuWorkspace, place } = await loadGpu();
     const { heap } = this.scheduler.pool;
     const store = this.newStore();
@@ -74,4 +75,10 @@ export class Engine {
     });
     return new ShardedBackend(heap, store, workload, parts, takeTurns);
   }
+}
+
+/** A backend over one shard that stands for rows elsewhere. */
+export function backendOver(heap: Heap, workload: Workload, shard: Shard): Backend {
+  const store = new HistogramStore(heap, histogramBytes(workload.layout, workload.channels));
+  return new ShardedBackend(heap, store, workload, [{ shard, firstRow: 0, count: 0 }], false);
 }

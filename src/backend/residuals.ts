@@ -66,19 +66,25 @@ export function quantilesOfKeys(prefixes: Uint32Array): Float64Array {
   );
 }
 
-/** The quantiles of `leaves` leaves. `weigh` gives the buckets of all rows for a digit. */
-export async function selectQuantiles(
-  leaves: number,
-  level: number,
-  weigh: (prefixes: Uint32Array, digit: number) => Promise<Float64Array>,
-): Promise<Float64Array> {
-  const shares = quantileShares(level);
-  const prefixes = new Uint32Array(PREFIX_WORDS * leaves);
-  const wanted = new Float64Array(2 * leaves);
-  const below = new Float64Array(2 * leaves);
-  for (let digit = 0; digit < DIGITS; digit++) {
-    const buckets = await weigh(prefixes, digit);
-    for (let selection = 0; selection < 2 * leaves; selection++) {
+/** A radix selection under way. */
+class Selection {
+  readonly prefixes: Uint32Array;
+  private readonly wanted: Float64Array;
+  private readonly below: Float64Array;
+
+  constructor(
+    leaves: number,
+    private readonly level: number,
+  ) {
+    this.prefixes = new Uint32Array(PREFIX_WORDS * leaves);
+    [this.wanted, this.below] = [new Float64Array(2 * leaves), new Float64Array(2 * leaves)];
+  }
+
+  /** Settles a digit, from the buckets of all rows. */
+  take(digit: number, buckets: Float64Array): void {
+    const { prefixes, wanted, below } = this;
+    const shares = quantileShares(this.level);
+    for (let selection = 0; selection < wanted.length; selection++) {
       const own = buckets.subarray(256 * selection, 256 * (selection + 1));
       if (digit === 0) wanted[selection] = sum(own) * shares[selection & 1];
       let byte = 0;
@@ -86,5 +92,32 @@ export async function selectQuantiles(
       prefixes[2 * selection + Number(digit < 4)] |= (byte & 255) << (24 - 8 * (digit & 3));
     }
   }
-  return quantilesOfKeys(prefixes);
+}
+
+/** The quantiles of `leaves` leaves. `weigh` gives the buckets of all rows for a digit. */
+export async function selectQuantiles(
+  leaves: number,
+  level: number,
+  weigh: (prefixes: Uint32Array, digit: number) => Promise<Float64Array>,
+): Promise<Float64Array> {
+  const selection = new Selection(leaves, level);
+  for (let digit = 0; digit < DIGITS; digit++) selection.take(digit, await weigh(selection.prefixes, digit));
+  return quantilesOfKeys(selection.prefixes);
+}
+
+/** The quantile of a shard's values and all the others', whose buckets `add` brings in. */
+export function selectAcross(
+  values: Float64Array,
+  weights: Float64Array | undefined,
+  level: number,
+  add: (own: Float64Array) => Float64Array,
+): number {
+  const selection = new Selection(1, level);
+  for (let digit = 0; digit < DIGITS; digit++) {
+    const buckets = new Float64Array(BUCKETS);
+    for (let row = 0; row < values.length; row++)
+      weighResidual(buckets, selection.prefixes, 0, digit, values[row], weights ? weights[row] : 1);
+    selection.take(digit, add(buckets));
+  }
+  return quantilesOfKeys(selection.prefixes)[0];
 }

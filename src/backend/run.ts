@@ -43,7 +43,7 @@ export const runOptions = {
 export type RunOptions = Given<typeof runOptions>;
 export type RunSettings = Resolved<typeof runOptions>;
 
-/** What a job asked of the GPU. All zero on the CPU. */
+/** What a job asked of the GPU. All zero on the CPU, but for the trips to a cluster and the bytes that came back. */
 export interface Transfers {
   /** Times the host waited for the device. */
   roundTrips: number;
@@ -70,6 +70,8 @@ export interface Run {
   /** What `auto` measured: the milliseconds for a round, or a forest's tree, on each backend that it timed. */
   stepTimes?: { cpu: number; gpu?: number };
   threads: number;
+  /** On a cluster, where the fields above are the host's: what each worker held and worked on at the end. */
+  workers?: { backend: "gpu" | "cpu"; threads: number; rows: number }[];
   /** Milliseconds by stage. Names that start with `gpu.` are kernel times, from a sample of the trips, where the device can measure them. */
   timings: Record<string, number>;
   transfers: Transfers;

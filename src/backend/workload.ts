@@ -47,6 +47,8 @@ export interface Workload {
   readonly limits: TreeLimits;
   readonly loss?: Loss;
   readonly sampling?: Sampling;
+  /** Where the rows start in a table that is larger still. Draws go by their places there. */
+  readonly origin?: number;
   readonly gain?: GainRules;
   readonly metric?: SummedMetric;
   /** Each output's leaves are refitted to its quantile, by weights that are made whole at this power of two. */

@@ -1,7 +1,8 @@
 // Weighted quantiles. With whole weights every sum here is exact, so the order of the rows does not matter.
 
-import { totalWeight } from "./exact-sum.js";
 import { exponentOf, sum } from "./math.js";
+import type { Weighted } from "./whole.js";
+import { wholeWeight } from "./whole.js";
 
 /**
  * A quantile lies midway between two values: for each of these shares, the least with more than that share of the
@@ -16,8 +17,8 @@ export function midQuantile(lower: number, upper: number): number {
 }
 
 /** The power of two that brings the total weight just under 2 ** 52, where weights lose least by being made whole. */
-export function wholeWeightShift(rows: number, weights: ArrayLike<number> | undefined): number {
-  return 51 - exponentOf(totalWeight(rows, weights));
+export function wholeWeightShift(rows: Weighted, count: number): number {
+  return 51 - exponentOf(wholeWeight(rows, count));
 }
 
 /** Weights must be positive. It reorders both arrays, and takes linear time. */

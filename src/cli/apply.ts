@@ -4,6 +4,8 @@ import type { Command } from "commander";
 import { invalidOption, show } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
 import { resolveOptions } from "../base/options.js";
+import type { Predicting } from "../cluster/shard/operations.js";
+import type { DistantDataset } from "../data/distant.js";
 import { contributionOptions } from "../explain/contributions.js";
 import { contributions, type Dataset, evaluate, type Model } from "../index.js";
 import { keptCell } from "../io/dataset.js";
@@ -15,6 +17,7 @@ import { decisionOf } from "../model/decision.js";
 import { outputNames } from "../model/definition.js";
 import { chooseThreshold, type Evaluation, evaluateOptions, judgingOptions } from "../model/evaluate.js";
 import { labelOptions } from "../model/model.js";
+import { addClusterFlags, readThere } from "./cluster.js";
 import { addFlags, type Flags, parseList, parseNumber } from "./flags.js";
 import {
   addCommand,
@@ -34,14 +37,41 @@ const PART_ROWS = 65536;
 /** Adds the flags of a command that writes a row for each row that it reads. Returns the function that does so. */
 function addStreaming(
   command: Command,
-): (flags: Flags, model: Model, names: string[], rowsOf: (data: Dataset) => Promise<Cell[][]>) => Promise<void> {
+): (
+  flags: Flags,
+  model: Model,
+  names: string[],
+  rowsOf: (data: Dataset) => Promise<Cell[][]>,
+  predicting?: Omit<Predicting, "keep">,
+) => Promise<void> {
   addRowOutputFlags(command);
   command.option("-k, --keep-columns <list>", "Columns, such as an id, to copy to the output.", parseList);
   const readingOf = addDataFlags(command, ["offset", "featureNames"]);
-  return (flags, model, names, rowsOf) => {
+  return async (flags, model, names, rowsOf, predicting) => {
+    const keep = (flags.keepColumns ?? []) as string[];
+    const checkKept = (kept: readonly string[]): void => {
+      const clash = kept.find((name) => names.includes(name));
+      if (clash) throw invalidOption(`The kept column ${show(clash)} has the name of a column of the output.`);
+    };
+    if (flags.cluster && predicting) {
+      checkKept(keep);
+      const data = await readThere(flags, flags.data, {
+        ...readingOf(flags),
+        model,
+        signal: predicting.options.signal,
+      });
+      async function* headed(batches: AsyncIterable<Cell[][]>): AsyncGenerator<{ header: string[]; rows: Cell[][] }> {
+        for await (const rows of batches) yield { header: [...keep, ...names], rows };
+      }
+      return data.predict(
+        model,
+        { ...predicting, keep },
+        (batches) => writeRows(flags, headed(batches)),
+        (warning) => note(`warning: ${warning}`, true),
+      );
+    }
     async function* parts(reading: ReadOptions): AsyncGenerator<{ header: string[]; rows: Cell[][] }> {
       const warned = new Set<string>();
-      const keep = (flags.keepColumns ?? []) as string[];
       for await (const { data, kept } of readParts(
         sourceOf(flags.data),
         resolveOptions(readOptions, reading),
@@ -50,8 +80,7 @@ function addStreaming(
       )) {
         for (const warning of data.warnings)
           if (warned.size < warned.add(warning).size) note(`warning: ${warning}`, true);
-        const clash = kept.find(({ name }) => names.includes(name));
-        if (clash) throw invalidOption(`The kept column ${show(clash.name)} has the name of a column of the output.`);
+        checkKept(kept.map(({ name }) => name));
         const rows = (await rowsOf(data)).map((cells, row) => [
           ...kept.map((column) => keptCell(column, row)),
           ...cells,
@@ -73,6 +102,7 @@ export function addPredict(program: Command, signal: AbortSignal): void {
   );
   const modelOf = addModelFlag(command.option("-p, --probabilities", "Add each class's probability."));
   const stream = addStreaming(addVerboseFlag(command));
+  addClusterFlags(command);
   command.option(
     "--coverage <share>",
     "Add intervals that hold this share of targets, for a model of --algorithm auto.",
@@ -92,8 +122,12 @@ export function addPredict(program: Command, signal: AbortSignal): void {
         `Predicting ${show(model.classes[decision.positive])} where its probability is at least ${decision.threshold}.`,
       );
     const work = (): Promise<void> =>
-      stream(flags, model, predictionHeader(model, probabilities, coverage), (data) =>
-        predictionRows(model, data, probabilities, options, coverage),
+      stream(
+        flags,
+        model,
+        predictionHeader(model, probabilities, coverage),
+        (data) => predictionRows(model, data, probabilities, options, coverage),
+        { probabilities, coverage, options },
       );
     await timed(flags, work, () => "Read, predicted and wrote the rows");
   });
@@ -133,6 +167,7 @@ export function addEvaluate(program: Command, signal: AbortSignal): void {
     "--model model.json -d held.csv --positive-class churned --choose-threshold --recall 0.8",
   );
   const modelOf = addModelFlag(addVerboseFlag(command));
+  addClusterFlags(command);
   command.option("--choose-threshold", "Find the best threshold for these rows, and score with it.");
   const goalOf = addFlags(command, goalOptions, "Choosing a threshold:");
   const readingOf = addDataFlags(command, LABELLED);
@@ -142,7 +177,8 @@ export function addEvaluate(program: Command, signal: AbortSignal): void {
     const reading = withModel(model, { ...readingOf(flags), signal });
     const data = await timed(
       flags,
-      () => read(flags.data, reading),
+      (): Promise<Dataset | DistantDataset> =>
+        flags.cluster ? readThere(flags, flags.data, reading) : read(flags.data, reading),
       ({ rows }) => `Read ${rows} rows`,
     );
     const { threshold, ...options }: Record<string, unknown> = { ...optionsOf(flags), signal };

@@ -1,12 +1,14 @@
 // dawnwood train
 
 import type { Command } from "commander";
-import { invalidOption } from "../base/errors.js";
+import { invalidOption, refuse } from "../base/errors.js";
 import { resolveOptions } from "../base/options.js";
+import type { DistantDataset } from "../data/distant.js";
 import { isDrawn } from "../data/resampling.js";
+import { kindOf } from "../data/schema.js";
 import { looksLikeClasses } from "../data/targets.js";
 import { trapWarnings } from "../data/traps.js";
-import { type Batches, type Dataset, evaluate, type Model, TrainingError } from "../index.js";
+import { type Batches, Dataset, evaluate, type Model, TrainingError } from "../index.js";
 import { loadModel, saveModel } from "../io/models.js";
 import type { ReadOptions } from "../io/options.js";
 import { readBatches } from "../io/read.js";
@@ -14,6 +16,7 @@ import { HELD_OUT } from "../learn/auto/train.js";
 import type { Selection } from "../model/definition.js";
 import { judgingOptions } from "../model/evaluate.js";
 import { addApartFlags, apartOf, readingApart } from "./apart.js";
+import { addClusterFlags, readThere } from "./cluster.js";
 import { addFlags, type Flags, parseNumber } from "./flags.js";
 import { addCommand, addDataFlags, needTarget, read, withModel } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
@@ -53,16 +56,43 @@ function likeThat(data: Dataset, options: ReadOptions): ReadOptions {
 }
 
 interface Rows {
-  readonly train: Dataset | Batches;
-  /** All the training rows, or the first batch of them. */
-  readonly sample: Dataset;
-  readonly held: Dataset[];
+  readonly train: Dataset | Batches | DistantDataset;
+  /** All the training rows, or the first batch of them. None of a cluster's come here. */
+  readonly sample?: Dataset;
+  readonly held: (Dataset | DistantDataset)[];
   /** What reading noticed, which has been printed, and what would make the scores flatter. */
   readonly warnings: string[];
   readonly traps: string[];
 }
 
+async function clusterRows(flags: Flags, reading: ReadOptions): Promise<Rows> {
+  const stray = ["testSplit", "stream", "groupColumn", "timeColumn"].find((name) => flags[name]);
+  refuse(
+    stray !== undefined,
+    `--${stray?.replace(/[A-Z]/, "-$&").toLowerCase()}`,
+    "--cluster, which holds out no rows. Score it with --validation",
+  );
+  refuse(flags.algorithm !== "booster", `--algorithm ${flags.algorithm}`, "--cluster, which trains boosters");
+  const train = await readThere(flags, flags.data, reading);
+  const found = [...(train.files.findings ?? [])];
+  const categorical = reading.model
+    ? undefined
+    : found.flatMap(([name, { kind, isId }]) => (kind === "category" && !isId ? name : []));
+  const held: DistantDataset[] = [];
+  for (const file of (flags.validation ?? []) as string[])
+    held.push(
+      await readThere(
+        flags,
+        file,
+        { ...reading, categorical: categorical && [...new Set([...(reading.categorical ?? []), ...categorical])] },
+        found.map(([name, { reading }]) => ({ name, reading })),
+      ),
+    );
+  return { train, held, warnings: [...train.warnings], traps: [] };
+}
+
 async function loadRows(flags: Flags, reading: ReadOptions, options: Record<string, unknown>): Promise<Rows> {
+  if (flags.cluster) return clusterRows(flags, reading);
   const files = (flags.validation ?? []) as string[];
   const testFraction =
     (flags.testSplit as number | undefined) ?? (files.length > 0 || flags.stream ? 0 : DEFAULT_SPLIT);
@@ -93,17 +123,18 @@ async function loadRows(flags: Flags, reading: ReadOptions, options: Record<stri
 }
 
 export function describeRun({ run }: Model): string {
-  const where =
-    run?.backend === "gpu"
+  const where = run?.workers
+    ? `${run.workers.length} ${run.workers.length === 1 ? "worker" : "workers"}`
+    : run?.backend === "gpu"
       ? `the GPU (${run.adapter})`
       : `the CPU (${run?.threads} ${run?.threads === 1 ? "thread" : "threads"})`;
   return `${((run?.timings.total ?? 0) / 1000).toFixed(2)} s on ${where}`;
 }
 
 /** Held-out rows that are all of classes that training lacks cannot be scored round by round. */
-function watchable(held: Dataset, train: Rows["train"], options: Record<string, unknown>): Dataset {
+function watchable(held: Rows["held"][0], train: Rows["train"], options: Record<string, unknown>): Rows["held"][0] {
   if (
-    typeof train === "function" ||
+    !(train instanceof Dataset && held instanceof Dataset) ||
     (options.task !== "classification" && typeof train.table.targets[0].labels?.[0] !== "string")
   )
     return held;
@@ -142,6 +173,7 @@ export function addTrain(program: Command, signal: AbortSignal): void {
     .option("--stream", "Read the file in batches, twice, and never hold it whole.")
     .option("-v, --verbose", "Print every round, and where the time went.");
   addApartFlags(command);
+  addClusterFlags(command);
   const judgingOf = addFlags(command, judgingOptions, "Scores:");
   const readingOf = addDataFlags(command, ALL_ROLES);
   const learnerOf = addLearnerFlags(command);
@@ -162,7 +194,7 @@ export function addTrain(program: Command, signal: AbortSignal): void {
     const watched = learner === "booster" &&
       rows.held.length > 0 && { validation: rows.held.map((held) => watchable(held, rows.train, options)) };
     const output = flags.output as string;
-    const model = await train(rows.train, {
+    const model = await train(rows.train as Dataset, {
       ...options,
       ...watched,
       ...(learner === "auto" && apartOf(flags)),
@@ -193,7 +225,9 @@ export function addTrain(program: Command, signal: AbortSignal): void {
         learner: model.learner,
         task,
         classes,
-        columns: columnTypes(rows.sample),
+        columns: rows.sample
+          ? columnTypes(rows.sample)
+          : model.definition.features.map((feature) => ({ name: feature.name, type: kindOf(feature) })),
         trainingRows,
         heldOutRows: test?.rows ?? 0,
         rounds,

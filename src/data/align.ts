@@ -14,7 +14,8 @@ import {
   pickColumns,
   type SparseMatrix,
 } from "./cells.js";
-import { Dataset } from "./dataset.js";
+import { Dataset, tableOf } from "./dataset.js";
+import { DistantDataset } from "./distant.js";
 import type { OffsetRule } from "./offsets.js";
 import { offsetsOfColumns, offsetsOfRows } from "./offsets.js";
 import type { NamedColumns } from "./row.js";
@@ -108,7 +109,7 @@ function alignMatrix(given: Cells, { features, missing, absentIsMissing }: Schem
 }
 
 export function alignInput(input: Input, schema: Schema): Cells {
-  if (input instanceof Dataset) return alignTable(input.table, schema);
+  if (input instanceof Dataset || input instanceof DistantDataset) return alignTable(tableOf(input as Dataset), schema);
   if (Array.isArray(input)) return alignSource(isList(input[0]) ? rowSource(input) : recordSource(input), schema);
   if (isNamedColumns(input)) return alignSource(columnSource(input), schema);
   if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as Matrix), schema);

@@ -76,7 +76,7 @@ function compact(values: NumericArray): NumericArray {
     : new Float64Array(values);
 }
 
-function concatenate(parts: readonly NumericArray[], rows: number): NumericArray {
+export function concatenate(parts: readonly NumericArray[], rows: number): NumericArray {
   const bytes = parts.reduce((most, part) => Math.max(most, part.BYTES_PER_ELEMENT), 1);
   const all = new (bytes === 1 ? Uint8Array : bytes === 4 ? Float32Array : Float64Array)(rows);
   parts.reduce((at, part) => {
@@ -86,7 +86,7 @@ function concatenate(parts: readonly NumericArray[], rows: number): NumericArray
   return all;
 }
 
-function joinTargets(parts: readonly Target[], rows: number): Target {
+export function joinTargets(parts: readonly Target[], rows: number): Target {
   const { name } = parts[0];
   const stray = parts.findIndex(({ labels }) => typeof labels?.[0] !== typeof parts[0].labels?.[0]);
   if (stray >= 0) throw invalidData(`Batch ${stray}: column ${show(name)} is not of the type that it has in batch 0.`);

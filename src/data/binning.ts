@@ -156,7 +156,7 @@ export function chooseBins(
 
 /** The distinct values of a column, for as long as each could have its own bin. */
 export class DistinctValues {
-  private values: Set<number> | undefined = new Set();
+  values: Set<number> | undefined = new Set();
 
   constructor(private readonly maxBins: number) {}
 

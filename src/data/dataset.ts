@@ -1,4 +1,4 @@
-import { invalidData, invalidOption, show } from "../base/errors.js";
+import { invalidData, invalidOption, refuse, show } from "../base/errors.js";
 import { range } from "../base/math.js";
 import { once } from "../base/once.js";
 import {
@@ -17,6 +17,7 @@ import { hash } from "../base/random.js";
 import { type ArrowTable, arrowSource } from "./arrow.js";
 import { type Matrix, type NumericArray, pickColumns, type SparseMatrix } from "./cells.js";
 import { type Correlation, correlate } from "./correlation.js";
+import { DistantDataset } from "./distant.js";
 import { namedColumn } from "./kept.js";
 import {
   bootstrapRows,
@@ -332,5 +333,10 @@ export class Dataset {
 /** The table inside `data`, which may be anything when the caller is not type checked. */
 export function tableOf(data: Dataset): Table {
   if (data instanceof Dataset) return data.table;
+  refuse(
+    (data as unknown) instanceof DistantDataset,
+    "Rows on a cluster",
+    "anything but trainBooster, evaluate and chooseThreshold",
+  );
   throw invalidData(`Expected a Dataset, not ${show(data)}. Make one with Dataset.fromRecords or its like.`);
 }

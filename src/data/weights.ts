@@ -1,6 +1,8 @@
 // Weights mean repeats: a row of weight 0 is not there, and one of weight 3 is three rows.
 
-import { exponentOf, powerOfTwo, sum } from "../base/math.js";
+import { exponentOf, powerOfTwo } from "../base/math.js";
+import type { Whole } from "../base/whole.js";
+import { wholeCount, wholeFirst, wholeWeight } from "../base/whole.js";
 import type { NumericArray } from "./cells.js";
 import { selectRows, type Table } from "./table.js";
 
@@ -13,19 +15,22 @@ export function hasWeight(weight: number): boolean {
 }
 
 /** The mean weight of the rows that have any. */
-export function meanWeight(weights: NumericArray | undefined): number {
+export function meanWeight(weights: NumericArray | undefined, whole?: Whole): number {
   if (!weights) return 1;
   let count = 0;
   for (let row = 0; row < weights.length; row++) if (hasWeight(weights[row])) count++;
-  return sum(weights) / count;
+  return wholeWeight({ weights, whole }, weights.length) / wholeCount({ whole }, count);
 }
 
 /** Weights whose mean is below 1 are shares, not counts, so a row of that mean stands for one. */
-export function copiesOf(weights: NumericArray | undefined): Copies | undefined {
-  if (!weights || weights.every((weight: number) => weight === weights[0] && weight <= 1)) return undefined;
-  const unit = Math.min(1, meanWeight(weights));
+export function copiesOf(weights: NumericArray | undefined, whole?: Whole): Copies | undefined {
+  if (!weights) return undefined;
+  const rows = { weights, whole };
+  const first = wholeFirst(rows, weights);
+  if (wholeCount(rows, Number(first > 1 || weights.some((weight: number) => weight !== first))) === 0) return undefined;
+  const unit = Math.min(1, meanWeight(weights, whole));
   // They are rounded, so that their sums are exact in any order.
-  const steps = powerOfTwo(Math.min(16, 50 - exponentOf(sum(weights) / unit)));
+  const steps = powerOfTwo(Math.min(16, 50 - exponentOf(wholeWeight(rows, weights.length) / unit)));
   return (row) => (hasWeight(weights[row]) ? Math.max(1, Math.round((weights[row] / unit) * steps)) / steps : 0);
 }
 

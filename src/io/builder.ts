@@ -51,6 +51,16 @@ export interface Finding extends Pick<ReadColumn, "kind" | "reading" | "isId" | 
   readonly type: ColumnType;
 }
 
+/** A column's different texts while it is not numbers or dates, and how many cells they are. */
+export interface Texts {
+  readonly distinct: readonly string[];
+  readonly present: number;
+}
+
+export function isIdColumn(distinct: number, present: number): boolean {
+  return distinct > MAX_CATEGORIES || looksLikeId(distinct, present);
+}
+
 export class ColumnBuilder extends Values {
   /** The byte of the decimal mark, once cells can be read as plain numbers; -1 for whole numbers only; or else 0. */
   mark = 0;
@@ -280,6 +290,14 @@ export class ColumnBuilder extends Values {
       this.doubt();
   }
 
+  texts(): Texts {
+    const { spellings } = this;
+    return {
+      distinct: spellings.slice(0, MAX_CATEGORIES + 1).map(({ text }) => text),
+      present: spellings.reduce((total, { count }) => total + count, 0),
+    };
+  }
+
   /** What holds of the column so far. Call `conclude` first. */
   find(): Finding {
     const { conventions, missingValues, known } = this.setting;
@@ -293,8 +311,7 @@ export class ColumnBuilder extends Values {
         conventions.worthKeeping(type.kind, type.way)),
       missingValues: [...missingValues, ...this.placeholders],
     });
-    const present = spellings.reduce((total, { count }) => total + count, 0);
-    const isId = categorical && (spellings.length > MAX_CATEGORIES || looksLikeId(spellings.length, present));
+    const isId = categorical && isIdColumn(spellings.length, this.texts().present);
     return { type: type ?? { kind: categorical ? "category" : "empty" }, kind, reading, isId, rounded };
   }
 

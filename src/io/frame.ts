@@ -2,6 +2,7 @@
 
 import { invalidData } from "../base/errors.js";
 import type { Reading } from "../cells/reading.js";
+import type { Texts } from "./builder.js";
 import { ColumnBuilder, type Finding } from "./builder.js";
 import { Conventions } from "./conventions.js";
 import type { ReadSettings } from "./options.js";
@@ -152,6 +153,10 @@ export class FrameBuilder {
   findings(): Map<string, Finding> {
     this.conclude();
     return new Map(this.used.map((builder) => [builder.name, builder.find()]));
+  }
+
+  texts(): Map<string, Texts> {
+    return new Map(this.used.map((builder) => [builder.name, builder.texts()]));
   }
 
   finish(): Frame {

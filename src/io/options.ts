@@ -97,4 +97,6 @@ export type ReadOptions = Given<typeof readOptions>;
 export interface ReadSettings extends Resolved<typeof readOptions> {
   /** Features of another file, whose readings settle what this one leaves in doubt. */
   readonly like?: readonly Feature[];
+  /** The only parts to read: from the first up to the second. They may have no rows. */
+  readonly share?: readonly [number, number];
 }

@@ -5,12 +5,15 @@ import { fileError, fileSystem } from "../base/files.js";
 import { compareLabels } from "../data/schema.js";
 import { isZip, notRead } from "./formats.js";
 import type { ReadSettings } from "./options.js";
+import type { TableSource } from "./source.js";
 import { type FileSource, isLocal, type Opened, open } from "./source.js";
 import type { Archive } from "./zip.js";
 
 export interface Part {
   /** Its path within the folder. A lone file has none. */
   readonly path?: string;
+  /** Where it is on disk, if it is one of several files. */
+  readonly file?: string;
   /** The columns that its folders give it, as in `year=2020/`. */
   readonly keys: ReadonlyMap<string, string>;
   open(): Promise<Opened>;
@@ -68,7 +71,8 @@ async function folderParts(folder: string, { maxBytes, signal }: ReadSettings): 
     new DawnwoodError("FILE_ERROR", `Cannot read the folder ${JSON.stringify(folder)}: ${reason}.`);
   const entries = await fs.readdir(folder, { recursive: true });
   for (const path of entries) if ((await fs.stat(`${folder}/${path}`)).isFile()) paths.push(path.replaceAll("\\", "/"));
-  return partsAmong(paths, (path) => open(`${folder}/${path}`, maxBytes, signal), refuse);
+  const parts = partsAmong(paths, (path) => open(`${folder}/${path}`, maxBytes, signal), refuse);
+  return parts.map((part) => ({ ...part, file: `${folder}/${part.path}` }));
 }
 
 async function archiveParts(file: Opened, settings: ReadSettings): Promise<Part[]> {
@@ -100,7 +104,15 @@ async function archiveParts(file: Opened, settings: ReadSettings): Promise<Part[
     : [{ keys: NO_KEYS, open: async () => only }];
 }
 
-export async function partsOf(source: FileSource, settings: ReadSettings): Promise<Part[]> {
+function listedParts(paths: readonly unknown[], { maxBytes, signal }: ReadSettings): Part[] {
+  if (paths.length === 0 || !paths.every((path) => typeof path === "string"))
+    throw invalidData("A list of files must be of paths, and not empty.");
+  return paths.map((path) => ({ path, file: path, keys: NO_KEYS, open: () => open(path, maxBytes, signal) }));
+}
+
+export async function partsOf(given: TableSource, settings: ReadSettings): Promise<Part[]> {
+  if (Array.isArray(given)) return listedParts(given, settings);
+  const source = given as FileSource;
   const path = source as string | URL;
   try {
     if (isLocal(source) && (await fileSystem().promises.stat(path)).isDirectory())

@@ -6,6 +6,7 @@ import type { Batches } from "../data/batches.js";
 import type { Dataset } from "../data/dataset.js";
 import { readArff } from "./arff/read.js";
 import { Assembly } from "./assembly.js";
+import type { Texts } from "./builder.js";
 import { readCsv } from "./csv/read.js";
 import { binaryFormat, type Format, refuseIdleOptions, textFormat } from "./formats.js";
 import { type Knowledge, noRows, type Plan, Retype } from "./frame.js";
@@ -14,7 +15,7 @@ import { readLibsvm } from "./libsvm/read.js";
 import { batchOptions, type ReadOptions, type ReadSettings, readOptions } from "./options.js";
 import { type Part, partsOf } from "./parts.js";
 import { Roles } from "./roles.js";
-import type { FileSource, Opened } from "./source.js";
+import type { Opened, TableSource } from "./source.js";
 import { isStream, Tape } from "./tape.js";
 import { asText, startsAsUtf8 } from "./text.js";
 import type { ReadColumn } from "./typing.js";
@@ -24,8 +25,12 @@ interface Batch {
   readonly kept: ReadColumn[];
 }
 
-interface Survey extends Pick<Knowledge, "findings"> {
+export interface Survey extends Pick<Knowledge, "findings"> {
   readonly warnings: readonly string[];
+  readonly rows?: number;
+  /** The columns' names in the files, and the texts of those that may be categories. */
+  readonly header?: readonly string[];
+  readonly texts?: ReadonlyMap<string, Texts>;
 }
 
 async function identify(raw: Opened, { workbook }: Part, { settings, warn }: Plan): Promise<[Format, Opened]> {
@@ -72,6 +77,7 @@ async function* readEach(
 ): AsyncGenerator<Dataset | undefined> {
   const { settings, frameRows } = roles;
   for (const [index, part] of parts.entries()) {
+    if (settings.share && (index < settings.share[0] || index >= settings.share[1])) continue;
     const raw = await part.open();
     assembly.part = index;
     try {
@@ -97,7 +103,7 @@ async function* readEach(
   }
 }
 
-async function* readOnce(source: FileSource, roles: Roles, knowledge: Knowledge): AsyncGenerator<Batch> {
+async function* readOnce(source: TableSource, roles: Roles, knowledge: Knowledge): AsyncGenerator<Batch> {
   const parts = await partsOf(source, roles.settings);
   const assembly = new Assembly(roles, parts, knowledge);
   let frames = 0;
@@ -112,7 +118,7 @@ async function* readOnce(source: FileSource, roles: Roles, knowledge: Knowledge)
     else yield* flush();
   }
   if (assembly.builder?.rows) yield* flush();
-  else if (frames === 0) throw noRows();
+  else if (frames === 0 && !roles.settings.share) throw noRows();
 }
 
 /** Notes the columns that ask for more care in the next try, or throws any other error. */
@@ -122,18 +128,28 @@ function learnFrom(error: unknown, { careful }: Knowledge): void {
 }
 
 /** What each column of the whole file holds, found without keeping its rows. */
-async function survey(source: FileSource, settings: ReadSettings, frameRows: number): Promise<Survey> {
+export async function survey(source: TableSource, settings: ReadSettings, frameRows: number): Promise<Survey> {
   const knowledge: Knowledge = { careful: new Set(), mayRetype: () => true };
   for (;;) {
     try {
       const roles = new Roles(settings, frameRows);
       const parts = await partsOf(source, settings);
       const assembly = new Assembly(roles, parts, knowledge);
+      let rows = 0;
       for await (const data of readEach(parts, assembly, roles)) {
-        if (data) return { warnings: [] };
+        rows += data?.rows ?? assembly.builder?.rows ?? 0;
+        if (data && !settings.share) return { warnings: [] };
         assembly.builder?.discard();
       }
-      return { findings: assembly.builder?.findings(), warnings: [...roles.warnings] };
+      const { builder } = assembly;
+      const findings = builder?.findings();
+      return {
+        findings,
+        warnings: [...roles.warnings],
+        rows: rows + (builder?.rows ?? 0),
+        header: builder?.names,
+        texts: builder?.texts(),
+      };
     } catch (error) {
       learnFrom(error, knowledge);
     }
@@ -142,7 +158,7 @@ async function survey(source: FileSource, settings: ReadSettings, frameRows: num
 
 /** Datasets of about `frameRows` rows, each with the `kept` columns beside it. */
 export async function* readParts(
-  source: FileSource,
+  source: TableSource,
   settings: ReadSettings,
   frameRows: number,
   kept: readonly string[] = [],
@@ -169,13 +185,13 @@ export async function* readParts(
   }
 }
 
-export async function readWhole(source: FileSource, settings: ReadSettings): Promise<Dataset> {
+export async function readWhole(source: TableSource, settings: ReadSettings): Promise<Dataset> {
   for await (const { data } of readParts(source, settings, Infinity)) return data;
   throw noRows();
 }
 
-/** Reads CSV, TSV, a workbook, JSON, Parquet, Arrow, ARFF or LibSVM, compressed or not, or a folder of such parts. */
-export async function readDataset(source: FileSource, options?: ReadOptions): Promise<Dataset> {
+/** Reads CSV, TSV, a workbook, JSON, Parquet, Arrow, ARFF or LibSVM, compressed or not, or a folder or list of such parts. */
+export async function readDataset(source: TableSource, options?: ReadOptions): Promise<Dataset> {
   return readWhole(source, resolveOptions(readOptions, options));
 }
 
@@ -184,7 +200,7 @@ export async function readDataset(source: FileSource, options?: ReadOptions): Pr
  * it cannot be a stream.
  */
 export function readBatches(
-  source: string | URL | Blob | ArrayBuffer | Uint8Array,
+  source: string | readonly string[] | URL | Blob | ArrayBuffer | Uint8Array,
   options?: Given<typeof batchOptions>,
 ): Batches {
   const settings = resolveOptions(batchOptions, options);

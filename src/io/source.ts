@@ -10,6 +10,9 @@ import { checkUnpacked, overLimit } from "./limits.js";
 export type FileSource =
   string | URL | Blob | ArrayBuffer | Uint8Array | ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>;
 
+/** A table may also be a list of files, whose rows follow each other. */
+export type TableSource = FileSource | readonly string[];
+
 export type Chunks = AsyncIterable<Uint8Array>;
 
 export interface Opened {

@@ -1,6 +1,6 @@
 // Lets a source be read again from its start. A stream can be only while its bytes are kept.
 
-import { type Chunks, type FileSource, fromStream } from "./source.js";
+import { type Chunks, fromStream, type TableSource } from "./source.js";
 
 const MOST_KEPT_BYTES = 2 ** 28;
 
@@ -17,7 +17,7 @@ export class Tape {
   private kept: Uint8Array[] = [];
   private bytes = 0;
 
-  constructor(private readonly source: FileSource) {
+  constructor(private readonly source: TableSource) {
     if (isStream(source))
       this.iterator = (source instanceof ReadableStream ? fromStream(source) : source)[Symbol.asyncIterator]();
   }
@@ -33,7 +33,7 @@ export class Tape {
     }
   }
 
-  play(): FileSource {
+  play(): TableSource {
     return this.iterator ? this.chunks(this.iterator) : this.source;
   }
 

@@ -68,7 +68,7 @@ export async function trainRemotely(
   if (staysHere || cells > MOST_CELLS || cells * trees * NANOSECONDS_PER_CELL < SMALL_JOB) return undefined;
   const pacer = new Pacer(signal);
   const parcels: Parcel[] = [];
-  for (const dataset of [data, validation].flat()) parcels.push(await toParcel(dataset, pacer));
+  for (const dataset of [data, validation].flat() as Dataset[]) parcels.push(await toParcel(dataset, pacer));
   const gpu = options.backend === "cpu" || !navigator.gpu ? undefined : await gpuSource();
   let stop = (): void => {};
   return new Promise<Model | undefined>((resolve, reject) => {

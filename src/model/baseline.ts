@@ -16,23 +16,23 @@ function constantMargins(model: Definition, table: Table): [Definition, number[]
   const { classes, link, options, baseMargin, fractions } = model;
   if (classes && (!fractions || looksLikeClasses(table.targets))) {
     const actual = encodeTargets(table.targets[0], classes, new Float64Array(table.cells.rows), () => classes.length);
-    const totals = classTotals(actual, table.weights, classes.length + 1).slice(0, -1);
+    const totals = classTotals(actual, table, classes.length + 1).slice(0, -1);
     const shares = Array.from(totals, (total) => total / sum(totals) || 0);
     return [{ ...model, link: "identity", fractions: undefined, baseMargin: shares }, shares];
   }
   const rows = outcomesOf(table, model, false);
-  const means = rows.targets.map((targets) => meanTarget(targets, rows.weights));
+  const means = rows.targets.map((targets) => meanTarget(targets, rows));
   if (model.roles?.queries !== undefined || options.objective === "cox") return [model, [0]];
   if (link === "labels")
     return [model, means.map((mean) => log(clamp(mean, 1e-12, 1 - 1e-12) / clamp(1 - mean, 1e-12, 1)))];
   if (options.objective === "aft" && rows.targets[0].every((time) => time > 0))
-    return [model, [meanTarget(rows.targets[0].map(log), rows.weights)]];
+    return [model, [meanTarget(rows.targets[0].map(log), rows)]];
   const levels = levelsOf(model);
   if (options.objective !== "quantile")
     return [{ ...model, classes: undefined, link: "identity", baseMargin: means }, means];
   return [
     model,
-    baseMargin.map((_, k) => quantileTarget(rows.targets[k % means.length], rows.weights, levels[k % levels.length])),
+    baseMargin.map((_, k) => quantileTarget(rows.targets[k % means.length], rows, levels[k % levels.length])),
   ];
 }
 

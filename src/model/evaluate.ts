@@ -3,6 +3,7 @@
 import { DawnwoodError, invalidData } from "../base/errors.js";
 import { type Given, resolveOptions } from "../base/options.js";
 import { type Dataset, tableOf } from "../data/dataset.js";
+import { DistantDataset } from "../data/distant.js";
 import type { Label } from "../data/schema.js";
 import type { Table } from "../data/table.js";
 import type { ThresholdChoice } from "../metrics/precision.js";
@@ -28,8 +29,14 @@ export const evaluateOptions = { ...predictOptions, ...judgingOptions };
 export const thresholdOptions = { positiveClass, ...goalOptions, ...predictOptions };
 
 /** How well a model did on some rows. */
-export interface Evaluation extends Scored {
-  readonly rows: number;
+export interface Evaluation {
+readonly rows: number;
+/** Several targets are averaged. */
+  readonly scores: Scores;
+  /** The class that precision, recall, F1, AUC, average precision and Brier's score are about. Without one, they take in all. */
+  readonly positiveClass?: Label;
+  readonly perClass?: readonly ClassScores[];
+  readonly confusionMatrix?: ConfusionMatrix;
   /** The scores of the best constant prediction for the same rows. */
   readonly baseline: Scores;
   /** Where the model does not beat that constant, and the classes that it never catches. */
@@ -39,15 +46,15 @@ export interface Evaluation extends Scored {
 /** The dataset's table, which must have the model's targets, and the model's margins for it. */
 export async function labelledMargins(
   model: Model,
-  data: Dataset,
+  data: Dataset | DistantDataset,
   options: PredictOptions,
 ): Promise<[Table, Float64Array]> {
   const { targetNames } = definitionOf(model);
-  const table = tableOf(data);
+  const [table, margins] = data instanceof DistantDataset ? await data.score(model, options) : [tableOf(data)];
   if (table.targets.length !== targetNames.length)
     throw invalidData(`The dataset has ${table.targets.length} targets, but the model predicts ${targetNames.length}.`);
   if (table.weights && !table.weights.some(Boolean)) throw invalidData("Every row's weight is 0.");
-  return [table, (await model.predictMargin(data, options)).values];
+  return [table, margins ?? (await model.predictMargin(data as Dataset, options)).values];
 }
 
 export function judge(model: Definition, table: Table, margins: Float64Array, judging: Judging = {}): Evaluation {
@@ -64,7 +71,7 @@ export function judge(model: Definition, table: Table, margins: Float64Array, ju
 /** Scores a model against a dataset's target, with its weights. */
 export async function evaluate(
   model: Model,
-  data: Dataset,
+  data: Dataset | DistantDataset,
   options?: Given<typeof evaluateOptions>,
 ): Promise<Evaluation> {
   const { threshold, positiveClass, ...settings } = resolveOptions(evaluateOptions, options);
@@ -74,7 +81,7 @@ export async function evaluate(
 /** The threshold that does best on `data`, which the model must not have been trained on. */
 export async function chooseThreshold(
   model: Model,
-  data: Dataset,
+  data: Dataset | DistantDataset,
   options?: Given<typeof thresholdOptions>,
 ): Promise<ThresholdChoice & { readonly positiveClass: Label }> {
   const { positiveClass, recall, falseNegativeCost, falsePositiveCost, ...settings } = resolveOptions(

@@ -30,7 +30,11 @@ export function checkLabels(targets: readonly Target[], numberOf = (row: number)
 }
 
 /** For scoring a model that has no classes. Queries are looked at only if `ranks`. */
-export function outcomesOf(table: Table, { targetNames, link }: Definition, ranks: boolean): Outcomes {
+export function outcomesOf(
+  table: Omit<Table, "cells" | "features" | "named">,
+  { targetNames, link }: Definition,
+  ranks: boolean,
+): Outcomes {
   const { weights, events, queries } = table;
   // Where the table has the model's targets in another order, they go by name.
   const named = targetNames.flatMap((name) => table.targets.find((target) => target.name === name) ?? []);

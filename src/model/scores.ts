@@ -82,12 +82,10 @@ export interface ClassScores {
 }
 
 export interface Scored {
-  /** Several targets are averaged. */
-  readonly scores: Scores;
-  /** The class that precision, recall, F1, AUC, average precision and Brier's score are about. Without one, they take in all. */
-  readonly positiveClass?: Label;
-  readonly perClass?: readonly ClassScores[];
-  readonly confusionMatrix?: ConfusionMatrix;
+readonly scores: Scores;
+readonly positiveClass?: Label;
+readonly perClass?: readonly ClassScores[];
+readonly confusionMatrix?: ConfusionMatrix;
 }
 
 export type Judging = Partial<Resolved<typeof decisionOptions>>;

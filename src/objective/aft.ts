@@ -96,17 +96,19 @@ const GRID = 1024;
 
 /** The loss is convex, so its least on a grid is found by halving. It is taken over evenly spaced rows. */
 function bestMargin(
-  { targets: [times], weights, events = [], offsets: [offsets] = [] }: Outcomes,
+  { targets: [times], weights, events = [], offsets: [offsets] = [], whole }: Outcomes,
   settings: AftSettings,
 ): number {
-  const step = Math.ceil(times.length / SEARCHED_ROWS);
-  const rows = range(Math.ceil(times.length / step)).map((i) => i * step);
+  const step = Math.ceil((whole?.rows ?? times.length) / SEARCHED_ROWS);
+  const own: number[] = [];
+  for (let row = (step - ((whole?.firstRow ?? 0) % step)) % step; row < times.length; row += step)
+    own.push(times[row], events[row], weights?.[row] ?? 1, offsets?.[row] ?? 0);
+  const all = whole?.join(own) ?? own;
+  const rows = range(all.length / 4).map((i) => all.slice(4 * i, 4 * i + 4));
   const errorOf = aftError(settings);
   const lossAt = (point: number): number =>
-    sum(
-      rows.map((row) => (weights?.[row] ?? 1) * errorOf(times[row], events[row], point / GRID + (offsets?.[row] ?? 0))),
-    );
-  const residuals = rows.map((row) => log(times[row]) - (offsets?.[row] ?? 0));
+    sum(rows.map(([time, event, weight, offset]) => weight * errorOf(time, event, point / GRID + offset)));
+  const residuals = rows.map(([time, , , offset]) => log(time) - offset);
   let low = Math.floor(GRID * Math.min(...residuals));
   let high = Math.ceil(GRID * (Math.max(...residuals) + 3 * settings.aftScale));
   while (low < high) {

@@ -3,12 +3,15 @@
 
 import { invalidData } from "../base/errors.js";
 import { argmax, expBelow, log, sum } from "../base/math.js";
+import { wholeCount } from "../base/whole.js";
 import { descendingOrder } from "../metrics/order.js";
 import { checkTargets } from "./constants.js";
 import type { Family, HostGradients, Outcomes } from "./objective.js";
 
-export function checkHasEvent({ events = [], weights }: Outcomes): void {
-  for (let row = 0; row < events.length; row++) if (events[row] === 1 && weights?.[row] !== 0) return;
+export function checkHasEvent(rows: Outcomes): void {
+  const { events = [], weights } = rows;
+  const found = Array.prototype.some.call(events, (event, row) => event === 1 && weights?.[row] !== 0);
+  if (wholeCount(rows, Number(found)) > 0) return;
   throw invalidData("No row has an event: every one is censored. Use 1 where the event happened.");
 }
 

@@ -44,7 +44,7 @@ export function lossFor({ formula, parameters }: Objective, rows: Outcomes): Los
   const ownColumns = rows.targets.length > 1;
   const spreadOf = (output: number): number => {
     if (formula === "pairs" || !inputsOf(formula).includes("spread")) return 0;
-    return targetSpread(residualsOf(rows, output), rows.weights);
+    return targetSpread(residualsOf(rows, output), rows);
   };
   const first = spreadOf(0);
   const spreads = parameters.map((_, output) =>

@@ -17,6 +17,6 @@ export const huber: Family = {
   create: ({ huberDelta }) => ({
     parameters: [huberDelta],
     metric: "mae",
-    baseMargin: (rows) => [quantileTarget(residualsOf(rows), rows.weights, 0.5)],
+    baseMargin: (rows) => [quantileTarget(residualsOf(rows), rows, 0.5)],
   }),
 };

@@ -10,12 +10,11 @@ const NEWTON_STEPS = 8;
 function bestMargin(rows: Outcomes): number {
   const {
     targets: [targets],
-    weights,
     offsets: [offsets] = [],
   } = rows;
-  const plain = logShares(targets, weights, 2).reduce((no, yes) => yes - no);
+  const plain = logShares(targets, rows, 2).reduce((no, yes) => yes - no);
   if (!offsets) return plain;
-  let margin = plain - meanTarget(offsets, weights);
+  let margin = plain - meanTarget(offsets, rows);
   for (let step = 0; step < NEWTON_STEPS; step++) {
     const chances = targets.map((_, row) => sigmoid(margin + offsets[row]));
     const slope = weightedTotal(rows, (row) => chances[row] - targets[row]);

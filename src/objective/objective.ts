@@ -1,5 +1,6 @@
 // What an objective is.
 
+import type { Weighted } from "../base/whole.js";
 import type { NumericArray } from "../data/cells.js";
 import type { Label } from "../data/schema.js";
 import type { Numbers } from "../metrics/losses.js";
@@ -19,7 +20,7 @@ export interface ObjectiveSettings {
 export type AftDistribution = "normal" | "logistic" | "extreme";
 
 /** What is known of some rows, as numbers. */
-export interface Outcomes {
+export interface Outcomes extends Weighted {
   /** For each target, its values or class numbers. */
   readonly targets: readonly Float64Array[];
   readonly weights: NumericArray | undefined;

@@ -24,8 +24,7 @@ export const quantile: Family = {
       parameters: levels,
       refit: levels,
       metric: name === "absolute" ? "mae" : "pinball",
-      baseMargin: (rows) =>
-        levels.map((level, output) => quantileTarget(residualsOf(rows, output), rows.weights, level)),
+      baseMargin: (rows) => levels.map((level, output) => quantileTarget(residualsOf(rows, output), rows, level)),
     };
   },
 };

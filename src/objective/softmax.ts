@@ -1,5 +1,5 @@
-import { totalWeight } from "../base/exact-sum.js";
 import { log, sum } from "../base/math.js";
+import { wholeWeight } from "../base/whole.js";
 import { LEAST_SHARE, logShares, meanTarget, weightedTotal } from "./constants.js";
 import { formula } from "./formula.js";
 import { applyLink } from "./link.js";
@@ -11,14 +11,13 @@ const SCALING_STEPS = 8;
 function bestMargins(rows: Outcomes, classes: number): number[] {
   const {
     targets: [targets],
-    weights,
     offsets,
   } = rows;
-  const shares = logShares(targets, weights, classes);
+  const shares = logShares(targets, rows, classes);
   if (!offsets) return shares;
-  const total = totalWeight(targets.length, weights);
+  const total = wholeWeight(rows, targets.length);
   const chances = new Float64Array(targets.length * classes);
-  let margins = shares.map((share, k) => share - meanTarget(offsets[k], weights));
+  let margins = shares.map((share, k) => share - meanTarget(offsets[k], rows));
   for (let step = 0; step < SCALING_STEPS; step++) {
     for (let at = 0; at < chances.length; at++)
       chances[at] = margins[at % classes] + offsets[at % classes][Math.floor(at / classes)];

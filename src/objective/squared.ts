@@ -11,5 +11,5 @@ export const squared: Family = {
     let gradient = error;
     let hessian = ${1};`,
   ],
-  create: () => ({ metric: "rmse", baseMargin: (rows) => [meanTarget(residualsOf(rows), rows.weights)] }),
+  create: () => ({ metric: "rmse", baseMargin: (rows) => [meanTarget(residualsOf(rows), rows)] }),
 };

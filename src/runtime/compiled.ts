@@ -205,12 +205,12 @@ export class CompiledModel {
     return values;
   }
 
-  predictMargin(given: Input, options?: Given<typeof marginOptions>): Matrix<Float64Array> {
+  predictMargin(input: Input, options?: Given<typeof marginOptions>): Matrix<Float64Array> {
     const { offset, rounds } = settingsOf(marginOptions, options);
-    const input = isNamedColumns(given) ? recordsOf(given) : given;
-    const values = this.walkRows(input, this.marginWalk(rounds));
+    const listed = isNamedColumns(input) ? recordsOf(input) : input;
+    const values = this.walkRows(listed, this.marginWalk(rounds));
     const rows = values.length / this.margins.length;
-    finishMargins(this.head, values, offsetsOfRows(input, rows, this.head, offset));
+    finishMargins(this.head, values, offsetsOfRows(listed, rows, this.head, offset));
     return { values, rows, columns: this.margins.length };
   }
 
@@ -226,12 +226,12 @@ export class CompiledModel {
     return Array.from({ length: rows }, (_, row) => decide(this.head, values, row, decision) as P);
   }
 
-  predictInterval(given: Input, options?: Given<typeof intervalOptions>): Interval {
+  predictInterval(input: Input, options?: Given<typeof intervalOptions>): Interval {
     const { coverage, offset } = settingsOf(intervalOptions, options);
     const { errors } = neededIntervals(this.head.intervals);
-    const input = isNamedColumns(given) ? recordsOf(given) : given;
-    const logScales = this.walkRows(input, (place, out) => this.scales?.writeMargins(this.cells, out, place));
-    return intervalsOf(errors, coverage, this.head.link, this.predictMargin(input, { offset }).values, logScales);
+    const listed = isNamedColumns(input) ? recordsOf(input) : input;
+    const logScales = this.walkRows(listed, (place, out) => this.scales?.writeMargins(this.cells, out, place));
+    return intervalsOf(errors, coverage, this.head.link, this.predictMargin(listed, { offset }).values, logScales);
   }
 }
 

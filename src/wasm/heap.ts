@@ -125,6 +125,12 @@ export class Heap {
     return this.doubles(this.allocate(8 * count), count);
   }
 
+  newCopy(values: ArrayLike<number>): Float64Array {
+    const copy = this.newDoubles(values.length);
+    copy.set(values);
+    return copy;
+  }
+
   newSingles(count: number): Float32Array {
     return this.singles(this.allocate(4 * count), count);
   }

@@ -103,7 +103,7 @@ test("the types take a right program, and catch each wrong option", () => {
   writeFileSync(
     path,
     `import { Dataset, crossValidate, trainBooster, trainForest, trainTree, tune } from "dawnwood";
-    ${["interop", "io", "plot", "runtime", "serve"].map((entry) => `export * as ${entry} from "dawnwood/${entry}";`).join("")}
+    ${["cluster", "interop", "io", "plot", "runtime", "serve"].map((entry) => `export * as ${entry} from "dawnwood/${entry}";`).join("")}
     const data = Dataset.fromRecords([{ x: 1, y: 2 }], { target: "y" });
     const model = await trainBooster(data, { maxDepth: 3, objective: "huber", validation: [data] });
     export const values: number[] = await model.predict<number>([{ x: 1 }]);

@@ -17,7 +17,7 @@ const LAYERS = [
   ["learn", "explain", "runtime"],
   ["interop", "index.ts", "worker.ts"],
   ["io", "plot"],
-  ["serve"],
+  ["serve", "cluster"],
   ["cli", "playground"],
 ];
 

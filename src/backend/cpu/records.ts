@@ -43,7 +43,8 @@ export class CpuRecords {
   async rank(start: TreeStart): Promise<Float64Array> {
     await this.enter(start);
     const { pool, workload } = this.workspace;
-    const { firstRow, count } = this.rows;
+    const { count } = this.rows;
+    const firstRow = this.rows.firstRow + (workload.origin ?? 0);
     const step = workload.sampling?.top?.step as number;
     const { first, length } = rankedRows(step, firstRow, count);
     const words = pool.heap.words(this.of(start).byteOffset, 2 * count);
@@ -59,7 +60,8 @@ export class CpuRecords {
     if (!workload.sampling || this.sampled.has(start.output)) return;
     this.sampled.add(start.output);
     const { lastKept, boost, top } = workload.sampling;
-    const { firstRow, count: rows } = this.rows;
+    const rows = this.rows.count;
+    const firstRow = this.rows.firstRow + (workload.origin ?? 0);
     const topRank = start.topRank ?? (top ? topRankOf(await this.rank(start), top.count) : Infinity);
     const records = this.of(start).byteOffset;
     SampleJob.write(pool.heap.view, job, { records, rows, firstRow, key: start.sampleKey, topRank, lastKept, boost });

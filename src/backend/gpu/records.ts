@@ -79,7 +79,7 @@ export class GpuRecords {
 
   private ranked({ firstRow, count }: Rows): { first: number; length: number } {
     const top = this.workload.sampling?.top;
-    return top ? rankedRows(top.step, firstRow, count) : { first: 0, length: 0 };
+    return top ? rankedRows(top.step, firstRow + (this.workload.origin ?? 0), count) : { first: 0, length: 0 };
   }
 
   private launch(stage: Stage, workgroups: number, rows: Rows, start: TreeStart, samples = false, root = 0): void {
@@ -87,7 +87,7 @@ export class GpuRecords {
     const { first, length } = this.ranked(rows);
     const numbers = recordsLaunch({
       rows: rows.count,
-      firstRow: rows.firstRow,
+      firstRow: rows.firstRow + (this.workload.origin ?? 0),
       tree: start.tree,
       room: this.shape.rows,
       recordsAt: this.recordsOf(rows, start.output).offset / 4,

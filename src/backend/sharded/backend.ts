@@ -1,13 +1,15 @@
-// A backend over shards of the rows. It merges what they find, and keeps the histograms so that they need not.
+// A backend over shards of the rows, which can be a shard itself. It merges what they find, and keeps the histograms so that they need not.
 
+import { joinDoubles } from "../../base/bytes.js";
 import { SUM_LIMBS } from "../../base/exact-sum.js";
 import { addInto } from "../../base/math.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Heap } from "../../wasm/heap.js";
+import type { Magnitudes } from "../../wasm/records.js";
 import { MAGNITUDES, scaleOf } from "../../wasm/records.js";
-import type { Backend, NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../contract.js";
+import type { NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../contract.js";
 import { type HistogramStore, type HoldsHistogram, planChildren } from "../histogram-store.js";
-import { BUCKETS, leafCount, selectQuantiles } from "../residuals.js";
+import { BUCKETS, leafCount, PREFIX_WORDS, selectQuantiles } from "../residuals.js";
 import { topRankOf } from "../sampling.js";
 import type { Workload } from "../workload.js";
 
@@ -28,17 +30,7 @@ function answerOf({ size, histogram }: MergedNode): NodeAnswer {
   return { size, sums: histogram && { histogram } };
 }
 
-function joinDoubles(runs: readonly Float64Array[]): Float64Array {
-  const all = new Float64Array(runs.reduce((length, run) => length + run.length, 0));
-  let at = 0;
-  for (const run of runs) {
-    all.set(run, at);
-    at += run.length;
-  }
-  return all;
-}
-
-export class ShardedBackend implements Backend {
+export class ShardedBackend implements Shard {
   readonly treesAtOnce: number;
   readonly batchSize: number;
   readonly speculation = 64;
@@ -87,25 +79,35 @@ export class ShardedBackend implements Backend {
     }));
   }
 
+  async rankRows(starts: readonly TreeStart[]): Promise<Float64Array[]> {
+    const ranks = await this.each((shard, part) => shard.rankRows(this.startsFor(part, starts)));
+    return starts.map((_, index) => joinDoubles(ranks.map((own) => own[index])));
+  }
+
   private async withCutOffs(starts: readonly TreeStart[]): Promise<readonly TreeStart[]> {
     const top = this.workload.sampling?.top;
-    if (!top) return starts;
+    if (!top || starts.every(({ topRank }) => topRank !== undefined)) return starts;
     // A tree that starts again has been sampled, which changed its rows' ranks.
     if (starts.some(({ output, round }) => this.cutOffs[output]?.round !== round)) {
-      const ranks = await this.each((shard, part) => shard.rankRows(this.startsFor(part, starts)));
+      const ranks = await this.rankRows(starts);
       for (const [index, { output, round }] of starts.entries())
-        this.cutOffs[output] = { round, topRank: topRankOf(joinDoubles(ranks.map((own) => own[index])), top.count) };
+        this.cutOffs[output] = { round, topRank: topRankOf(ranks[index], top.count) };
     }
     return starts.map((start) => ({ ...start, topRank: this.cutOffs[start.output].topRank }));
   }
 
-  private async withScales(starts: readonly TreeStart[]): Promise<readonly TreeStart[]> {
-    if (starts.every(({ scale }) => scale)) return starts;
+  async measure(starts: readonly TreeStart[]): Promise<Magnitudes[]> {
     const totals = starts.map(() => new Float64Array(MAGNITUDES));
     await this.each(async (shard, part) => {
       for (const [index, own] of (await shard.measure(this.startsFor(part, starts))).entries())
         addInto(totals[index], own);
     });
+    return totals;
+  }
+
+  private async withScales(starts: readonly TreeStart[]): Promise<readonly TreeStart[]> {
+    if (starts.every(({ scale }) => scale)) return starts;
+    const totals = await this.measure(starts);
     return starts.map((start, index) => ({ ...start, scale: scaleOf(totals[index], this.workload.channels) }));
   }
 
@@ -170,16 +172,23 @@ export class ShardedBackend implements Backend {
     this.store.release(this.trees[tree].nodes[node]);
   }
 
-  async residualQuantiles(tree: Tree): Promise<Float64Array> {
+  async findLeaves(tree: Tree): Promise<void> {
     await this.each((shard) => shard.findLeaves(tree));
+  }
+
+  async weighResiduals(firstLeaf: number, prefixes: Uint32Array, digit: number): Promise<Float64Array> {
+    const buckets = new Float64Array((BUCKETS * prefixes.length) / PREFIX_WORDS);
+    await this.each(async (shard) => addInto(buckets, await shard.weighResiduals(firstLeaf, prefixes, digit)));
+    return buckets;
+  }
+
+  async residualQuantiles(tree: Tree): Promise<Float64Array> {
+    await this.findLeaves(tree);
     const quantiles = new Float64Array(leafCount(tree));
     for (let first = 0; first < quantiles.length; first += LEAVES_AT_ONCE) {
       const count = Math.min(LEAVES_AT_ONCE, quantiles.length - first);
-      const weigh = async (prefixes: Uint32Array, digit: number): Promise<Float64Array> => {
-        const buckets = new Float64Array(BUCKETS * count);
-        await this.each(async (shard) => addInto(buckets, await shard.weighResiduals(first, prefixes, digit)));
-        return buckets;
-      };
+      const weigh = (prefixes: Uint32Array, digit: number): Promise<Float64Array> =>
+        this.weighResiduals(first, prefixes, digit);
       quantiles.set(await selectQuantiles(count, this.workload.refit?.levels[tree.output] as number, weigh), first);
     }
     return quantiles;
@@ -193,6 +202,7 @@ export class ShardedBackend implements Backend {
     const found = await this.each((shard) => shard.validate());
     return found[0].map((_, set) => {
       const runs = found.map((own) => own[set]);
+      if (runs.length === 1) return runs[0];
       return this.workload.metric ? runs.reduce(addInto, new Float64Array(SUM_LIMBS)) : joinDoubles(runs);
     });
   }

@@ -1,4 +1,4 @@
-import { joinBytes } from "../../base/bytes.js";
+import { joinDoubles } from "../../base/bytes.js";
 import { argmax } from "../../base/math.js";
 import { hash, Purpose } from "../../base/random.js";
 import { Dataset } from "../../data/dataset.js";
@@ -144,7 +144,7 @@ export async function tryOnFolds(
   return {
     candidate,
     rounds,
-    margins: new Float64Array(joinBytes(margins.map((own) => new Uint8Array(own.buffer))).buffer),
+    margins: joinDoubles(margins),
   };
 }
 

@@ -19,9 +19,33 @@ const FORMAT = "dawnwood-checkpoint";
 const VERSION = 1;
 const CHUNK_CELLS = 65536;
 
-/** A hash of all that decides the model: where it starts, its options, and the training and validation rows. */
-async function fingerprintOf(start: Definition, data: TrainingRows, validation: readonly Dataset[]): Promise<string> {
+export interface Hash {
+  update(data: string | Float64Array): unknown;
+}
+
+/** A hash of all that decides the model: where it starts, its options, and the rows that `addRows` adds. */
+async function fingerprintOf(start: Definition, addRows: (hash: Hash) => Promise<void>): Promise<string> {
   const hash = (node as NodeJS.Process).getBuiltinModule("node:crypto").createHash("sha256");
+  // How cells were spelled, and what an export or `predict` makes of the trees, does not decide them.
+  const bare = {
+    ...start,
+    features: withoutReadings(start.features),
+    needsDoubles: undefined,
+    absentIsMissing: undefined,
+    fractions: undefined,
+  };
+  for (const piece of modelText(bare)) hash.update(piece);
+  await addRows(hash);
+  return hash.digest("hex");
+}
+
+/** Adds the training and validation rows as they were read. */
+export async function hashRows(
+  hash: Hash,
+  start: Definition,
+  data: Pick<TrainingRows, "forEachBatch" | "targets" | "weights"> & Sides,
+  validation: readonly Dataset[],
+): Promise<void> {
   const chunk = new Float64Array(Math.max(CHUNK_CELLS, 2 * start.features.length));
   const addChunk = (count: number): void => {
     // NaN has many bit patterns.
@@ -35,15 +59,6 @@ async function fingerprintOf(start: Definition, data: TrainingRows, validation: 
       addChunk(Math.min(step, cells.rows - row) * cells.columns);
     }
   };
-  // How cells were spelled, and what an export or `predict` makes of the trees, does not decide them.
-  const bare = {
-    ...start,
-    features: withoutReadings(start.features),
-    needsDoubles: undefined,
-    absentIsMissing: undefined,
-    fractions: undefined,
-  };
-  for (const piece of modelText(bare)) hash.update(piece);
   await data.forEachBatch(addCells);
   const tables = validation.map(tableOf);
   for (const { cells } of tables) await addCells(cells);
@@ -61,7 +76,6 @@ async function fingerprintOf(start: Definition, data: TrainingRows, validation: 
       addChunk(Math.min(chunk.length, values.length - at));
     }
   }
-  return hash.digest("hex");
 }
 
 export interface Saved {
@@ -115,15 +129,15 @@ export class Checkpoint {
   static async open(
     settings: BoosterSettings,
     start: Definition,
-    data: TrainingRows,
     saved: Saved | undefined,
+    addRows: (hash: Hash) => Promise<void>,
   ): Promise<Checkpoint | undefined> {
-    const { checkpoint: path, validation = [], initialModel } = settings;
+    const { checkpoint: path, initialModel } = settings;
     if (path === undefined) return undefined;
     // Releases differ in the last bits of the base margin that they estimate, and a run keeps the one that it began
     // with. The rows and options that it comes from are in the fingerprint.
     const baseMargin = saved && !initialModel ? saved.model.baseMargin : start.baseMargin;
-    const fingerprint = await fingerprintOf({ ...start, baseMargin }, data, [validation].flat());
+    const fingerprint = await fingerprintOf({ ...start, baseMargin }, addRows);
     if (saved && saved.fingerprint !== fingerprint) {
       throw new DawnwoodError(
         "INVALID_OPTION",

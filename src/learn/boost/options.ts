@@ -25,6 +25,7 @@ import {
 } from "../../base/options.js";
 import type { Matrix } from "../../data/cells.js";
 import { Dataset } from "../../data/dataset.js";
+import { DistantDataset } from "../../data/distant.js";
 import { MAX_CLASSES } from "../../data/schema.js";
 import { Model } from "../../model/model.js";
 import type { RankingMetric } from "../../objective/metric.js";
@@ -48,7 +49,10 @@ export type MetricFunction = (
 ) => number;
 
 const direction = number("-1, 0 or 1", (value) => value === -1 || value === 0 || value === 1);
-const dataset = domain<Dataset>("a Dataset", (value) => value instanceof Dataset);
+const dataset = domain<Dataset | DistantDataset>(
+  "a Dataset",
+  (value) => value instanceof Dataset || value instanceof DistantDataset,
+);
 const isRising = (levels: readonly number[]): boolean =>
   levels.length > 0 && levels.length <= MAX_CLASSES && levels.every((level, i) => i === 0 || level > levels[i - 1]);
 const quantiles = domain<number | readonly number[]>(

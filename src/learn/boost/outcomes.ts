@@ -43,6 +43,7 @@ export function trainingOutcomes(
     weights: rowWeights(data, targets[0], own, settings.classWeights),
     offsets: offsetsByOutput(data, objective.outputs),
     events: data.events?.values,
+    whole: data.whole,
     queries: needs === "queries" && data.queries ? queryStarts(data.queries, data.numberOf) : undefined,
     place: (row) => `Row ${data.numberOf(row)}`,
   };

@@ -50,7 +50,7 @@ export class Booster {
     pool: Pool,
     private readonly job: BoosterJob,
     private readonly training: TrainingTable,
-    state: RowState,
+    state: Pick<RowState, "margins">,
     private readonly bounding: boolean,
     private readonly gradients: HostGradients | undefined,
   ) {

@@ -19,12 +19,7 @@ export function createState({ heap }: Pool, rows: Outcomes, objective: Objective
   const { length } = rows.targets[0];
   const weights = rows.weights && heap.newSingles(length);
   weights?.set(rows.weights ?? []);
-  const share = (column: Float64Array): Float64Array => {
-    const shared = heap.newDoubles(length);
-    shared.set(column);
-    return shared;
-  };
-  const targets = objective.columns?.(rows).map(share) ?? rows.targets;
+  const targets = objective.columns?.(rows).map((column) => heap.newCopy(column)) ?? rows.targets;
   return { targets, weights, margins: Array.from({ length: objective.outputs }, () => heap.newDoubles(length)), cells };
 }
 

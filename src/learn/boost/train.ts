@@ -3,40 +3,47 @@
 import { type BinningPlan, binRows, checkRowCount } from "../../backend/bin-rows.js";
 import { Engine } from "../../backend/engine.js";
 import { Scheduler } from "../../backend/scheduler.js";
+import { refuse } from "../../base/errors.js";
 import { resolveOptions } from "../../base/options.js";
 import type { Batches } from "../../data/batches.js";
 import type { Dataset } from "../../data/dataset.js";
+import { DistantDataset } from "../../data/distant.js";
 import { schemaOf } from "../../data/row.js";
 import type { Label } from "../../data/schema.js";
 import { meanWeight } from "../../data/weights.js";
 import { checkOptimalSize } from "../../grow/optimal.js";
-import { type Definition, roundCount } from "../../model/definition.js";
 import { Model } from "../../model/model.js";
 import { createObjective, familyOf } from "../../objective/families.js";
-import type { Tree } from "../../tree/tree.js";
-import { denseChannels } from "../../wasm/records.js";
 import { keepingProgress } from "../interrupted.js";
 import { unusedSideWarnings } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
 import { trainRemotely } from "../remote.js";
-import { joinedFeatures } from "../single-precision.js";
 import { sparseShare, trainingCost } from "../strategy.js";
 import { limitWarnings } from "../warnings.js";
-import { Checkpoint, earlierSchema, readCheckpoint, type Saved } from "./checkpoint.js";
+import { Checkpoint, earlierSchema, hashRows, readCheckpoint, type Saved } from "./checkpoint.js";
 import { type BoosterOptions, type BoosterSettings, boosterOptions } from "./options.js";
 import { checkSides, trainingOutcomes } from "./outcomes.js";
 import { ownGradients } from "./own-objective.js";
 import { RareCategories } from "./rare-categories.js";
 import { Booster, type BoosterJob } from "./round.js";
+import type { Stepper } from "./rounds.js";
+import { Rounds } from "./rounds.js";
 import { boosterRules, categoryGuards } from "./rules.js";
 import { boosterClasses, inheritSettings, startingModel } from "./start.js";
 import { createState, setMargins, stateBytesPerRow } from "./state.js";
 import { Validation } from "./validation.js";
-import { boosterWorkload } from "./workload.js";
+import { advanceSet, prepareSet } from "./validation-sets.js";
+import { boosterChannels, boosterWorkload } from "./workload.js";
 
-/** Trains gradient-boosted trees on a dataset, or on a stream of batches. */
-export async function trainBooster(data: Dataset | Batches, options?: BoosterOptions): Promise<Model> {
+/** Trains gradient-boosted trees on a dataset, a stream of batches, or rows on a cluster. */
+export async function trainBooster(data: Dataset | Batches | DistantDataset, options?: BoosterOptions): Promise<Model> {
   const settings = inheritSettings(resolveOptions(boosterOptions, options));
+  if (data instanceof DistantDataset) return data.boost(settings) as Promise<Model>;
+  refuse(
+    [settings.validation].flat().some((set) => set instanceof DistantDataset),
+    "A validation set on a cluster",
+    "training rows that are not",
+  );
   const remote = await trainRemotely("booster", data, options, settings.nEstimators);
   if (remote) return remote;
   const saved = await readCheckpoint(settings.checkpoint);
@@ -85,19 +92,21 @@ async function boost(
   const state = createState(pool, outcomes, objective, rules.obliquePairs > 0 ? data.cells : undefined);
 
   const start = startingModel(data, settings, objective, classes, () => objective.baseMargin(outcomes));
-  const checkpoint = await Checkpoint.open(settings, start, data, saved);
+  const sets = [settings.validation ?? []].flat() as Dataset[];
+  const checkpoint = await Checkpoint.open(settings, start, saved, (hash) => hashRows(hash, start, data, sets));
   const resumed = saved?.model ?? start;
-  const validation = new Validation(pool.heap, settings, resumed, objective.metric, run.warnings);
-  await stages.time("validation", () => validation.catchUp(pool, start.trees.length));
-  const trees = [...resumed.trees];
-  const soFar = (): Definition => ({
-    ...start,
-    baseMargin: resumed.baseMargin,
-    trees: [...trees],
-    needsDoubles: joinedFeatures(start, trees, bins.table.features),
-    ...validation.summary(),
-  });
-
+  const validation = new Validation(settings, resumed, objective.metric, run.warnings);
+  const watched = sets.map(
+    (set) => validation.add((warn) => prepareSet(pool.heap, set, resumed, validation.metric, warn)).rows,
+  );
+  await stages.time("validation", () =>
+    validation.catchUp(start.trees.length, async (trees) => {
+      const found: Float64Array[] = [];
+      for (const set of watched) found.push(await advanceSet(pool, set, trees, objective.outputs, validation.summed));
+      return found;
+    }),
+  );
+  const rounds = new Rounds(settings, start, resumed, validation, checkpoint);
   const readsRows = rules.obliquePairs > 0 || rules.beam || rules.optimal || rules.treeType === "oblivious";
   const plan: BinningPlan = {
     memoryLimit: settings.memoryLimit,
@@ -110,55 +119,39 @@ async function boost(
     visit: (cells, firstRow) => setMargins(pool, state, resumed, outcomes.offsets, cells, firstRow),
   };
   const bins = await stages.time("binning", () => binRows(pool, data, plan));
+  rounds.bins = bins.table.features;
 
   async function boostRounds(): Promise<void> {
     if (rules.optimal) checkOptimalSize(bins.table, rules);
-    const channels = denseChannels(1, rules.minSamplesLeaf > 1 || rules.minSamplesSplit > 2);
-    const training = { table: bins.table, channels, cells: data.cells };
+    const training = { table: bins.table, channels: boosterChannels(rules), cells: data.cells };
     const workload = boosterWorkload(job, training, outcomes, state, validation.summed);
     const engine = new Engine(scheduler, workload, {
       firstRow: 0,
       count: data.rows,
       bins,
       state,
-      validation: validation.sets,
+      validation: watched,
     });
     const gradients =
       typeof settings.objective === "function"
         ? ownGradients(settings.objective, state)
         : objective.gradients?.(outcomes);
     const booster = new Booster(pool, job, training, state, workload.gain !== undefined, gradients);
-    const total = settings.nEstimators;
+
     const rare =
       objective.formula && !objective.columns && targets.length === 1 && !data.offset && objective.link !== "ordered"
         ? RareCategories.find(bins, state, rules)
         : undefined;
     let margins: readonly Float64Array[] | undefined;
-    for (let done = roundCount(resumed) - roundCount(start); done < total && !validation.stalled; ) {
-      await pool.pacer.breathe();
-      const round = roundCount(start) + done;
-      let added: Tree[] | undefined;
-      let scores: number[] = [];
-      await scheduler.step(total - done, async (onGpu) => {
-        const backend = await stages.time("growth", () => engine.backend(onGpu));
-        added = await stages.time("growth", () => booster.round(backend, round));
-        if (rare && (done + 1 === total || validation.mayStall)) margins = await backend.readMargins();
-        if (added && validation.sets.length > 0) {
-          const next =
-            onGpu && done + 1 < total && !validation.mayStall ? booster.firstStarts(backend, round + 1) : undefined;
-          scores = await stages.time(next ? "growth" : "validation", async () =>
-            validation.score(await backend.validate(next)),
-          );
-        }
-        engine.keep(added ?? [], onGpu);
+    const step: Stepper = (remaining, work) =>
+      scheduler.step(remaining, async (onGpu) => {
+        engine.keep(await work(await stages.time("growth", () => engine.backend(onGpu)), onGpu), onGpu);
         return 1;
       });
-      if (!added) break;
-      trees.push(...added);
-      if (++done % settings.checkpointEvery === 0) await checkpoint?.save(soFar());
-      settings.onProgress?.({ completed: done, total, scores });
-    }
-    const own = trees.slice(start.trees.length);
+    await rounds.run(scheduler, booster, step, async (backend) => {
+      if (rare) margins = await backend.readMargins();
+    });
+    const own = rounds.trees.slice(start.trees.length);
     const held =
       rare && margins ? rare.warnings(start, margins, settings.learningRate, own.length / objective.outputs) : [];
     run.warnings.push(
@@ -166,6 +159,6 @@ async function boost(
       ...limitWarnings(own, settings, { targets, weights, features: bins.table.features }, held.length > 0),
     );
   }
-  await keepingProgress(boostRounds, () => Model.fromDefinition(soFar(), run)).finally(() => bins.close());
-  return Model.fromDefinition(soFar(), run);
+  await keepingProgress(boostRounds, () => Model.fromDefinition(rounds.soFar(), run)).finally(() => bins.close());
+  return Model.fromDefinition(rounds.soFar(), run);
 }

@@ -7,9 +7,15 @@ import { gainRules, searchesRows, treeLimits } from "../../grow/requests.js";
 import { lossFor } from "../../objective/families.js";
 import type { SummedMetric } from "../../objective/metric.js";
 import type { Outcomes } from "../../objective/objective.js";
-import type { TrainingTable } from "../../split/rules.js";
+import type { GrowthRules, TrainingTable } from "../../split/rules.js";
+import type { Channels } from "../../wasm/records.js";
+import { denseChannels } from "../../wasm/records.js";
 import type { BoosterJob } from "./round.js";
 import { shareOf } from "./rules.js";
+
+export function boosterChannels({ minSamplesLeaf, minSamplesSplit }: GrowthRules): Channels {
+  return denseChannels(1, minSamplesLeaf > 1 || minSamplesSplit > 2);
+}
 
 export function boosterWorkload(
   { settings, objective, rules }: BoosterJob,
@@ -20,6 +26,7 @@ export function boosterWorkload(
 ): Workload {
   const { sampleMethod, subsample, topRate, otherRate } = settings;
   const { outputs, refit } = objective;
+  const { whole } = outcomes;
   const rows = outcomes.targets[0].length;
   const loss = lossFor(objective, { ...outcomes, weights });
   const { queries } = outcomes;
@@ -39,10 +46,13 @@ export function boosterWorkload(
     sampling: queries
       ? undefined
       : sampleMethod === "goss"
-        ? gradientSampling(rows, topRate, otherRate)
+        ? gradientSampling(whole?.rows ?? rows, topRate, otherRate)
         : uniformSampling(subsample),
     gain: gainRules(rules, training, shareOf(rules.featureCount, settings.colsampleByTree), settings.gamma),
+    origin: whole?.firstRow,
+    // A shard cannot tell from its own sums which features lead.
+    ...(whole && { gain: undefined, mostTrees: 1 }),
     metric,
-    refit: refit === undefined ? undefined : { levels: refit, weightShift: wholeWeightShift(rows, weights) },
+    refit: refit === undefined ? undefined : { levels: refit, weightShift: wholeWeightShift({ weights, whole }, rows) },
   };
 }

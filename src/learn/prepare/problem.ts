@@ -2,6 +2,7 @@
 
 import { DawnwoodError, invalidData, invalidOption, show } from "../../base/errors.js";
 import { sum } from "../../base/math.js";
+import { wholeCount } from "../../base/whole.js";
 import type { NumericArray } from "../../data/cells.js";
 import type { Target } from "../../data/columns.js";
 import { compareLabels, type Label, MAX_CLASSES } from "../../data/schema.js";
@@ -72,7 +73,7 @@ export function trainingTargets(
 
 /** Each row's weight times its class's, or nothing if all are 1. */
 export function rowWeights(
-  { weights, weightless }: Pick<TrainingRows, "weights" | "weightless">,
+  { weights, weightless, whole }: Pick<TrainingRows, "weights" | "weightless" | "whole">,
   targets: Float64Array,
   classes: readonly Label[] | undefined,
   classWeights: CommonSettings["classWeights"],
@@ -80,7 +81,7 @@ export function rowWeights(
   let result = weights;
   if (classWeights) {
     if (!classes) throw invalidOption('Option "classWeights" is for classification, not regression.');
-    const totals = classTotals(targets, weights, classes.length);
+    const totals = classTotals(targets, { weights, whole }, classes.length);
     const share = sum(totals) / totals.filter(Boolean).length;
     const factors = totals.map((total) => (classWeights === "balanced" && total > 0 ? share / total : 1));
     for (const [label, factor] of classWeights === "balanced" ? [] : Object.entries(classWeights)) {
@@ -91,6 +92,7 @@ export function rowWeights(
     }
     result = targets.map((target, row) => factors[target] * (weights ? weights[row] : 1));
   }
-  if (result && !result.some(hasWeight)) throw invalidData("Every row's weight is 0.");
+  if (result && wholeCount({ whole }, Number(result.some(hasWeight))) === 0)
+    throw invalidData("Every row's weight is 0.");
   return result;
 }

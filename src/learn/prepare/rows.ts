@@ -4,6 +4,7 @@ import type { RowSource } from "../../backend/bin-rows.js";
 import { invalidData, refuse } from "../../base/errors.js";
 import { Pacer } from "../../base/platform.js";
 import { hash, Purpose, shuffledRange } from "../../base/random.js";
+import type { Whole } from "../../base/whole.js";
 import { alignTable, matchColumns } from "../../data/align.js";
 import { type Batches, surveyBatches } from "../../data/batches.js";
 import type { FeatureBins } from "../../data/binning.js";
@@ -20,6 +21,8 @@ import { NewCategories } from "./categories.js";
 
 export interface TrainingRows extends RowSource, Sides, Pick<Table, "targets" | "weights"> {
   readonly schema: Schema;
+  /** Given if these rows are a shard of the table. */
+  readonly whole?: Whole;
   /** The first target's labels among the rows that were left out for having no weight. */
   readonly weightless: ReadonlySet<Label>;
   /** A row's number among those that the caller gave. */

@@ -1,0 +1,9 @@
+import type { DistantDataset } from "../data/distant.js";
+import { ClusterDataset, type ClusterOptions } from "./dataset.js";
+
+export type { ClusterOptions };
+
+/** A folder, a file or a list of files that the workers of a Dask cluster read, for `trainBooster` and `evaluate`. */
+export function readOnCluster(source: string | readonly string[], options: ClusterOptions): Promise<DistantDataset> {
+  return ClusterDataset.read(source, options);
+}

@@ -1,0 +1,19 @@
+// The installed package that this code is part of.
+
+import { createHash } from "node:crypto";
+import { existsSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export function packageFolder(): string {
+  let folder = dirname(fileURLToPath(import.meta.url));
+  while (!existsSync(join(folder, "dist/cluster/bridge.py")) && dirname(folder) !== folder) folder = dirname(folder);
+  return folder;
+}
+
+/** The version, and a hash of the code that a shard runs. The same bytes need the same code. */
+export function buildName(): string {
+  const read = (path: string): string => readFileSync(join(packageFolder(), path), "utf8");
+  const hash = createHash("sha256").update(read("dist/core.js")).update(read("dist/cluster/shard.js")).digest("hex");
+  return `${JSON.parse(read("package.json")).version} (${hash.slice(0, 8)})`;
+}

@@ -1,0 +1,15 @@
+import type { Table } from "./table.js";
+/** Rows that are on other machines, as `readOnCluster` gives. `trainBooster` and `evaluate` send their work there. */
+export abstract class DistantDataset {
+  /** How many rows the files hold. */
+  abstract readonly rows: number;
+  /** What reading had to judge. */
+  abstract readonly warnings: readonly string[];
+  declare private readonly distant: true;
+
+  /** @internal `trainBooster`, with its settings. */
+  abstract boost(settings: object): Promise<object>;
+
+  /** @internal The targets and side columns, and a model's margins for them. */
+  abstract score(model: object, options: object): Promise<[Table, Float64Array]>;
+}
