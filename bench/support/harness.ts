@@ -11,7 +11,7 @@ export const CACHE = resolve("bench/.cache");
 mkdirSync(CACHE, { recursive: true });
 
 /** The Python of a virtual environment that holds the peers. `PYTHON` names the one to make it with. */
-function python(): string {
+export function python(): string {
   const folder = `${CACHE}/venv`;
   const path = process.platform === "win32" ? `${folder}/Scripts/python` : `${folder}/bin/python`;
   const wanted = readFileSync("bench/support/requirements.txt", "utf8");

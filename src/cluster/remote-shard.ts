@@ -4,8 +4,8 @@ import type { NodeAnswer, Query, RootAnswer, Shard, TreeStart } from "../backend
 import { joinDoubles } from "../base/bytes.js";
 import { DawnwoodError } from "../base/errors.js";
 import type { Tree } from "../tree/tree.js";
-import type { Sums } from "./shard/training.js";
 import type { Scale } from "../wasm/records.js";
+import type { Sums } from "./shard/training.js";
 import type { Shards } from "./shards.js";
 
 /** `asked` says which of the nodes have a histogram. */

@@ -8,6 +8,7 @@ import type { Label } from "../data/schema.js";
 import type { Table } from "../data/table.js";
 import type { ThresholdChoice } from "../metrics/precision.js";
 import { bestThreshold, goalOptions, oneClass, tracePrecision } from "../metrics/precision.js";
+import type { ConfusionMatrix } from "../metrics/public.js";
 import { applyLink } from "../objective/link.js";
 import { baselineScores, scoreWarnings } from "./baseline.js";
 import type { Decision } from "./decision.js";
@@ -15,7 +16,7 @@ import { decisionOf, positiveClass, threshold } from "./decision.js";
 import type { Definition } from "./definition.js";
 import type { PredictOptions } from "./model.js";
 import { definitionOf, type Model, predictOptions } from "./model.js";
-import type { Judging, Scored, Scores } from "./scores.js";
+import type { ClassScores, Judging, Scores } from "./scores.js";
 import { classTable, scoreOutputs } from "./scores.js";
 
 export const judgingOptions = {
@@ -30,8 +31,8 @@ export const thresholdOptions = { positiveClass, ...goalOptions, ...predictOptio
 
 /** How well a model did on some rows. */
 export interface Evaluation {
-readonly rows: number;
-/** Several targets are averaged. */
+  readonly rows: number;
+  /** Several targets are averaged. */
   readonly scores: Scores;
   /** The class that precision, recall, F1, AUC, average precision and Brier's score are about. Without one, they take in all. */
   readonly positiveClass?: Label;

@@ -82,10 +82,10 @@ export interface ClassScores {
 }
 
 export interface Scored {
-readonly scores: Scores;
-readonly positiveClass?: Label;
-readonly perClass?: readonly ClassScores[];
-readonly confusionMatrix?: ConfusionMatrix;
+  readonly scores: Scores;
+  readonly positiveClass?: Label;
+  readonly perClass?: readonly ClassScores[];
+  readonly confusionMatrix?: ConfusionMatrix;
 }
 
 export type Judging = Partial<Resolved<typeof decisionOptions>>;

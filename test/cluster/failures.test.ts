@@ -40,7 +40,10 @@ test("the bytes hold through a killed child, a frozen child, a frozen worker and
   const model = await trainBooster(data, { ...options, validation: [data, here], onProgress });
   expect(bytesOf(model) === bytesOf(await trainBooster(here, { ...options, validation: [here, here] }))).toBe(true);
   const reasons = [/Node process ended/, /Node process was silent for 5 s/, /it was silent for 5 s/, /it has gone/];
-  expect([model.run.warnings, model.run.workers.length]).toEqual([reasons.map((reason) => expect.stringMatching(reason)), 1]);
+  expect([model.run.warnings, model.run.workers.length]).toEqual([
+    reasons.map((reason) => expect.stringMatching(reason)),
+    1,
+  ]);
   workers[2].kill("SIGCONT");
   await vi.waitFor(() => expect(seen.filter(isRunning)).toEqual([]), { timeout: 20_000 });
 });
@@ -48,7 +51,10 @@ test("the bytes hold through a killed child, a frozen child, a frozen worker and
 test("a killed host leaves no child, and resumes from its checkpoint on other workers", async () => {
   await cluster.setWorkers({}, {});
   const line = `dist/cli/main.js train -d ${parts} -t grade --feature-names ${featureNames} --n-estimators 25 --max-depth 2 --test-split 0`;
-  const there = `${line} -o ${root}/there.json --cluster ${scheduler} --checkpoint ${root}/saved.json --checkpoint-every 2`.split(" ");
+  const there =
+    `${line} -o ${root}/there.json --cluster ${scheduler} --checkpoint ${root}/saved.json --checkpoint-every 2`.split(
+      " ",
+    );
   const host = runNode(there);
   onTestFinished(() => host.child.kill("SIGKILL"));
   await vi.waitFor(() => expect(existsSync(`${root}/saved.json`)).toBe(true), { timeout: 60_000, interval: 5 });
@@ -68,7 +74,10 @@ test("a job that is cancelled, or loses every worker, leaves no child and gives 
   await cluster.setWorkers({});
   const data = await readOnCluster(parts, { ...reading, scheduler, timeout: 5 });
   const stop = new AbortController();
-  const stopped = (mishap, signal) => trainBooster(data, { ...options, signal, onProgress: ({ completed }) => completed === 2 && mishap() }).catch((error) => error);
+  const stopped = (mishap, signal) =>
+    trainBooster(data, { ...options, signal, onProgress: ({ completed }) => completed === 2 && mishap() }).catch(
+      (error) => error,
+    );
   const cancelled = await stopped(() => stop.abort(), stop.signal);
   expect([cancelled.code, cancelled.partialModel.rounds]).toEqual(["ABORTED", 2]);
   await noChildren();
@@ -78,19 +87,26 @@ test("a job that is cancelled, or loses every worker, leaves no child and gives 
 
 test("what a machine lacks is named, with the machine", async () => {
   const read = () => readOnCluster(parts, { ...reading, scheduler, timeout: 5 });
-  for (const [env, message] of [[{ DAWNWOOD_NODE: "no-node" }, /^Worker tcp:\S+ on \S+ has no Node/], [{ DAWNWOOD_HOME: root }, /^Worker tcp:\S+ on \S+ has no Dawnwood/]]) {
+  for (const [env, message] of [
+    [{ DAWNWOOD_NODE: "no-node" }, /^Worker tcp:\S+ on \S+ has no Node/],
+    [{ DAWNWOOD_HOME: root }, /^Worker tcp:\S+ on \S+ has no Dawnwood/],
+  ]) {
     await cluster.setWorkers(env);
     await expect(read()).rejects.toEqual(failure("WORKER_FAILED", message));
   }
   cpSync("dist", `${root}/other/dist`, { recursive: true });
   writeFileSync(`${root}/other/package.json`, '{ "type": "module", "version": "0.0.1" }');
   await cluster.setWorkers({ DAWNWOOD_HOME: `${root}/other` });
-  await expect(read()).rejects.toEqual(failure("WORKER_FAILED", /^Worker tcp:.*has Dawnwood 0\.0\.1 .*but the host has/));
+  await expect(read()).rejects.toEqual(
+    failure("WORKER_FAILED", /^Worker tcp:.*has Dawnwood 0\.0\.1 .*but the host has/),
+  );
 
   onTestFinished(() => vi.unstubAllEnvs());
   writeFileSync(`${root}/distributed.py`, "raise ImportError('absent')");
   vi.stubEnv("PYTHONPATH", root);
   await expect(read()).rejects.toEqual(failure("WORKER_FAILED", /on \S+ has no Dask/));
   vi.stubEnv("DAWNWOOD_PYTHON", "no-python");
-  await expect(read()).rejects.toEqual(failure("WORKER_FAILED", /needs Python on \S+, but "no-python" could not be run/));
+  await expect(read()).rejects.toEqual(
+    failure("WORKER_FAILED", /needs Python on \S+, but "no-python" could not be run/),
+  );
 });

@@ -57,6 +57,8 @@ async def install(source: str, name: str, package: str, lease: float, dask_worke
 class Bridge:
     def __init__(self, client: Client, timeout: float, package: str) -> None:
         self.client, self.timeout, self.package = client, timeout, package
+        assert client.scheduler
+        self.scheduler = client.scheduler
         self.name = ""
         self.workers: list[str] = []
         self.silent: set[str] = set()
@@ -73,7 +75,7 @@ class Bridge:
         """Straight to the worker, as Dask's actors go, or through the scheduler where only that can reach it."""
         if self.direct:
             return dict(await getattr(self.client.rpc(worker), self.name)(**message))
-        return dict(await self.client.scheduler.proxy(msg={"op": self.name, **message}, worker=worker))
+        return dict(await self.scheduler.proxy(msg={"op": self.name, **message}, worker=worker))
 
     async def watch(self, worker: str) -> str:
         """Ends when the worker is lost, with the reason. Its pings also renew the child's lease."""
@@ -89,7 +91,7 @@ class Bridge:
 
     async def watch_membership(self) -> str:
         while True:
-            present = await self.client.scheduler.ncores()
+            present = await self.scheduler.ncores()
             if gone := [worker for worker in self.workers if worker not in present]:
                 return f"Worker {gone[0]} was lost: it has gone"
             await asyncio.sleep(0.5)
@@ -106,13 +108,13 @@ class Bridge:
     async def stop(self) -> None:
         if self.watching:
             self.watching.cancel()
-        present = await self.within(2, self.client.scheduler.ncores())
+        present = await self.within(2, self.scheduler.ncores())
         living = [one for one in self.workers if one not in self.silent and (isinstance(present, Exception) or one in present)]
         await asyncio.gather(*(self.within(2, self.ask(worker, action="stop")) for worker in living))
         self.workers = []
 
     async def usable_workers(self) -> list[str]:
-        while not (found := sorted(set(await self.client.scheduler.ncores()) - self.silent)):
+        while not (found := sorted(set(await self.scheduler.ncores()) - self.silent)):
             await asyncio.sleep(0.2)
         return found
 
@@ -134,7 +136,7 @@ class Bridge:
         while not self.workers:
             found = await self.within(self.timeout, self.usable_workers())
             if isinstance(found, Exception):
-                return {"error": f"The Dask scheduler at {self.client.scheduler.address} has had no worker for {self.timeout:g} s."}
+                return {"error": f"The Dask scheduler at {self.scheduler.address} has had no worker for {self.timeout:g} s."}
             if problems := [problem for problem in await asyncio.gather(*map(self.start_on, found)) if problem]:
                 return {"error": problems[0]}
         self.workers.sort()
@@ -145,7 +147,8 @@ class Bridge:
     async def call(self, message: bytes) -> tuple[Header, bytes]:
         assert self.watching
         asking = asyncio.ensure_future(self.ask(self.workers[0], action="call", message=message, peers=self.workers[1:]))
-        await asyncio.wait([asking, self.watching], return_when=asyncio.FIRST_COMPLETED)
+        either: list[asyncio.Future[str] | asyncio.Future[dict[str, bytes | str]]] = [asking, self.watching]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         reply = asking.result() if asking.done() and not asking.exception() else {}
         if isinstance(answer := reply.get("answer"), bytes):
             return {}, answer

@@ -3,6 +3,7 @@
 import { hasHardware } from "../../backend/adapter.js";
 import type { Query, TreeStart } from "../../backend/contract.js";
 import type { Run, RunOptions, RunSettings } from "../../backend/run.js";
+import { runOptions } from "../../backend/run.js";
 import { Scheduler } from "../../backend/scheduler.js";
 import { DawnwoodError } from "../../base/errors.js";
 import { sum } from "../../base/math.js";
