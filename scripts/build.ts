@@ -1,11 +1,11 @@
-// Builds dist: the core, its GPU backend, the entry points that import it, the runtime, the playground and type declarations.
+// Builds dist: the core, the parts that it loads on first use, the entry points that import it, the runtime, the playground and type declarations.
 
 import { execFileSync } from "node:child_process";
 import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { relative, resolve } from "node:path";
 import { type BuildOptions, build, type Metafile, type Plugin } from "esbuild";
-import { bundleCore, bundleGpu } from "./core.js";
+import { bundleCore, bundlePart, PARTS } from "./core.js";
 import "./generate.js";
 
 const { dependencies, version } = JSON.parse(readFileSync("package.json", "utf8"));
@@ -78,8 +78,8 @@ await bundle({
 });
 
 await bundle({ entryPoints: ["src/runtime/index.ts"], outdir: "dist/runtime" });
-// This only notes the names that it takes from the core.
-await bundleGpu(importCore("inner"));
+// This only notes the names that they take from the core.
+for (const { entry } of Object.values(PARTS)) await bundlePart(entry, importCore("inner"));
 
 const { outputs } = await bundle({ entryPoints: ["src/index.ts"], write: false });
 const publicNames = Object.values(outputs)[0].exports;
@@ -93,19 +93,24 @@ const core = await bundleCore(
   ),
   allNames,
 );
-const gpu = await bundleGpu(importCore("inner"), allNames);
-writeFileSync("dist/gpu.js", `export const gpu = ${gpu.text};\n`);
+for (const [name, { entry }] of Object.entries(PARTS))
+  writeFileSync(
+    `dist/${name}.js`,
+    `export const ${name} = ${(await bundlePart(entry, importCore("inner"), allNames)).text};\n`,
+  );
+const imports = Object.keys(PARTS).map((name) => `${name}: () => import("./${name}.js")`);
 const host = (
   await build({ entryPoints: ["src/base/host.ts"], write: false, format: "esm" })
 ).outputFiles[0].text.replace(/^export \{[^}]*\};/m, "");
 writeFileSync(
   "dist/core.js",
-  `${host}const core = ${core.text};\nexport const all = core({ core, moduleUrl, importModule, importGpu: () => import("./gpu.js") });\n`,
+  `${host}const core = ${core.text};\nexport const all = core({ core, moduleUrl, importModule, importPart: (name) => ({ ${imports} })[name]() });\n`,
 );
 for (const [file, names] of Object.entries({ index: publicNames, inner: allNames }))
   writeFileSync(`dist/${file}.js`, `import { all } from "./core.js";\nexport const [, ${names}] = all;\n`);
 
-for (const file of ["core.js", "gpu.js", "inner.js"]) copyFileSync(`dist/${file}`, `dist/playground/${file}`);
+for (const file of ["core.js", "gpu.js", "auto.js", "inner.js"])
+  copyFileSync(`dist/${file}`, `dist/playground/${file}`);
 copyFileSync("src/playground/index.html", "dist/playground/index.html");
 copyFileSync("node_modules/vega-datasets/data/penguins.json", "dist/playground/penguins.json");
 

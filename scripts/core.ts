@@ -4,9 +4,15 @@
 import { build, type Metafile, type Plugin } from "esbuild";
 import { numberOptionDocs } from "./option-docs.js";
 
-/** A worker's script, as an expression in `core` and in `gpu`, the text of the GPU backend if the worker is to have it. */
+/** What loads on first use: the module that each part is, and the one that loads it. */
+export const PARTS = {
+  gpu: { entry: "./src/backend/gpu/index.ts", loader: "loadGpu" },
+  auto: { entry: "./src/learn/auto/select.ts", loader: "loadAuto" },
+};
+
+/** A worker's script, as an expression in `core` and in `parts`, the text of an object of the parts that it is to have. */
 export const WORKER_SOURCE =
-  '"const core = " + core + "; core({ core, importGpu: async () => ({ gpu: " + gpu + " }) })[0]()"';
+  '"const core = " + core + "; core({ core, importPart: async () => (" + parts + ") })[0]()"';
 
 /** Old enough that an application's bundler has nothing to lower, which would add helpers outside the function. */
 const SYNTAX = {
@@ -17,20 +23,25 @@ const SYNTAX = {
 };
 
 const STAND_INS: Readonly<Record<string, string>> = {
-  "worker.js": `export const workerScript = (gpu) => ${WORKER_SOURCE.replace("+ core", "+ host.core")};`,
+  "worker.js": `export const workerScript = (parts) => ${WORKER_SOURCE.replace("+ core", "+ host.core")};`,
   "host.js": "export const { moduleUrl, importModule } = host;",
-  "load-gpu.js": `let loaded;
-    export const loadGpu = async () => {
-      const { gpu } = await host.importGpu();
-      return (loaded ??= gpu(host.all));
+  ...Object.fromEntries(
+    Object.entries(PARTS).map(([name, { loader }]) => [
+      `load-${name}.js`,
+      `let loaded;
+    export const ${loader} = async () => {
+      const { ${name} } = await host.importPart("${name}");
+      return (loaded ??= ${name}(host.all));
     };
-    export const gpuSource = () => host.importGpu().then(({ gpu }) => String(gpu), () => undefined);`,
+    export const ${name}Source = () => host.importPart("${name}").then(({ ${name} }) => String(${name}), () => undefined);`,
+    ]),
+  ),
 };
 
 const standIns: Plugin = {
   name: "stand-ins",
   setup(bundler): void {
-    bundler.onResolve({ filter: /(generated\/worker|\/host|\/load-gpu)\.js$/ }, ({ path }) => ({
+    bundler.onResolve({ filter: /(generated\/worker|\/host|\/load-(gpu|auto))\.js$/ }, ({ path }) => ({
       path: path.replace(/.*\//, ""),
       namespace: "stand-in",
     }));
@@ -74,12 +85,13 @@ export async function bundleCore(
   return { text: `function (host) {"use strict";${body}return host.all = [${all}];}`, metafile };
 }
 
-/** The GPU backend as a function of the core's list, whose `names` it takes from the modules that `importCore` leaves out. */
-export async function bundleGpu(
+/** A part as a function of the core's list, whose `names` it takes from the modules that `importCore` leaves out. */
+export async function bundlePart(
+  entry: string,
   importCore: Plugin,
   names: readonly string[] = [],
 ): Promise<{ text: string; metafile: Metafile }> {
-  const { body, locals, metafile } = await bundleBody('export * from "./src/backend/gpu/index.ts";', [importCore]);
+  const { body, locals, metafile } = await bundleBody(`export * from "${entry}";`, [importCore]);
   const taken: string[] = [];
   const code = body.replace(/import\s*(?:\{([^}]*)\}\s*from\s*)?"inner";/g, (_, list = "") => {
     for (const [name, local] of pairsIn(list)) taken.push(`${names.indexOf(name) + 1}:${local}`);

@@ -21,5 +21,5 @@ write("shaders", shaderModule());
 const core = (await bundleCore("")).text;
 write(
   "worker",
-  `const core = ${JSON.stringify(core)};\nexport const workerScript = (gpu?: string): string => ${WORKER_SOURCE};`,
+  `const core = ${JSON.stringify(core)};\nexport const workerScript = (parts?: string): string => ${WORKER_SOURCE};`,
 );

@@ -14,6 +14,8 @@ export { formatTree } from "./explain/format.js";
 export { featureImportance, type Importance, permutationImportance } from "./explain/importance.js";
 export { decisionPath, leafIndices, modelShape, type TreeNode, treeNodes } from "./explain/nodes.js";
 export {
+  forestHierarchy,
+  forestRules,
   type NodeRecord,
   nodeRecords,
   type Rule,

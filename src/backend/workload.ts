@@ -93,7 +93,7 @@ export function histogramBytes(layout: RowLayout, { channels }: Channels): numbe
 
 /** The most nodes of a tree that have histograms at once, if each child but one needs a new one. */
 export function widestLevel({ maxDepth, maxLeaves, mostChildren }: TreeLimits): number {
-  return Math.min(maxLeaves, mostChildren ** (maxDepth - 1));
+  return Math.min(maxLeaves, mostChildren ** Math.max(0, maxDepth - 1));
 }
 
 function sliceState({ targets, weights, margins, cells }: RowState, start: number, count: number): RowState {

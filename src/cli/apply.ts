@@ -213,7 +213,7 @@ export function addReport(program: Command, signal: AbortSignal): void {
   command.action(async (flags: Flags) => {
     const model = await modelOf(flags);
     const data = await read(flags.data, withModel(model, { ...readingOf(flags), signal }));
-    const { renderReport } = await import("../plot/report.js");
+    const { renderReport } = await import("../plot/index.js");
     await writeAtomically(flags.output as string, [await renderReport(model, data, judgingOf(flags))]);
     print(flags, { output: flags.output, rows: data.rows }, [`Wrote ${flags.output}`]);
   });

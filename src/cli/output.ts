@@ -1,10 +1,9 @@
 // What commands print. Results go to standard output, and all else to standard error.
 
 import { once } from "node:events";
-import { show } from "../base/errors.js";
+import { oneLine, show } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
 import type { Label } from "../data/schema.js";
-import { oneLine } from "../explain/format.js";
 import { rounding } from "../explain/wording.js";
 import type { Evaluation, Progress } from "../index.js";
 import { type Cell, csvLine } from "../io/write.js";

@@ -12,7 +12,7 @@ import { type Batches, Dataset, evaluate, type Model, TrainingError } from "../i
 import { loadModel, saveModel } from "../io/models.js";
 import type { ReadOptions } from "../io/options.js";
 import { readBatches } from "../io/read.js";
-import { HELD_OUT } from "../learn/auto/train.js";
+import { HELD_OUT } from "../learn/auto/options.js";
 import type { Selection } from "../model/definition.js";
 import { judgingOptions } from "../model/evaluate.js";
 import { addApartFlags, apartOf, readingApart } from "./apart.js";

@@ -10,7 +10,7 @@ import { sum } from "../base/math.js";
 import { resolveOptions } from "../base/options.js";
 import { concatenate, joinTargets } from "../data/batches.js";
 import type { FeatureBins } from "../data/binning.js";
-import { DistinctValues, inexactBins, sampleLevel } from "../data/binning.js";
+import { binLimit, DistinctValues, inexactBins, sampleLevel } from "../data/binning.js";
 import { matrixCells } from "../data/cells.js";
 import { Dataset } from "../data/dataset.js";
 import type { Schema } from "../data/row.js";
@@ -76,10 +76,12 @@ function outlineOf(all: readonly Description[], settings: BoosterSettings, fixed
     const parts = filled.map((own) => own.targets[index]);
     return joinTargets(parts, sum(parts.map(({ values }) => values.length)));
   });
+  const rows = sum(all.map((own) => own.rows));
   return {
     ...mapSides(filled[0], (column) => column),
-    ...{ targets, columns: features, maxBins: settings.maxBins, chooseBins: staysThere, forEachBatch: staysThere },
-    rows: sum(all.map(({ rows }) => rows)),
+    ...{ targets, columns: features, chooseBins: staysThere, forEachBatch: staysThere },
+    rows,
+    maxBins: binLimit(settings.maxBins, rows),
     schema: { missing: settings.missing, ...fixed, features },
     weightless: new Set(all.flatMap(({ weightless }) => weightless)),
     numberOf: (row) => row,

@@ -171,3 +171,8 @@ export class DistinctValues {
     return this.values ? exactBins([...this.values]) : inexactBins(sampled);
   }
 }
+
+/** The option `maxBins` as a number, for a table of so many rows. */
+export function binLimit(maxBins: number | "auto", rows: number): number {
+  return maxBins === "auto" ? 2 ** (31 - Math.clz32(clamp(rows / 2, 4, 256))) : maxBins;
+}

@@ -1,5 +1,6 @@
 // Pearson's correlation between number columns, with p-values from shuffling.
 
+import { oneLine } from "../base/errors.js";
 import { hash, shuffledRange } from "../base/random.js";
 import { columnOf, type Matrix } from "./cells.js";
 import type { Table } from "./table.js";
@@ -11,6 +12,8 @@ export interface Correlation {
   readonly coefficients: Matrix<Float64Array>;
   /** Two-sided, and present if `permutations` is above 0. */
   readonly pValues?: Matrix<Float64Array>;
+  /** A table to print, with any p-values in brackets. */
+  toString(): string;
 }
 
 /** Less its mean, and scaled to length 1. */
@@ -18,6 +21,18 @@ function standardize(values: Float64Array): Float64Array {
   const mean = values[0] + values.reduce((total, value) => total + (value - values[0]), 0) / values.length;
   const length = Math.sqrt(values.reduce((total, value) => total + (value - mean) ** 2, 0));
   return values.map((value) => (value - mean) / length);
+}
+
+function asTable(this: Correlation): string {
+  const { coefficients, pValues } = this;
+  const names = this.names.map(oneLine);
+  const cell = (at: number): string =>
+    coefficients.values[at].toFixed(2) + (pValues ? ` (${pValues.values[at].toFixed(3)})` : "");
+  const rows = [["", ...names], ...names.map((name, i) => [name, ...names.map((_, j) => cell(i * names.length + j))])];
+  const widths = rows[0].map((_, j) => Math.max(...rows.map((row) => row[j].length)));
+  return rows
+    .map((row) => row.map((text, j) => (j > 0 ? text.padStart(widths[j]) : text.padEnd(widths[j]))).join("  "))
+    .join("\n");
 }
 
 /** Each pair uses the rows in which both have a value. */
@@ -50,5 +65,7 @@ export function correlate({ features, cells, targets }: Table, permutations: num
       }
     }
   }
-  return { names: columns.map(({ name }) => name), coefficients, ...(permutations > 0 && { pValues }) };
+  const found = { names: columns.map(({ name }) => name), coefficients, ...(permutations > 0 && { pValues }) };
+  // Not enumerable, so that the result can still be cloned.
+  return Object.defineProperty(found, "toString", { value: asTable });
 }

@@ -2,6 +2,7 @@ import { invalidData, invalidOption, refuse, show } from "../base/errors.js";
 import { range } from "../base/math.js";
 import { once } from "../base/once.js";
 import {
+  columnKey,
   columnKeys,
   type Given,
   integer,
@@ -218,6 +219,16 @@ export class Dataset {
     return new Dataset({ ...this.table, features: renamed, cells: pickColumns(this.table.cells, picked) });
   }
 
+  /** A view with one of several targets. */
+  selectTarget(target: string | number): Dataset {
+    if (!columnKey.accepts(target))
+      throw invalidOption(`The target must be ${columnKey.expects}, not ${show(target)}.`);
+    return new Dataset({
+      ...this.table,
+      targets: [this.table.targets[findColumn(this.targetNames, target, "Targets")]],
+    });
+  }
+
   /** A view of the rows whose target is one of `labels`. */
   selectLabels(labels: readonly Label[]): Dataset {
     const wanted = new Set(labels);
@@ -290,6 +301,15 @@ export class Dataset {
     const values =
       typeof weights === "function" ? range(this.rows).map((row) => weights(this.weights?.[row] ?? 1, row)) : weights;
     return new Dataset({ ...this.table, weights: values && weightsFromValues(values, this.rows) });
+  }
+
+  /** With other features: those of a dataset, or a matrix, of as many rows. All else stays. */
+  withFeatures(source: Dataset | Matrix | SparseMatrix): Dataset {
+    const { cells, features, named, warnings } = (source instanceof Dataset ? source : Dataset.fromMatrix(source))
+      .table;
+    if (cells.rows !== this.rows)
+      throw invalidData(`There are ${this.rows} rows, but the features have ${cells.rows}.`);
+    return new Dataset({ ...this.table, cells, features, named, warnings });
   }
 
   /** With other feature names: the names, or a function of each present one. */

@@ -79,6 +79,21 @@ export const boundaryOptions = {
   ),
 };
 
+/** The polygons within which a grid of numbers, x running fastest, is above `level`. */
+export function traceLevel(
+  values: number[],
+  [width, height]: Point,
+  level: number,
+  [[left, right], [bottom, top]]: Bounds,
+): Point[][][] {
+  const place = ([x, y]: number[]): Point => [
+    left + (x / width) * (right - left),
+    bottom + (y / height) * (top - bottom),
+  ];
+  const { coordinates } = contours().size([width, height]).contour(values, level);
+  return coordinates.map((rings) => rings.map((ring) => ring.map(place)));
+}
+
 /** Each class's outlines in a grid of labels, `grid[y][x]`, whose cells cover `bounds`. By default a cell is 1 by 1. */
 export function classOutlines(grid: readonly ArrayLike<Label>[], bounds?: Bounds): Outline[] {
   const width = grid?.[0]?.length;
@@ -86,7 +101,7 @@ export function classOutlines(grid: readonly ArrayLike<Label>[], bounds?: Bounds
     throw invalidData("A grid is an array of equally long rows of labels.");
   if (bounds !== undefined && !boundsDomain.accepts(bounds))
     throw invalidOption(`Bounds must be ${boundsDomain.expects}.`);
-  const [[left, right], [bottom, top]] = bounds ?? [
+  const covered: Bounds = bounds ?? [
     [0, width],
     [0, grid.length],
   ];
@@ -94,18 +109,15 @@ export function classOutlines(grid: readonly ArrayLike<Label>[], bounds?: Bounds
   const labels = [...new Set(cells)].sort(compareLabels);
   if (labels.length > MAX_CLASSES)
     throw new DawnwoodError("LIMIT_EXCEEDED", `The grid has ${labels.length} labels; the limit is ${MAX_CLASSES}.`);
-  const trace = contours().size([width, grid.length]);
-  const place = ([x, y]: number[]): Point => [
-    left + (x / width) * (right - left),
-    bottom + (y / grid.length) * (top - bottom),
-  ];
-  return labels.map((label) => {
-    const { coordinates } = trace.contour(
+  return labels.map((label) => ({
+    label,
+    polygons: traceLevel(
       cells.map((cell) => Number(cell === label)),
+      [width, grid.length],
       0.5,
-    );
-    return { label, polygons: coordinates.map((rings) => rings.map((ring) => ring.map(place))) };
-  });
+      covered,
+    ),
+  }));
 }
 
 function sortedValues(data: Dataset, name: string): Float64Array {

@@ -106,7 +106,7 @@ function addByCover(
   }
 }
 
-function withValue(cells: Cells, feature: number, value: number): Cells {
+export function withValue(cells: Cells, feature: number, value: number): Cells {
   const columns = range(cells.columns).map((column) => ({
     column,
     convert: column === feature ? (): number => value : undefined,

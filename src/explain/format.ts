@@ -1,5 +1,6 @@
 // A tree as text: indented, as XGBoost dumps it, as Graphviz DOT, or for TikZ's `forest` package.
 
+import { oneLine } from "../base/errors.js";
 import {
   boolean,
   type Given,
@@ -38,11 +39,6 @@ interface Layout extends Resolved<typeof formatOptions> {
 }
 
 const MOST_CATEGORIES = 8;
-
-/** Keeps a name on its line, and keeps a terminal from obeying it. */
-export function oneLine(text: string): string {
-  return text.replace(/[\p{Cc}\u2028\u2029]/gu, " ");
-}
 
 function branchOf({ model, nodes, number }: Layout, { parent, node }: TreeNode, most?: number): string {
   return parent === undefined ? "" : spanText(spanOf(model, nodes[parent], node), number, most);

@@ -1,15 +1,30 @@
 // How much a model leans on each feature.
 
 import { runOptions } from "../backend/run.js";
+import { DawnwoodError } from "../base/errors.js";
 import { sum } from "../base/math.js";
-import { boolean, type Given, integer, oneOf, option, optional, resolveOptions, seed } from "../base/options.js";
+import {
+  boolean,
+  columnKeys,
+  type Given,
+  integer,
+  isRecord,
+  oneOf,
+  option,
+  optional,
+  resolveOptions,
+  seed,
+} from "../base/options.js";
 import { hash, Purpose, shuffledRange } from "../base/random.js";
 import { alignTable } from "../data/align.js";
 import { type Cells, matrixCells } from "../data/cells.js";
 import { Dataset, tableOf } from "../data/dataset.js";
+import { findColumn } from "../data/schema.js";
 import { meanAndDeviation } from "../metrics/losses.js";
+import type { Definition } from "../model/definition.js";
 import { ensembleOf } from "../model/definition.js";
 import { judgingOptions, labelledMargins } from "../model/evaluate.js";
+import { decodeModel } from "../model/format.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
 import { lossOf, scoreName, scoreOutputs, usualScore } from "../model/scores.js";
@@ -49,9 +64,24 @@ function tally(trees: readonly Tree[], features: number, measure: (tree: Tree, n
   return totals;
 }
 
-/** Every feature's importance by the model's own splits, from the most to the least. */
-export function featureImportance(model: Model, options?: Given<typeof importanceOptions>): Importance[] {
-  const definition = definitionOf(model);
+/** A compiled model, which is known by its methods so that the core need not hold the runtime. */
+interface Compiled {
+  readonly rounds: number;
+  modelJson(): unknown;
+}
+
+function includedModel(compiled: Compiled): Definition {
+  const json = compiled.modelJson();
+  if (!json)
+    throw new DawnwoodError("UNSUPPORTED", 'This compiled model holds no gains. Compile it with "includeModel".');
+  const whole = decodeModel(json);
+  return { ...whole, trees: whole.trees.slice(0, compiled.rounds * whole.treesPerRound), bestIteration: undefined };
+}
+
+/** Every feature's importance by the model's own splits, from the most to the least. A compiled model must include its model. */
+export function featureImportance(model: Model | Compiled, options?: Given<typeof importanceOptions>): Importance[] {
+  const definition =
+    isRecord(model) && "modelJson" in model ? includedModel(model as Compiled) : definitionOf(model as Model);
   const { method, normalize, rounds } = resolveOptions(importanceOptions, options);
   const { trees } = ensembleOf(definition, rounds);
   const count = definition.features.length;
@@ -80,6 +110,7 @@ export function featureImportance(model: Model, options?: Given<typeof importanc
 
 export const permutationOptions = {
   score: optional(scoreName, "The score to watch. By default `accuracy` or `r2`."),
+  features: optional(columnKeys, "The only features to shuffle. By default all."),
   repeats: option(integer(1), 5, "How many times each feature is shuffled."),
   seed: option(seed, 0, "Seeds the shuffles."),
   ...judgingOptions,
@@ -93,7 +124,15 @@ export async function permutationImportance(
   options?: Given<typeof permutationOptions>,
 ): Promise<(Importance & { readonly deviation: number })[]> {
   const { features, missing } = definitionOf(model);
-  const { score, repeats, seed, threshold, positiveClass, ...where } = resolveOptions(permutationOptions, options);
+  const {
+    features: chosen,
+    score,
+    repeats,
+    seed,
+    threshold,
+    positiveClass,
+    ...where
+  } = resolveOptions(permutationOptions, options);
   const table = tableOf(data);
   const source = alignTable(table, { features, missing });
   const { rows, columns } = source;
@@ -110,7 +149,9 @@ export async function permutationImportance(
   };
   const baseline = await loss();
   const results = [];
-  for (const [column, { name }] of features.entries()) {
+  for (const column of new Set(
+    chosen?.map((key) => findColumn(model.featureNames, key, 'Option "features"')) ?? features.keys(),
+  )) {
     const rises: number[] = [];
     for (let repeat = 0; repeat < repeats; repeat++) {
       const order = shuffledRange(rows, hash(hash(seed, Purpose.Permutation), repeat));
@@ -119,7 +160,7 @@ export async function permutationImportance(
     }
     for (let row = 0; row < rows; row++) values[row * columns + column] = source.get(row, column);
     const [importance, deviation] = meanAndDeviation(rises);
-    results.push({ feature: name, importance, deviation });
+    results.push({ feature: features[column].name, importance, deviation });
   }
   return results.sort((a, b) => b.importance - a.importance);
 }

@@ -43,7 +43,7 @@ function gainBelow(chooser: SplitChooser, node: Node, split: Split, depth: numbe
 export function chooseSplit(chooser: SplitChooser, node: Node, known?: Float64Array): Split | undefined {
   const { beam, optimal, obliquePairs } = chooser.search.rules;
   const { minGain, canaryFilter } = chooser.search.inputs;
-  if (optimal) return node.parent ? node.parent.split?.plan?.[node.index] : optimalSplit(chooser, node);
+  if (optimal) return optimalSplit(chooser, node);
   const leads = node.summed?.leads;
   if (!leads && !beam && obliquePairs === 0 && canaryFilter === undefined) {
     const feature = chooser.bestFeature(node, known);

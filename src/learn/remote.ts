@@ -15,6 +15,7 @@ import { SMALL_JOB } from "../wasm/pool.js";
 import { spawn } from "../wasm/spawn.js";
 import type { BoosterOptions } from "./boost/options.js";
 import { TrainingError } from "./interrupted.js";
+import { autoSource } from "./load-auto.js";
 import type { Progress } from "./options.js";
 
 type Parcel = Omit<Table, "cells" | "warnings"> & { readonly matrix: Matrix };
@@ -70,6 +71,7 @@ export async function trainRemotely(
   const parcels: Parcel[] = [];
   for (const dataset of [data, validation].flat() as Dataset[]) parcels.push(await toParcel(dataset, pacer));
   const gpu = options.backend === "cpu" || !navigator.gpu ? undefined : await gpuSource();
+  const auto = learner === "auto" ? await autoSource() : undefined;
   let stop = (): void => {};
   return new Promise<Model | undefined>((resolve, reject) => {
     let started = false;
@@ -87,7 +89,7 @@ export async function trainRemotely(
       // A page's security policy may forbid workers.
       (reason) =>
         started ? reject(new DawnwoodError("WORKER_FAILED", `A worker thread died: ${reason}.`)) : resolve(undefined),
-      gpu,
+      `{ gpu: ${gpu}, auto: ${auto} }`,
     );
     const abort = (): void => worker.send({ type: "abort" });
     stop = (): void => {

@@ -31,7 +31,8 @@ import type { Model } from "../model/model.js";
 import type { ScoreName, Scores } from "../model/scores.js";
 import { lossOf, scoreName, usualScore } from "../model/scores.js";
 import { applyLink } from "../objective/link.js";
-import { HELD_OUT, trainAuto } from "./auto/train.js";
+import { HELD_OUT } from "./auto/options.js";
+import { trainAuto } from "./auto/train.js";
 import type { Progress } from "./options.js";
 
 /** `trainAuto`, `trainBooster`, `trainForest` or `trainTree`. */

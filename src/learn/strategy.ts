@@ -32,7 +32,7 @@ export function strategyRules(settings: CommonSettings): StrategyRules {
   };
 }
 
-export function checkRules(rules: GrowthRules, { treeType, builder, canaries }: CommonSettings): GrowthRules {
+export function checkRules(rules: GrowthRules, { treeType, builder }: CommonSettings): GrowthRules {
   const { optimal, beam, maxDepth, maxLeaves } = rules;
   const oblique = rules.obliquePairs > 0;
   const oblivious = treeType === "oblivious";
@@ -46,7 +46,6 @@ export function checkRules(rules: GrowthRules, { treeType, builder, canaries }: 
   );
   refuse(optimal && treeType !== "cart", optimalName, `the treeType "${treeType}"`);
   refuse(optimal && oblique, optimalName, "oblique splits");
-  refuse(optimal && canaries, optimalName, "canaries");
   refuse(oblique && rules.interactions, "Oblique splits", "interactionConstraints");
   refuse(oblique && rules.missingBranch?.terminal.length, "Oblique splits", "terminateMissingFeatures");
   refuse(

@@ -10,6 +10,7 @@ import type { CommonSettings } from "./options.js";
 type Limits = Pick<CommonSettings, "minSamplesLeaf" | "minSamplesSplit" | "canaries"> &
   Partial<Record<"minLeafWeight" | "minWeightSplit" | "minImpurityDecrease" | "gamma" | "l1" | "l2", number>> & {
     readonly monotoneConstraints?: object;
+    readonly maxDepth?: number;
   };
 
 interface Learned {
@@ -57,6 +58,8 @@ function obstacles(limits: Limits, { weights, targets, features }: Learned, cove
 /** `trees` are those that the run added. With `explained`, another warning has named the cause of a constant model. */
 export function limitWarnings(trees: readonly Tree[], limits: Limits, learned: Learned, explained = false): string[] {
   if (!varies(learned)) return [];
+  if (limits.maxDepth === 0)
+    return ['With "maxDepth" 0 every tree is one leaf, so the model is a constant. For no limit, give Infinity.'];
   const constant = trees.every(({ kind }) => kind.length === 1);
   const { weights, features } = learned;
   const mean = meanWeight(weights);

@@ -1,6 +1,6 @@
 // The open file, and the controls that say what its columns are.
 
-import { type Dataset, DawnwoodError, type Model } from "../index.js";
+import { type Dataset, DawnwoodError } from "../index.js";
 import { type ReadOptions, readDataset } from "../io/index.js";
 import { byId, choices, create, field, valueIn } from "./dom.js";
 
@@ -8,12 +8,12 @@ import { byId, choices, create, field, valueIn } from "./dom.js";
 const MOST_LISTED = 300;
 const MOST_REPAIRS = 20;
 
-function conventions(): ReadOptions {
+export function conventions(): ReadOptions {
   return { decimal: valueIn("decimal") || undefined, dateOrder: valueIn("dateOrder") || undefined } as ReadOptions;
 }
 
 /** Reads every column. One that cannot be read as numbers becomes categories, with a note that says why. */
-async function survey(file: File, signal: AbortSignal): Promise<[Dataset, string[]]> {
+export async function surveyFile(file: File, signal: AbortSignal): Promise<[Dataset, string[]]> {
   const categorical: string[] = [];
   const notes: string[] = [];
   for (;;) {
@@ -39,7 +39,7 @@ export class OpenFile {
   ) {}
 
   static async open(file: File, target: string | undefined, signal: AbortSignal): Promise<OpenFile> {
-    const [data, notes] = await survey(file, signal);
+    const [data, notes] = await surveyFile(file, signal);
     const used = new Set(data.featureNames);
     const kinds = [...(data.table.kinds ?? [])];
     const types = new Map(
@@ -57,8 +57,8 @@ export class OpenFile {
     return new OpenFile(file, notes, types);
   }
 
-  /** The table as the controls describe it. */
-  read(signal: AbortSignal): Promise<Dataset> {
+  /** How the controls say that the file is read. */
+  reading(): ReadOptions {
     const target = valueIn("target");
     const having = (type: string, changed: boolean): string[] | undefined => {
       const names = [...this.types].flatMap(([name, { found, control }]) =>
@@ -67,19 +67,12 @@ export class OpenFile {
       return names.length > 0 ? names : undefined;
     };
     const ignore = having("ignore", true)?.filter((name) => name !== target);
-    return readDataset(this.file, {
+    return {
       ...conventions(),
-      signal,
       target,
       categorical: having("category", false),
       numeric: having("number", true),
       ignore,
-    });
-  }
-
-  /** The table as a model needs it, with the model's target if the file has that. */
-  readFor(model: Model, labelled: boolean, signal: AbortSignal): Promise<Dataset> {
-    const targets = labelled && model.targetNames.every((name) => this.types.has(name)) ? model.targetNames : undefined;
-    return readDataset(this.file, { ...conventions(), signal, model, targets });
+    };
   }
 }

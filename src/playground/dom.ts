@@ -29,17 +29,19 @@ export function choices(values: readonly string[], chosen?: string): HTMLOptionE
 }
 
 /** It takes the focus, so that the keyboard can scroll a wide picture. */
-export function figureElement({ caption, picture }: Figure): HTMLElement {
+export function figureElement({ caption, hint, picture }: Figure): HTMLElement {
   return create(
     "figure",
     { tabIndex: 0 },
-    create("figcaption", {}, caption),
+    create("figcaption", {}, caption, create("small", {}, hint ?? "")),
     typeof picture === "string" ? picture : picture.toElement(),
   );
 }
 
-export function facts(entries: readonly (readonly [string, string])[]): HTMLElement[] {
-  return entries.map(([name, value]) => create("div", {}, create("dt", {}, name), create("dd", {}, value)));
+export function facts(entries: readonly (readonly [name: string, value: string, note?: string])[]): HTMLElement[] {
+  return entries.map(([name, value, note = ""]) =>
+    create("div", {}, create("dt", {}, name), create("dd", {}, value, create("small", {}, note))),
+  );
 }
 
 export function download(name: string, parts: BlobPart[]): void {

@@ -1,45 +1,64 @@
 // The options form, and training and racing by it.
 
+import { withAdapter } from "../backend/adapter.js";
+import { range } from "../base/math.js";
 import {
   type BoosterOptions,
-  type Dataset,
+  Dataset,
   type Holdout,
   type Model,
   type Progress,
+  trainAuto,
   trainBooster,
   trainForest,
   trainTree,
 } from "../index.js";
-import { byId, choices, create, facts, field, valueIn } from "./dom.js";
+import { race, raceLines } from "../learn/race.js";
+import { byId, choices, create, field, valueIn } from "./dom.js";
 
 type Options = Record<string, unknown>;
 /** An option, its label, and either its choices or what an empty box means. */
 type Field = readonly [name: string, label: string, values: readonly string[] | string];
 
-const SHARED: readonly Field[] = [
-  ["minSamplesLeaf", "Least leaf size", "1"],
-  ["treeType", "Tree type", ["cart", "randomized", "oblivious"]],
-  ["splitStrategy", "Splits", ["axis", "oblique"]],
+const PROBLEM: readonly Field[] = [
+  ["classWeights", "Class weights", ["none", "balanced"]],
   ["task", "Task", ["detect", "classification", "regression"]],
   ["backend", "Backend", ["auto", "gpu", "cpu"]],
 ];
-const DEEP: Field = ["maxDepth", "Depth", "no limit"];
+const TREES: readonly Field[] = [
+  ["minSamplesLeaf", "Least leaf size", "1"],
+  ["treeType", "Tree type", ["cart", "randomized", "oblivious"]],
+  ["splitStrategy", "Splits", ["axis", "oblique"]],
+  ...PROBLEM,
+];
+const DEEP: readonly Field[] = [
+  ["maxDepth", "Depth", "no limit"],
+  ["maxFeatures", "Features per split", "default"],
+];
 const LEARNERS: Readonly<
   Record<string, { fields: readonly Field[]; train(data: Dataset, options: Options): Promise<Model> }>
 > = {
   booster: {
     train: trainBooster,
     fields: [
-      ["nEstimators", "Rounds", "100"],
+      ["nEstimators", "Rounds", "until no gain"],
       ["learningRate", "Learning rate", "0.1"],
       ["maxDepth", "Depth", "6"],
       ["subsample", "Share of rows", "1"],
-      ...SHARED,
+      ...TREES,
     ],
   },
-  forest: { train: trainForest, fields: [["nEstimators", "Trees", "100"], DEEP, ...SHARED] },
-  tree: { train: trainTree, fields: [DEEP, ...SHARED] },
+  auto: { train: trainAuto, fields: [["effort", "Effort", ["standard", "quick", "best"]], ...PROBLEM] },
+  forest: {
+    train: trainForest,
+    fields: [["nEstimators", "Trees", "100"], ["sampleFraction", "Sample size, as a share", "1"], ...DEEP, ...TREES],
+  },
+  tree: { train: trainTree, fields: [...DEEP, ...TREES] },
 };
+const EARLY_STOPPING = { nEstimators: 2000, earlyStoppingRounds: 20 };
+/** With fewer rows, none are spared for validation. */
+const LEAST_WATCHED = 20;
+const ROW = "\0row";
 
 export function showOptions(): void {
   const controls = LEARNERS[valueIn("learner")].fields.map(([id, label, values]) =>
@@ -70,62 +89,60 @@ function classifies(data: Dataset): boolean {
     : data.target().every((label) => typeof label !== "number" || label === 0 || label === 1);
 }
 
-/** A fifth of the rows are held out. Those of a class that training lacks could not be scored, so they are dropped. */
-export function holdOut(data: Dataset): Holdout {
+/** Rows of a class that training lacks could not be scored, so they are dropped. */
+function part(data: Dataset): Holdout {
   const stratify = classifies(data);
   const { train, test } = data.split({ stratify });
   return { train, test: stratify ? test.selectLabels([...train.labelFrequencies().keys()]) : test };
 }
 
-export function train(
-  { train: rows, test }: Holdout,
-  job: Pick<BoosterOptions, "signal" | "onProgress" | "backend">,
-): Promise<Model> {
-  const learner = valueIn("learner");
-  return LEARNERS[learner].train(rows, {
-    ...chosenOptions(),
-    ...(learner === "booster" && { validation: test }),
-    ...job,
+/** A fifth of the rows are held out. `held` has their numbers. */
+export function holdOut(data: Dataset): Holdout & { held: Set<number> } {
+  const { train, test } = part(Dataset.fromTable({ ...data.table, kept: [{ name: ROW, values: range(data.rows) }] }));
+  return { train, test, held: new Set(test.column(ROW) as number[]) };
+}
+
+/** A booster watches a fifth of `rows`, and stops early unless it is given its rounds. */
+export function train(rows: Dataset, job: Pick<BoosterOptions, "signal" | "onProgress" | "backend">): Promise<Model> {
+  const [learner, options] = [valueIn("learner"), { ...chosenOptions(), ...job }];
+  if (learner !== "booster" || rows.rows < LEAST_WATCHED) return LEARNERS[learner].train(rows, options);
+  const { train: fitted, test: watched } = part(rows);
+  // Rows that are weighted one way in training and another in validation would stop it at the wrong round.
+  const totals = "classWeights" in options ? fitted.labelFrequencies() : undefined;
+  const validation = [fitted, watched].map((own) =>
+    totals ? own.withWeights(own.target().map((label) => fitted.rows / (totals.get(label) ?? Infinity))) : own,
+  );
+  return trainBooster(fitted, {
+    ...("nEstimators" in options ? {} : EARLY_STOPPING),
+    validation,
+    ...options,
   });
 }
 
-async function hashOf(model: Model): Promise<string> {
-  const digest = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(JSON.stringify(model)));
-  return Array.from(new Uint8Array(digest), (byte) => byte.toString(16).padStart(2, "0")).join("");
-}
-
-export function secondsOf({ run }: Model): string {
-  return `${((run?.timings.total ?? 0) / 1000).toFixed(2)} s`;
-}
-
-/** Trains on each backend in turn, and shows both times and hashes. */
-export async function race(
-  holdout: Holdout,
+/** Trains on each backend in turn, and shows a result to copy. */
+export function raceBackends(
+  rows: Dataset,
   signal: AbortSignal,
   watch: () => (progress: Progress) => void,
 ): Promise<Model> {
-  const gpu = await train(holdout, { backend: "gpu", signal, onProgress: watch() });
-  const cpu = await train(holdout, { backend: "cpu", signal, onProgress: watch() });
-  const hashes = await Promise.all([gpu, cpu].map(hashOf));
-  const entries = [gpu, cpu].map((model, i): [string, string] => [
-    `${model.run?.backend.toUpperCase()}, SHA-256 ${hashes[i].slice(0, 12)}…`,
-    secondsOf(model),
-  ]);
-  byId("race-result").replaceChildren(
-    create("dl", {}, ...facts([...entries, ["Model hashes", hashes[0] === hashes[1] ? "match" : "differ"]])),
-  );
-  return cpu;
-}
-
-export async function showAdapter(): Promise<void> {
-  const adapter = await navigator.gpu?.requestAdapter({ powerPreference: "high-performance" }).catch(() => null);
-  const threads = crossOriginIsolated
-    ? `${navigator.hardwareConcurrency} threads`
-    : "one worker, since the page is not isolated";
-  const name = [adapter?.info.vendor, adapter?.info.architecture].filter(Boolean).join(" ") || "unnamed";
-  const reason = navigator.gpu ? "no WebGPU adapter was found" : "this browser does not offer WebGPU";
-  byId("badge").textContent = adapter
-    ? `GPU: ${name}${adapter.info.isFallbackAdapter ? " (software, so auto uses the CPU)" : ""}`
-    : `CPU (${threads}): ${reason}`;
-  byId<HTMLButtonElement>("race").disabled = !adapter;
+  return withAdapter(async (adapter) => {
+    if (typeof adapter === "string") throw new Error(`There is no GPU to race: ${adapter}.`);
+    const workload = `${valueIn("learner")} ${JSON.stringify(chosenOptions())} on ${rows.rows} rows and ${rows.features.length} features`;
+    const [result, model] = await race(adapter, { runtime: navigator.userAgent, workload }, (backend) =>
+      train(rows, { backend, signal, onProgress: watch() }),
+    );
+    const text = create("pre", {}, raceLines(result).join("\n"));
+    const copy = create("button", { id: "copy-race", type: "button" }, "Copy the result");
+    // A page that is not served securely has no clipboard, so the text is selected too.
+    copy.onclick = async (): Promise<void> => {
+      getSelection()?.selectAllChildren(text);
+      copy.textContent =
+        (await navigator.clipboard?.writeText(text.textContent).then(
+          () => "Copied",
+          () => undefined,
+        )) ?? "Selected";
+    };
+    byId("race-result").replaceChildren(text, copy);
+    return model;
+  });
 }

@@ -18,6 +18,8 @@ export interface Axis {
   readonly title: string;
   readonly domain: readonly number[];
   readonly whole?: boolean;
+  /** No tick is below it. */
+  readonly least?: number;
   readonly kind?: Reading["kind"];
 }
 
@@ -61,6 +63,7 @@ export function xAxis(x: Scale, axis: Omit<Axis, "domain">, top: number, bottom:
   let ticks = ticksOf(x, (right - left) / 80, axis);
   const crowded = ticks.reduce((total, [, text]) => total + textWidth(text) + 10, 0) > right - left;
   if (crowded) ticks = ticks.filter((_, i) => i % 2 === 0);
+  ticks = ticks.filter(([value, text]) => textWidth(text) / 2 <= Math.min(x(value), right + 26 - x(value)));
   return [
     ...ticks.map(
       ([value, text]) =>
@@ -105,7 +108,7 @@ export function chart(
 ): Picture {
   const [top, bottom] = [12, 12 + Math.max(190, aspect * width)];
   const y = scaleLinear(axes.y.domain, [bottom, top]);
-  const ticks = ticksOf(y, (bottom - top) / 50, axes.y);
+  const ticks = ticksOf(y, (bottom - top) / 45, axes.y).filter(([value]) => value >= (axes.y.least ?? value));
   const left = 32 + Math.max(0, ...ticks.map(([, text]) => textWidth(text)));
   const x = scaleLinear(axes.x.domain, [left, width - 24]);
   const key = legend(series, width, bottom + AXIS_HEIGHT, !markers);

@@ -1,6 +1,10 @@
 export { classOutlines, type DecisionBoundary, decisionBoundary, type Outline } from "../explain/boundary.js";
-export { plotBoundary, plotDependence, plotImportance } from "./features.js";
-export { type Figure, renderReport, reportFigures } from "./report.js";
+export { plotDependence } from "./dependence.js";
+export { plotImportance } from "./features.js";
+export { plotBoundary } from "./regions.js";
+export { reportFigures } from "./report/figures.js";
+export { renderReport } from "./report/page.js";
+export type { Figure } from "./report/subject.js";
 export { plotConfusionMatrix, plotLearningCurve, plotPredictions, plotRoc } from "./scores.js";
 export { plotContributions, plotWaterfall } from "./shapley.js";
 export type { Picture } from "./svg.js";

@@ -2,7 +2,7 @@
 
 import { invalidData } from "../base/errors.js";
 import { sum } from "../base/math.js";
-import { type Given, resolveOptions } from "../base/options.js";
+import { type Given, listOf, optional, resolveOptions, text } from "../base/options.js";
 import type { Label } from "../data/schema.js";
 import type { ConfusionMatrix } from "../metrics/public.js";
 import type { RocCurve } from "../metrics/roc.js";
@@ -26,9 +26,14 @@ import {
 export type PlotOptions = Given<typeof sizeOptions>;
 export const MOST_POINTS = 3000;
 
+const learningOptions = {
+  ...sizeOptions,
+  names: optional(listOf(text, "a list of names"), "A name for each validation set."),
+};
+
 /** A booster's validation scores by round, with its best iteration marked. */
-export function plotLearningCurve(source: Model | History, options?: PlotOptions): Picture {
-  const { width, title = "Learning curve" } = resolveOptions(sizeOptions, options);
+export function plotLearningCurve(source: Model | History, options?: Given<typeof learningOptions>): Picture {
+  const { width, names, title = "Learning curve" } = resolveOptions(learningOptions, options);
   const [history, best] = source instanceof Model ? [source.history, source.bestIteration] : [source];
   if (!history?.scores?.[0]?.length)
     throw invalidData('There is no history to plot. Train a booster with "validation".');
@@ -38,7 +43,12 @@ export function plotLearningCurve(source: Model | History, options?: PlotOptions
     y: { title: metric, domain: extent(scores.flat()) },
   };
   return chart(
-    { title, width, ...axes, series: scores.length > 1 ? scores.map((_, i) => `validation set ${i}`) : [] },
+    {
+      title,
+      width,
+      ...axes,
+      series: scores.length > 1 ? scores.map((_, i) => names?.[i] ?? `validation set ${i}`) : [],
+    },
     (x, y) => [
       ...scores.map((own, i) =>
         tag("path", { d: linePath(own.map((score, round) => [x(firstRound + round + 1), y(score)])), ...strokeOf(i) }),
@@ -61,7 +71,7 @@ export function plotRoc(curves: RocCurve | ReadonlyMap<Label, RocCurve>, options
     y: { title: "true positive rate", domain: [0, 1.01] },
   };
   const series = all.map(([name, { auc }]) => [String(name), ` AUC ${auc.toFixed(3)}`] as const);
-  return chart({ title, width, aspect: 0.7, ...axes, series }, (x, y) => [
+  return chart({ title, width, ...axes, series }, (x, y) => [
     tag("path", { d: `M${x(0)},${y(0)}L${x(1)},${y(1)}`, ...GUIDE }),
     ...all.map(([, curve], i) =>
       tag("path", {
@@ -80,7 +90,7 @@ export function plotConfusionMatrix(matrix: ConfusionMatrix, options?: PlotOptio
   const room = Math.min(140, Math.max(...names.map(textWidth)) + 4);
   const left = room + 30;
   const least = matrix.counts.flat().reduce((most, count) => Math.max(most, textWidth(compact(count)) + 6), 22);
-  const cell = Math.max(least, Math.min(140, (width - left - 8) / names.length));
+  const cell = Math.max(least, Math.min(125, (width - left - 8) / names.length));
   const turned = room > cell;
   const top = turned ? left : 42;
   const side = cell * names.length;
@@ -135,15 +145,12 @@ export function plotPredictions(
     predicted[i * step],
   ]).filter(([a, b]) => Number.isFinite(a + b));
   const domain = extent(points.flat());
-  return chart(
-    { title, width, aspect: 0.7, x: { title: "actual", domain }, y: { title: "predicted", domain } },
-    (x, y) => [
-      tag("path", { d: linePath(domain.map((value) => [x(value), y(value)])), ...GUIDE }),
-      tag(
-        "g",
-        { fill: colourOf(0), "fill-opacity": 0.45 },
-        points.map(([a, b]) => tag("path", { d: markerAt(0, x(a), y(b)) })),
-      ),
-    ],
-  );
+  return chart({ title, width, x: { title: "actual", domain }, y: { title: "predicted", domain } }, (x, y) => [
+    tag("path", { d: linePath(domain.map((value) => [x(value), y(value)])), ...GUIDE }),
+    tag(
+      "g",
+      { fill: colourOf(0), "fill-opacity": 0.45 },
+      points.map(([a, b]) => tag("path", { d: markerAt(0, x(a), y(b)) })),
+    ),
+  ]);
 }

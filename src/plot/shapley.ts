@@ -9,12 +9,13 @@ import { type Cells, columnOf, evenlySpaced } from "../data/cells.js";
 import { Dataset } from "../data/dataset.js";
 import { offsetsOfRow } from "../data/offsets.js";
 import type { Row } from "../data/row.js";
+import { explainedClass } from "../explain/classes.js";
 import type { ContributionOptions } from "../explain/contributions.js";
 import { contributionOptions, contributions } from "../explain/contributions.js";
 import { rounding, valueText } from "../explain/wording.js";
 import { outputNames } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
-import { AXIS_HEIGHT, extent, GUIDE, ROW_HEIGHT, rowChart } from "./axes.js";
+import { AXIS_HEIGHT, extent, GUIDE, rowChart } from "./axes.js";
 import { rankedOptions } from "./features.js";
 import {
   type Caption,
@@ -27,12 +28,14 @@ import {
   RISING,
   shorten,
   tag,
+  textWidth,
   tooltip,
 } from "./svg.js";
 
 const options = {
   ...rankedOptions,
   method: contributionOptions.method,
+  positiveClass: explainedClass,
   output: optional(
     integer(0),
     "Which class or target to explain. By default the predicted class of one row, or the one that features move most.",
@@ -52,19 +55,21 @@ interface Explained {
 async function explain(
   model: Model,
   cells: Cells,
-  { method, output }: Given<typeof options>,
+  { method, output, positiveClass }: Given<typeof options>,
   offset: ContributionOptions["offset"] = 0,
 ): Promise<Explained> {
   const { features, classes, baseMargin } = model.definition;
   if ((output ?? 0) >= baseMargin.length)
     throw invalidOption(`Option "output" is ${output}, but the model has ${baseMargin.length}, counted from 0.`);
+  if (output !== undefined && positiveClass !== undefined)
+    throw invalidOption('Give "output" or "positiveClass", not both.');
   const { values, columns } = await contributions(
     model,
     Dataset.fromTable({ cells, features, named: true, targets: [] }),
-    { method, offset },
+    { method, offset, positiveClass },
   );
   const width = features.length + 1;
-  const all = baseMargin.map((_, k) =>
+  const all = range(columns / width).map((k) =>
     range(width).map((i) => new Float64Array(cells.rows).map((_, row) => values[row * columns + k * width + i])),
   );
   const sizes = all.map((parts) => parts.slice(0, -1).map((part) => sum(part.map(Math.abs))));
@@ -74,7 +79,8 @@ async function explain(
       ? all.length - 1
       : argmax(cells.rows === 1 && classes ? all.map((parts) => sum(parts.map(sum))) : sizes.map(sum)));
   const subject = String(
-    classes ? classes[all.length === 1 ? classes.length - 1 : chosen] : outputNames(model.definition)[chosen],
+    positiveClass ??
+      (classes ? classes[all.length === 1 ? classes.length - 1 : chosen] : outputNames(model.definition)[chosen]),
   );
   return {
     parts: all[chosen],
@@ -83,7 +89,55 @@ async function explain(
   };
 }
 
-/** A dot for each of up to 400 rows and each feature, coloured by the feature's value. */
+const SHADES = [FALLING, "#9a86b8", RISING];
+const CATEGORY_COLOURS = [2, 1, 3, 4].map(colourOf);
+const GREY = colourOf(7);
+
+/** Each row's colour, and for categories what the colours stand for: those that contribute most, and the rest. */
+function coloursOf(
+  values: Float64Array,
+  parts: Float64Array,
+  categories: readonly string[] | undefined,
+  room: number,
+): { fills: string[]; key?: [name: string, fill: string][] } {
+  if (!categories) {
+    const sorted = values.filter((value) => !Number.isNaN(value)).sort();
+    const third = (value: number): number =>
+      Math.floor((1.5 * (sorted.indexOf(value) + sorted.lastIndexOf(value))) / sorted.length);
+    return { fills: Array.from(values, (value) => (Number.isNaN(value) ? GREY : SHADES[third(value)])) };
+  }
+  const sizes = new Map<number, number>();
+  for (const [row, code] of values.entries()) sizes.set(code, (sizes.get(code) ?? 0) + Math.abs(parts[row]));
+  const named = [...sizes]
+    .filter(([code]) => !Number.isNaN(code))
+    .sort(([, a], [, b]) => b - a)
+    .slice(0, Math.min(room, CATEGORY_COLOURS.length))
+    .map(([code]) => code);
+  return {
+    fills: Array.from(values, (code) => CATEGORY_COLOURS[named.indexOf(code)] ?? GREY),
+    key: named.map((code, i) => [categories[code], CATEGORY_COLOURS[i]]),
+  };
+}
+
+/** Dots with their names, in a line from `left` to `right`. */
+function keyLine(
+  key: readonly (readonly [name: string, fill: string])[],
+  left: number,
+  right: number,
+  y: number,
+): string[] {
+  const fits = sum(key.map(([name]) => textWidth(name) + 20)) <= right - left;
+  const most = fits ? Infinity : (right - left) / key.length - 20;
+  let x = left;
+  return key.map(([name, fill]) => {
+    const mark =
+      tag("path", { d: markerAt(0, x + 4, y), fill }) + label(name, x + 11, y, { "fill-opacity": 0.8 }, most);
+    x += Math.min(most, textWidth(name)) + 20;
+    return mark;
+  });
+}
+
+/** A dot for each of up to 400 rows and each feature, coloured by the feature's value or category. */
 export async function plotContributions(model: Model, input: Input, given?: Given<typeof options>): Promise<Picture> {
   const settings = resolveOptions(options, given);
   const { width, top, title = "Contributions" } = settings;
@@ -94,46 +148,32 @@ export async function plotContributions(model: Model, input: Input, given?: Give
     title: `contribution to ${subject}`,
     domain: extent([0, ...shown.flatMap((feature) => [...parts[feature]])]),
   };
-  const shades = [FALLING, "#9a86b8", RISING, colourOf(7)];
+  const names: string[] = [];
+  const lines = shown.map((feature) => {
+    const { name, categories } = model.features[feature];
+    const colours = coloursOf(columnOf(cells, feature), parts[feature], categories, Math.floor(width / 130));
+    const line = names.length;
+    names.push(name, ...(colours.key ? [""] : []));
+    return { ...colours, line, sizes: parts[feature] };
+  });
+  const key = ["low", "middle", "high", "missing or other"].map((name, i) => [name, SHADES[i] ?? GREY] as const);
   const draw: Parameters<typeof rowChart>[4] = (x, y) => [
-    tag("path", { d: `M${x(0)},6V${y(shown.length - 0.5)}`, ...GUIDE }),
-    ...shown.flatMap((feature, i) => {
-      const values = model.features[feature].categories
-        ? new Float64Array(cells.rows).fill(NaN)
-        : columnOf(cells, feature);
-      const sorted = values.filter((value) => !Number.isNaN(value)).sort();
-      const shadeOf = (value: number): number =>
-        Number.isNaN(value)
-          ? 3
-          : Math.floor((1.5 * (sorted.indexOf(value) + sorted.lastIndexOf(value))) / sorted.length);
-      return range(cells.rows).map((row) =>
+    ...lines.flatMap(({ fills, key, line, sizes }) => [
+      tag("path", { d: `M${x(0)},${y(line - 0.5)}V${y(line + 0.5)}`, ...GUIDE }),
+      ...fills.map((fill, row) =>
         tag("circle", {
-          cx: x(parts[feature][row]),
-          cy: y(i) + (uniform(i, row) - 0.5) * 14,
+          cx: x(sizes[row]),
+          cy: y(line) + (uniform(line, row) - 0.5) * 14,
           r: 2.2,
-          fill: shades[shadeOf(values[row])],
+          fill,
           "fill-opacity": 0.7,
         }),
-      );
-    }),
-    ...["low", "middle", "high", "no order"].map((name, i) => {
-      const [left, middle] = [
-        Math.max(12, width / 2 - 130) + [0, 52, 125, 185][i],
-        6 + shown.length * ROW_HEIGHT + AXIS_HEIGHT + 10,
-      ];
-      return (
-        tag("path", { d: markerAt(0, left, middle), fill: shades[i] }) + label(name, left + 8, middle, {}, Infinity)
-      );
-    }),
+      ),
+      ...keyLine(key ?? [], x.range()[0], width, y(line + 0.85)),
+    ]),
+    ...keyLine(key, Math.max(2, width / 2 - 150), width, y(names.length) + AXIS_HEIGHT),
   ];
-  return rowChart(
-    title,
-    width,
-    shown.map((feature) => model.features[feature].name),
-    axis,
-    draw,
-    24,
-  );
+  return rowChart(title, width, names, axis, draw, 24);
 }
 
 /** How one row's margin is built up from the bias. */

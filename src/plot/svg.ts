@@ -133,3 +133,7 @@ export function compact(value: number): string {
     ? value.toExponential(1).replace("+", "")
     : String(size >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
 }
+
+export function percent(share: number): string {
+  return `${share > 0 && share < 0.1 ? Number((100 * share).toPrecision(2)) : Math.round(100 * share)}%`;
+}

@@ -1,4 +1,4 @@
-// Pictures of trees. They grow to the right, and each box holds the test that leads to it, so that no labels collide.
+// Pictures of trees. They grow to the right. A box holds a question or an outcome, and an edge holds the answer.
 
 import { hierarchy, tree as treeLayout } from "d3-hierarchy";
 import { DawnwoodError, invalidData } from "../base/errors.js";
@@ -14,10 +14,12 @@ import {
   resolveOptions,
 } from "../base/options.js";
 import type { Row } from "../data/row.js";
+import type { NodeSplit } from "../explain/nodes.js";
 import { decisionPath, type TreeNode, treeNodes, whichTree } from "../explain/nodes.js";
+import type { Span } from "../explain/wording.js";
 import { outcomeOf, rounding, spanOf, spanText, subjectOf } from "../explain/wording.js";
 import { definitionOf, type Model } from "../model/model.js";
-import { sizeOptions } from "./axes.js";
+import { END, sizeOptions } from "./axes.js";
 import {
   type Caption,
   colourOf,
@@ -26,6 +28,7 @@ import {
   type Picture,
   picture,
   RISING,
+  shorten,
   tag,
   textWidth,
   tooltip,
@@ -46,13 +49,31 @@ const forestOptions = {
   trees: option(integer(1), 4, "How many trees are shown, from the first."),
 };
 
-const [BOX_HEIGHT, ROW_GAP, COLUMN_GAP, PADDING, WIDEST] = [38, 8, 26, 8, 190];
+const [BOX_HEIGHT, ROW_GAP, BEND, PADDING, WIDEST, WIDEST_ANSWER] = [26, 10, 24, 8, 250, 130];
 const MOST_BOXES = 5000;
+const FORMAT = rounding(4);
 
 interface Drawing {
   readonly marks: string[];
   readonly width: number;
   readonly height: number;
+}
+
+/** What a node asks, and each child's answer. NA marks where missing values go. */
+function questionOf(model: Model, node: TreeNode): { question: Caption; answers: string[] } {
+  const spans = node.children.map((child) => spanOf(model, node, child));
+  const subject = subjectOf(node.split as NodeSplit, FORMAT);
+  const textOf = (span: Span): string => spanText({ ...span, missing: false }, FORMAT, 3).replace(">=", "≥");
+  const listed = spans.filter(({ only }) => only?.length);
+  if (listed.length > 1)
+    return { question: [subject, "?"], answers: spans.map(({ only }) => only?.join(", ") ?? "other, NA") };
+  const asked = listed[0] ?? spans[0];
+  const answers = spans.map((span, child) =>
+    child === 2 ? "NA" : `${span === asked ? "yes" : "no"}${span.missing ? ", NA" : ""}`,
+  );
+  if (spans.length === 2 && spans.some((span) => textOf(span) === "is nothing"))
+    return { question: [subject, " is missing?"], answers: spans.map(({ missing }) => (missing ? "yes" : "no")) };
+  return { question: [subject, ` ${shorten(textOf(asked), 0.62 * WIDEST)}?`], answers };
 }
 
 function draw(model: Model, tree: number, { maxDepth, row }: Resolved<typeof viewOptions>): Drawing {
@@ -69,32 +90,31 @@ function draw(model: Model, tree: number, { maxDepth, row }: Resolved<typeof vie
     .nodeSize([BOX_HEIGHT + ROW_GAP, 1])
     .separation(() => 1)(root)
     .descendants();
-  const format = rounding(4);
   const { trees, classes, baseMargin } = model.definition;
-  const isOfOneClass = model.learner === "booster" && baseMargin.length > 1;
-  const rootText = classes && isOfOneClass ? `class ${classes[trees[tree].output]}` : "all rows";
-  const lines = placed.map(({ data: node, children }): Caption[] => {
-    const branch =
-      node.parent === undefined
-        ? rootText
-        : spanText(spanOf(model, nodes[node.parent], node.node), format, 6)
-            .replace(">=", "≥")
-            .replace(" or missing", " or NA");
-    if (children && node.split) return [branch, subjectOf(node.split, format)];
-    const [name, outcome] = [String(node.label ?? ""), outcomeOf(node, format)];
+  const raised = model.learner === "booster" ? classes?.[baseMargin.length > 1 ? trees[tree].output : 1] : undefined;
+  const answers = new Map([[0, raised === undefined ? "" : `class ${raised}`]]);
+  const captions = placed.map(({ data: node, children }): Caption => {
+    if (children) {
+      const asked = questionOf(model, node);
+      for (const [i, child] of node.children.entries()) answers.set(child, asked.answers[i]);
+      return asked.question;
+    }
+    const [name, outcome] = [String(node.label ?? ""), outcomeOf(node, FORMAT)];
     const figure = node.split ? `, ${leaves[node.node]} leaves` : outcome.slice(name.length);
-    return [branch, name ? [name, figure] : [outcome, node.split ? figure : ""]];
+    return name ? [name, figure] : [outcome, node.split ? figure : ""];
   });
-  const widths: number[] = [];
-  for (const [i, { depth }] of placed.entries())
-    widths[depth] = Math.min(
-      WIDEST,
-      Math.max(widths[depth] ?? 0, textWidth(lines[i][0]), 1.08 * textWidth(lines[i][1])) + 1,
-    );
-  const lefts = [2];
-  for (const width of widths) lefts.push(lefts[lefts.length - 1] + width + 2 * PADDING + COLUMN_GAP);
+  // For each level: the room for its answers, and for its boxes' text.
+  const [gaps, widths]: number[][] = [[], []];
+  for (const [i, { depth, data }] of placed.entries()) {
+    const answer = answers.get(data.node);
+    gaps[depth] = Math.max(gaps[depth] ?? 0, answer ? Math.min(WIDEST_ANSWER, textWidth(answer)) + 6 : 0);
+    widths[depth] = Math.max(widths[depth] ?? 0, Math.min(WIDEST, textWidth(captions[i]) + 1));
+  }
+  const lefts = [2 + gaps[0]];
+  for (const [depth, width] of widths.entries())
+    lefts.push(lefts[depth] + width + 2 * PADDING + BEND + (gaps[depth + 1] ?? 0));
   const highest = Math.min(...placed.map(({ x }) => x));
-  const middleOf = ({ x }: { x: number }): number => x - highest + BOX_HEIGHT / 2 + 2;
+  const middleOf = ({ x }: { x: number }): number => x - highest + BOX_HEIGHT / 2 + 5;
   const marks = placed.map((box, i) => {
     const { data: node, depth, parent, children } = box;
     const [x, y] = [lefts[depth], middleOf(box)];
@@ -103,13 +123,15 @@ function draw(model: Model, tree: number, { maxDepth, row }: Resolved<typeof vie
       "stroke-opacity": path.has(node.node) ? 1 : 0.35,
       "stroke-width": path.has(node.node) ? 2.5 : 1,
     };
+    const start = x - gaps[depth] - BEND;
     const link = parent
       ? tag("path", {
-          d: `M${x - COLUMN_GAP},${middleOf(parent)}C${x - 10},${middleOf(parent)} ${x - 16},${y} ${x},${y}`,
+          d: `M${start},${middleOf(parent)}C${start + 14},${middleOf(parent)} ${start + 8},${y} ${start + BEND},${y}H${x}`,
           fill: "none",
           ...pen,
         })
       : "";
+    const answer = answers.get(node.node);
     const colour =
       node.label !== undefined
         ? colourOf(model.classes?.indexOf(node.label) ?? 0)
@@ -124,7 +146,7 @@ function draw(model: Model, tree: number, { maxDepth, row }: Resolved<typeof vie
     return tag(
       "g",
       {},
-      tooltip(`node ${node.node}, cover ${format(node.cover)}`),
+      tooltip(`node ${node.node}, cover ${FORMAT(node.cover)}`),
       link,
       tag("rect", {
         x,
@@ -135,13 +157,13 @@ function draw(model: Model, tree: number, { maxDepth, row }: Resolved<typeof vie
         ...look,
         ...pen,
       }),
-      label(lines[i][0], x + PADDING, y - 8, { "fill-opacity": 0.8 }, widths[depth]),
-      label(lines[i][1], x + PADDING, y + 8, { "font-weight": 600 }, widths[depth] / 1.08),
+      answer ? label(answer, x - 4, parent ? y - 9 : y, { ...END, "fill-opacity": 0.8 }, WIDEST_ANSWER) : "",
+      label(captions[i], x + PADDING, y, {}, widths[depth]),
     );
   });
   return {
     marks,
-    width: lefts[lefts.length - 1] - COLUMN_GAP + 2,
+    width: lefts[lefts.length - 1] - BEND + 2,
     height: Math.max(...placed.map(middleOf)) + BOX_HEIGHT / 2 + 2,
   };
 }

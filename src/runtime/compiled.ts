@@ -125,6 +125,11 @@ export class CompiledModel {
     return this.head.classes?.slice();
   }
 
+  /** How many boosting rounds it holds, or trees if it is a forest. */
+  get rounds(): number {
+    return this.walker.treeCount / (this.head.treesPerRound ?? this.walker.treesPerPass);
+  }
+
   /** The order of an array's values. */
   get featureNames(): string[] {
     return this.head.features.map(({ name }) => name);
@@ -148,7 +153,7 @@ export class CompiledModel {
   private marginWalk(rounds: number | undefined): Walk {
     const { head, walker, cells, margins } = this;
     const { treesPerRound = walker.treesPerPass } = head;
-    const all = walker.treeCount / treesPerRound;
+    const all = this.rounds;
     if (rounds !== undefined && rounds > all)
       throw invalidOption(`Option "rounds" is ${rounds}, but the model has ${all}.`);
     const [count, divisor] = rounds === undefined ? [] : [rounds * treesPerRound, head.divisor > 1 ? rounds : 1];

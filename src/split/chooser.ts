@@ -57,7 +57,7 @@ export class SplitChooser {
     if (!interactions || !node.parent) return this.search.inputs.features;
     const used = new Set<number>();
     for (let above: Node | undefined = node.parent; above; above = above.parent) {
-      used.add((above.split as Split).condition.feature);
+      used.add((above.split as Split).condition.feature % this.search.rules.featureCount);
     }
     const open = interactions.filter((group) => [...used].every((feature) => group.includes(feature)));
     const allowed = new Set([...used, ...open.flat()]);

@@ -66,7 +66,7 @@ export function makeChildren(node: Node, split: Split, rules: GrowthRules): Node
     child.upper = node.upper;
     children[index] = child;
   }
-  const direction = rules.monotone[split.condition.feature];
+  const direction = rules.monotone[split.condition.feature % rules.featureCount];
   if (direction !== 0) {
     // No leaf on one side may pass any on the other. A missing branch is on neither side.
     const [left, right] = children;

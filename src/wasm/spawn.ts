@@ -14,11 +14,11 @@ export const canShareMemory: boolean = node !== undefined || globalThis.crossOri
 
 const scriptUrls = new Map<string | undefined, string>();
 
-/** `gpu` is the text of the GPU backend, for a worker that may need it. */
+/** `parts` is the text of an object of those parts of the library that load on first use, and that the worker may need. */
 export function spawn<Out, In>(
   onReport: (report: In) => void,
   onDeath: (reason: string) => void,
-  gpu?: string,
+  parts?: string,
 ): Thread<Out> {
   if (node) {
     const { Worker } = node.getBuiltinModule("node:worker_threads");
@@ -29,8 +29,9 @@ export function spawn<Out, In>(
     worker.unref();
     return { send: (order) => worker.postMessage(order), stop: () => void worker.terminate() };
   }
-  const url = scriptUrls.get(gpu) ?? URL.createObjectURL(new Blob([workerScript(gpu)], { type: "text/javascript" }));
-  scriptUrls.set(gpu, url);
+  const url =
+    scriptUrls.get(parts) ?? URL.createObjectURL(new Blob([workerScript(parts)], { type: "text/javascript" }));
+  scriptUrls.set(parts, url);
   const worker = new Worker(url);
   worker.onmessage = ({ data }: MessageEvent<In>): void => onReport(data);
   worker.onerror = (event): void => {

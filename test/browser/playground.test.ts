@@ -1,11 +1,12 @@
 import { readFileSync } from "node:fs";
-import { trainBooster } from "dawnwood";
+import { Model, trainBooster } from "dawnwood";
 import { readDataset } from "dawnwood/io";
 import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { launch, serveFolder } from "../support/browser.js";
 import { runNode } from "../support/child.js";
 import { bytesOf } from "../support/data.js";
 import { mixedRecords } from "../support/models.js";
+import { churnRecords, csvOf } from "../support/traps.js";
 
 const browsers = { on: await launch(true), off: await launch(false) };
 const command = runNode(["dist/cli/main.js", "playground", "--port", "0", "--json"]);
@@ -26,8 +27,8 @@ const CSV = [
   ...mixedRecords(600).map(({ a, b, c, kind, grade }) => [a, b, c, `${kind}${HOSTILE}`, `${grade}${HOSTILE}`].join()),
 ].join("\n");
 
-async function open(webgpu = "off", isolation = "isolated") {
-  const page = await browsers[webgpu].newPage();
+async function open(webgpu = "off", isolation = "isolated", options = {}) {
+  const page = await browsers[webgpu].newPage(options);
   const trouble = [];
   page.on("request", (request) => {
     if (new URL(request.url()).origin !== origins[isolation]) trouble.push(request.url());
@@ -86,10 +87,12 @@ test.each([
   if (webgpu === "on") await page.selectOption("#backend", "gpu");
   await press(page, "#train");
   expect(await page.textContent("#status")).toContain(webgpu === "on" ? "on the GPU" : "on the CPU");
+  const [, reason] = /PU: (.*?)\. Scores/.exec(await page.textContent("#status"));
+  expect(await page.textContent("#badge")).toContain(reason);
 
   const data = await readDataset(new Blob([CSV]), { target: `grade ${HOSTILE}`, categorical: ["c"] });
-  const { train, test: validation } = data.split({ stratify: true });
-  const model = await trainBooster(train, { nEstimators: 8, validation });
+  const { train, test: watched } = data.split({ stratify: true }).train.split({ stratify: true });
+  const model = await trainBooster(train, { nEstimators: 8, validation: [train, watched] });
   expect((await downloaded(page, "#save-model")) === bytesOf(model)).toBe(true);
   const lines = (await downloaded(page, "#save-predictions")).trim().split(/\r?\n/).slice(1);
   expect(lines.map((line) => line.split(",")[0])).toEqual(await model.predict(data));
@@ -109,11 +112,119 @@ test("hostile names and labels are text in every view", async () => {
   }
 });
 
-test("the race shows both times and that the hashes match", async () => {
-  const page = await open("on");
+test("the race ends with a result that can be copied", async () => {
+  const page = await open("on", "isolated", { permissions: ["clipboard-read", "clipboard-write"] });
   await page.fill("#nEstimators", "5");
   await press(page, "#race");
-  expect(await page.textContent("#race-result")).toMatch(/^GPU.* s.*CPU.* sModel hashesmatch$/);
+  await page.click("#copy-race");
+  await page.waitForSelector("text=Copied");
+  expect(await page.evaluate("navigator.clipboard.readText()")).toMatch(
+    /^Adapter: .*\(software\)\nRuntime: .*Chrome.*\nWorkload: .*800 rows.*\nLatency: [\d.]+ ms\nGPU: [\d.]+ s.*\nCPU: [\d.]+ s.*\nModel bytes: match$/,
+  );
+});
+
+const churn = churnRecords(1500).map((record, row) => ({ ...record, status: row % 50 === 7 ? "" : record.status }));
+
+async function trainOnChurn(page) {
+  await drop(page, "churn.csv", csvOf(churn));
+  await settled(page);
+  await page.selectOption("#classWeights", "balanced");
+  await page.focus("#nEstimators");
+  await page.keyboard.press("Enter");
+  await page.waitForSelector("#threshold");
+  await settled(page);
+  return Model.fromJSON(JSON.parse(await downloaded(page, "#save-model")));
+}
+
+const linesOf = async (page) =>
+  (await downloaded(page, "#save-predictions"))
+    .trim()
+    .split("\n")
+    .map((line) => line.split(","));
+
+test("downloads carry ids and mark held-out rows, and a second file can be predicted", async () => {
+  const page = await open();
+  const model = await trainOnChurn(page);
+  expect([model.options.classWeights, model.history.scores.length, model.bestIteration < model.rounds - 1]).toEqual([
+    "balanced",
+    2,
+    true,
+  ]);
+  const [header, ...lines] = await linesOf(page);
+  const { test: held } = (await readDataset(new Blob([csvOf(churn)]), { target: "status", keep: ["id"] })).split({
+    stratify: true,
+  });
+  const idsOf = (mark) => lines.filter((line) => line[4] === mark).map(([id]) => id);
+  expect(header).toEqual(["id", "prediction", "probability_churned", "probability_stayed", "held_out"]);
+  expect([idsOf("true"), idsOf("")]).toEqual([
+    held.column("id").sort(),
+    churn.filter(({ status }) => !status).map(({ id }) => id),
+  ]);
+
+  const fresh = churnRecords(40, 1).map(({ status: _, ...record }) => record);
+  await drop(page, "new.csv", csvOf(fresh));
+  await page.waitForSelector("#offer-predict:focus");
+  await page.keyboard.press("Enter");
+  await page.waitForSelector("#save-predictions:focus");
+  const predicted = await model.predict(fresh);
+  expect((await linesOf(page)).slice(1).map((line) => line.slice(0, 2))).toEqual(
+    fresh.map(({ id }, row) => [id, predicted[row]]),
+  );
+
+  await drop(page, "other.csv", CSV);
+  await page.waitForSelector("#offer-train:focus");
+  expect([await page.isEnabled("#save-model"), await page.textContent("#status")]).toEqual([
+    true,
+    expect.stringMatching(/cannot predict other.csv/),
+  ]);
+  await press(page, "#offer-train");
+  expect(await page.textContent("#source")).toMatch(/^other.csv/);
+});
+
+test("on a phone results come into view, a slider moves the confusion matrix, and an edited row is predicted again", async () => {
+  const page = await open("off", "isolated", { viewport: { width: 390, height: 740 } });
+  const model = await trainOnChurn(page);
+  const { y } = await page.locator("#scores").boundingBox();
+  expect([y > 0 && y < 500, await page.evaluate("document.documentElement.scrollWidth")]).toEqual([true, 390]);
+  const cells = () => page.locator("#matrix title").allTextContents();
+  expect([await page.inputValue("#positive"), (await cells()).length]).toEqual(["churned", 4]);
+  await page.press("#threshold", "Home");
+  expect((await cells()).map((cell) => /predicted (\w+)/.exec(cell)[1])).toEqual(["churned", "churned"]);
+  expect(await page.textContent("#scores")).toContain("recall1");
+
+  await page.click("#tab-rows");
+  for (const tenure of [2, 70]) {
+    await page.getByLabel("tenure").last().fill(`${tenure}`);
+    const chance = Math.max(...(await model.predictProba([{ ...churn[0], tenure }])).values);
+    await page.waitForSelector(`#row-view svg >> text="tenure = ${tenure}"`);
+    expect(await page.textContent("#row-view dl")).toContain(`Probability${chance.toFixed(3)}`);
+  }
+});
+
+test("a forest takes its sample size and features per split, the donut its shape, and the page trains with no tuning", async () => {
+  const page = await open();
+  const change = async (selector, value) => {
+    await page.fill(selector, value);
+    await page.press(selector, "Tab");
+    await settled(page);
+  };
+  const centre = async () =>
+    (await page.getAttribute('svg[aria-label="Decision regions"] path:has(title)', "d")).length;
+  const wide = await centre();
+  await change("#hole", "0.15");
+  expect(await centre()).toBeLessThan(0.6 * wide);
+  await change("#points", "300");
+  expect(await page.textContent("#source")).toContain("300 rows");
+  await page.selectOption("#learner", "forest");
+  await change("#sampleFraction", "0.5");
+  await change("#maxFeatures", "1");
+  expect(JSON.parse(await downloaded(page, "#save-model")).options).toMatchObject({
+    sampleFraction: 0.5,
+    maxFeatures: 1,
+  });
+  await page.selectOption("#learner", "auto");
+  await settled(page);
+  expect(JSON.parse(await downloaded(page, "#save-model")).selection.rows).toBe(240);
 });
 
 test("the boundary is drawn again when an option changes, and the keyboard moves between views", async () => {

@@ -133,3 +133,20 @@ test("correlation is SciPy's, and shuffling tells signal from noise", () => {
   expect(pValues.values[1]).toBe(1 / 200);
   expect(pValues.values[2]).toBeGreaterThan(0.05);
 });
+
+test("a view has one of several targets, features can be replaced, and correlations print", () => {
+  const data = Dataset.fromColumns(
+    { x: [1, 2, 3], up: [2, 4, 6], down: [3, 1, 2], w: [1, 2, 3] },
+    { targets: ["up", "down"], weights: "w" },
+  );
+  const down = data.selectTarget("down");
+  expect([down.targetNames, down.target(), data.selectTarget(0).target()]).toEqual([["down"], [3, 1, 2], [2, 4, 6]]);
+  expect(() => data.selectTarget("dwon")).toThrow(failure("INVALID_OPTION", /"down"/));
+  const other = down.withFeatures(Dataset.fromColumns({ kind: ["a", "b", "a"] }));
+  expect([...other.samples()][1]).toEqual({ features: { kind: "b" }, target: 1, weight: 2 });
+  expect(down.withFeatures({ values: new Float32Array([1, 2, 3, 4, 5, 6]), rows: 3, columns: 2 }).column(1)).toEqual([
+    2, 4, 6,
+  ]);
+  expect(() => down.withFeatures(Dataset.fromColumns({ x: [1] }))).toThrow(failure("INVALID_DATA", /3 rows/));
+  expect(`${down.correlation()}`).toBe("          x   down\nx      1.00  -0.50\ndown  -0.50   1.00");
+});

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { Dataset, evaluate, modelShape, trainBooster, trainForest, trainTree, treeNodes } from "dawnwood";
 import fc from "fast-check";
 import { expect, test } from "vitest";
@@ -75,6 +76,59 @@ test("the optimal builder matches brute force, and greedy sometimes does not", a
   );
   await fc.assert(property, { seed: 3, numRuns: 25 });
   expect(beaten).toBeGreaterThan(5);
+});
+
+test.each(["squared", "gini", "entropy"])(
+  "ruling out splits by their bounds leaves the optimal tree as it is, by %s",
+  async (criterion) => {
+    for (let seed = 0; seed < 6; seed++) {
+      const draw = (row, i) => uniform(10 * seed + i, row);
+      const rows = Array.from({ length: 45 }, (_, row) => [
+        draw(row, 0),
+        draw(row, 1) < 0.2 ? null : Math.floor(9 * draw(row, 2)),
+        "abcd"[Math.floor(4 * draw(row, 3))],
+      ]);
+      const target = rows.map((_, row) =>
+        criterion === "squared" ? 1e4 + draw(row, 4) : "xyz"[Math.floor(3 * draw(row, 4))],
+      );
+      const data = Dataset.fromRows(rows, { target, weights: rows.map((_, row) => 0.5 + draw(row, 5)) });
+      // A limit that no leaf comes near turns the bounds off.
+      const [bounded, whole] = await Promise.all(
+        [0, 1e-9].map((minLeafWeight) =>
+          trainTree(data, { builder: "optimal", maxDepth: 3, criterion, minLeafWeight }),
+        ),
+      );
+      expect(bounded.toJSON().trees).toEqual(whole.toJSON().trees);
+    }
+  },
+);
+
+test("the optimal tree of depth 3 on the 398 cars beats the greedy one, and says when it had to order categories", async () => {
+  const cars = JSON.parse(readFileSync("node_modules/vega-datasets/data/cars.json")).filter(
+    (car) => car.Miles_per_Gallon !== null,
+  );
+  const data = Dataset.fromRecords(cars, { target: "Miles_per_Gallon", ignore: ["Name"] });
+  const [best, greedy] = [
+    await trainTree(data, { builder: "optimal", maxDepth: 3 }),
+    await trainTree(data, { maxDepth: 3 }),
+  ];
+  expect([data.rows, best.run.warnings]).toEqual([398, [expect.stringMatching(/too many subsets/)]]);
+  expect((await evaluate(best, data)).scores.mse).toBeLessThan(0.95 * (await evaluate(greedy, data)).scores.mse);
+});
+
+test("canaries stop an optimal tree where only noise is left, and let it solve XOR", async () => {
+  const rows = bits(400, 8);
+  const data = Dataset.fromRows(rows, { target: rows.map(([a, b], row) => (a ^ b) + 0.3 * uniform(40, row)) });
+  for (const [train, own] of [
+    [trainTree, {}],
+    [trainBooster, oneRound],
+  ]) {
+    const [free, guarded] = await Promise.all(
+      [false, true].map((canaries) => train(data, { ...own, builder: "optimal", maxDepth: 3, canaries })),
+    );
+    expect(modelShape(guarded).leaves).toBeLessThan(modelShape(free).leaves);
+    expect((await evaluate(guarded, data)).scores.r2).toBeGreaterThan(0.95);
+  }
 });
 
 test("an optimal search that is too large is refused before it starts", async () => {

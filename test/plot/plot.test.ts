@@ -1,4 +1,4 @@
-import { Dataset, trainBooster } from "dawnwood";
+import { Dataset, evaluate, trainAuto, trainBooster, trainTree } from "dawnwood";
 import {
   plotBoundary,
   plotImportance,
@@ -12,6 +12,8 @@ import { launch } from "../support/browser.js";
 import { failure } from "../support/data.js";
 import { gallery, HOSTILE } from "../support/gallery.js";
 import { KIND_NAMES, KINDS_OF_MODEL, mixedTable, trainKind } from "../support/models.js";
+import { CASE_NAMES, caseData, OBJECTIVE_CASES } from "../support/objectives.js";
+import { churnRecords } from "../support/traps.js";
 
 const browser = await launch(false);
 const page = await browser.newPage();
@@ -91,4 +93,65 @@ test("the wrong thing to plot gets a message", async () => {
 test("a report copes with denormal values, and with a class of no weight", async () => {
   const data = Dataset.fromColumns({ x: [0, 1e-320, 2e-320, 3e-320] }, { target: [..."abbc"], weights: [1, 1, 1, 0] });
   expect(await renderReport(await trainBooster(data, { minLeafWeight: 0 }), data)).toContain("a AUC 1.000");
+});
+
+test("a tree's question is on its node, and the answers on its edges", async () => {
+  const data = Dataset.fromColumns(
+    { tenure: [10, 20, 30, 40, 30, 40], plan: [..."aaaabb"] },
+    { target: [0, 0, 9, 9, 5, 5] },
+  );
+  await page.setContent(plotTree(await trainTree(data)).svg);
+  const boxes = await page
+    .locator("g")
+    .evaluateAll((all) =>
+      all.map((box) => [...box.querySelectorAll("text")].map((text) => text.textContent).join(": ")),
+    );
+  expect(boxes.slice(0, 2)).toEqual(["tenure < 25?", "yes: 0"]);
+  expect(boxes.slice(2).sort().join("|")).toMatch(/^no, NA: 9\|no, NA: plan in \{b\}\?\|yes: 5$/);
+});
+
+test("a churn report answers four questions in order, puts noise below what matters, and finds where errors are", async () => {
+  const [train, held] = [0, 1].map((seed) =>
+    Dataset.fromRecords(churnRecords(6000, seed), { target: "status", ignore: ["id"] }),
+  );
+  const model = await trainBooster(train);
+  await page.setContent(await renderReport(model, held, { positiveClass: "churned", threshold: 0.1 }));
+  const texts = (caption) => page.locator(`figure:has-text("${caption}") text`).allTextContents();
+  const first = async (caption) => (await texts(caption)).find((text) => model.featureNames.includes(text));
+  expect(await page.locator("h2").allTextContents()).toEqual([
+    "Is it good?",
+    "Where does it fail?",
+    "What drives it?",
+    "What was it trained on?",
+  ]);
+  expect([await first("by total gain"), await first("by permutation")]).toEqual(["noise", "tenure"]);
+  expect(await texts("Where errors")).toContainEqual(expect.stringMatching(/^tenure < 1\d$/));
+  expect(await texts("Dependence on tenure")).toContain("probability of churned");
+  expect(await texts("SHAP values of")).toEqual(
+    expect.arrayContaining(["basic", "plus", "team", "contribution to churned"]),
+  );
+  const { scores, baseline } = await evaluate(model, held);
+  expect(await page.locator('tr:has(td:text-is("logLoss")) td').allTextContents()).toEqual([
+    "logLoss",
+    ...[scores, baseline].map(({ logLoss }) => `${+logLoss.toPrecision(4)}`),
+  ]);
+  const flat = await renderReport(await trainBooster(train, { maxDepth: 2, nEstimators: 10 }), held);
+  expect([flat.includes("Decision regions"), flat.includes("the rarer class")]).toEqual([false, true]);
+});
+
+test.each([...CASE_NAMES, "auto"])("a report of the case %s has sound pictures", async (name) => {
+  const data = caseData(name === "auto" ? "gamma" : name, 300);
+  const model = await (name === "auto"
+    ? trainAuto(data, { effort: "quick" })
+    : trainBooster(data, { ...OBJECTIVE_CASES[name][1], nEstimators: 5 }));
+  const html = await renderReport(model, data);
+  expect(html).not.toMatch(/NaN|undefined/);
+  expect(html).toContain(
+    { auto: "Interval coverage", quantiles: "Coverage of the quantiles", lambdarank: "NDCG", gamma: "Residuals" }[
+      name
+    ] ?? "Dependence on",
+  );
+  await page.setContent(html);
+  expect(await page.locator("figure:not(:has(svg))").allTextContents()).toEqual([]);
+  expect(await page.evaluate(layoutFaults)).toEqual([]);
 });

@@ -11,7 +11,7 @@ import { sum } from "../../base/math.js";
 import type { Whole } from "../../base/whole.js";
 import { alignTable } from "../../data/align.js";
 import type { FeatureBins } from "../../data/binning.js";
-import { DistinctValues, exactBins, isSampled, sampleLevel } from "../../data/binning.js";
+import { binLimit, DistinctValues, exactBins, isSampled, sampleLevel } from "../../data/binning.js";
 import type { Cells, FloatArray } from "../../data/cells.js";
 import type { Target } from "../../data/columns.js";
 import type { Dataset } from "../../data/dataset.js";
@@ -144,7 +144,7 @@ export class TrainingShard {
     const [before, table] = [sum(given.slice(0, rank)), { features: own.schema.features, named: true }];
     this.data = {
       ...own,
-      ...{ schema, whole, weightless: new Set(weightless) },
+      ...{ schema, whole, maxBins: binLimit(settings.maxBins, whole.rows), weightless: new Set(weightless) },
       numberOf: (row) => before + own.numberOf(row),
       forEachBatch: (visit) =>
         own.forEachBatch((cells, firstRow) =>

@@ -44,3 +44,6 @@ export const autoOptions = {
 /** How `trainAuto` trains. */
 export type AutoOptions = Given<typeof autoOptions>;
 export type AutoSettings = Resolved<typeof autoOptions>;
+
+/** How a warning about the out-of-fold scores begins. */
+export const HELD_OUT = "Out of fold: ";

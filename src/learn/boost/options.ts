@@ -116,7 +116,7 @@ export const boosterModelOptions = {
   ),
   nEstimators: option(integer(1), 100, "How many rounds to train. A round has a tree for each output."),
   learningRate: option(positive, 0.1, "What each tree's leaf values are multiplied by."),
-  maxDepth: option(limit(1), 6, "The most splits on a path. It holds for `lossguide` too."),
+  maxDepth: option(limit(0), 6, "The most splits on a path, for `lossguide` too. At 0 a tree is one leaf."),
   growPolicy: option(
     oneOf("depthwise", "lossguide"),
     "depthwise",
@@ -131,7 +131,11 @@ export const boosterModelOptions = {
     nonNegative,
     "The largest leaf weight, before the learning rate. 0 is no limit, and the default but for `poisson`'s 0.7.",
   ),
-  maxBins: option(maxBins, 256, "The most bins for a number column, the missing bin among them."),
+  maxBins: option(
+    maxBins,
+    256,
+    "The most bins for a number column, the missing bin among them. `auto` is the largest power of two, from 4 to 256, that leaves two rows to a bin.",
+  ),
   spreadThresholds: optional(
     boolean,
     "Moves thresholds about the gap between a split's sides, from round to round, which helps small tables. Off by default.",

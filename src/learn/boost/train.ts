@@ -11,7 +11,7 @@ import { DistantDataset } from "../../data/distant.js";
 import { schemaOf } from "../../data/row.js";
 import type { Label } from "../../data/schema.js";
 import { meanWeight } from "../../data/weights.js";
-import { checkOptimalSize } from "../../grow/optimal.js";
+import { checkOptimalSize } from "../../grow/optimal-size.js";
 import { Model } from "../../model/model.js";
 import { createObjective, familyOf } from "../../objective/families.js";
 import { keepingProgress } from "../interrupted.js";
@@ -122,7 +122,7 @@ async function boost(
   rounds.bins = bins.table.features;
 
   async function boostRounds(): Promise<void> {
-    if (rules.optimal) checkOptimalSize(bins.table, rules);
+    if (rules.optimal) scheduler.run.warnings.push(...checkOptimalSize(bins.table, rules));
     const training = { table: bins.table, channels: boosterChannels(rules), cells: data.cells };
     const workload = boosterWorkload(job, training, outcomes, state, validation.summed);
     const engine = new Engine(scheduler, workload, {

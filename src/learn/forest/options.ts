@@ -25,7 +25,7 @@ export const treeModelOptions = {
     oneOf("gini", "entropy", "squared", "absolute"),
     "The impurity to lower. By default `gini` or `squared`. With `absolute`, leaves are medians.",
   ),
-  maxDepth: optional(limit(1), "The most splits on a path. By default there is no limit, or 8 for an oblivious tree."),
+  maxDepth: optional(limit(0), "The most splits on a path. By default there is no limit, or 8 for an oblivious tree."),
   ...problemOptions,
   minWeightSplit: option(nonNegative, 0, "The least sum of weights in a node that is split."),
   minLeafWeight: option(nonNegative, 0, "The least sum of weights in a child."),
@@ -36,9 +36,13 @@ export const treeModelOptions = {
   ),
   maxFeatures: optional(
     maxFeatures,
-    "How many features each node draws, and more while none can split. By default `all`.",
+    "How many features each node draws, and more while none can split. 1 is one feature, and a fraction below it a share. By default `all`.",
   ),
-  maxBins: option(maxBins, 65536, "The most bins for a number column, the missing bin among them."),
+  maxBins: option(
+    maxBins,
+    65536,
+    "The most bins for a number column, the missing bin among them. `auto` is the largest power of two, from 4 to 256, that leaves two rows to a bin.",
+  ),
   minCategoryRows: option(
     integer(0),
     0,
@@ -69,7 +73,7 @@ export const forestModelOptions = {
   ...treeModelOptions,
   maxFeatures: optional(
     maxFeatures,
-    "How many features each node draws, and more while none can split. By default `sqrt` for classes and `all` for regression.",
+    "How many features each node draws, and more while none can split. 1 is one feature, and a fraction below it a share. By default `sqrt` for classes and `all` for regression.",
   ),
   minCategoryRows: { ...treeModelOptions.minCategoryRows, default: 50 },
   maxBins: { ...treeModelOptions.maxBins, default: 256 },

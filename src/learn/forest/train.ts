@@ -13,7 +13,7 @@ import type { Dataset } from "../../data/dataset.js";
 import type { Label } from "../../data/schema.js";
 import { meanWeight } from "../../data/weights.js";
 import { BackendGrowers } from "../../grow/grower.js";
-import { checkOptimalSize } from "../../grow/optimal.js";
+import { checkOptimalSize } from "../../grow/optimal-size.js";
 import { treeLimits } from "../../grow/requests.js";
 import type { Definition } from "../../model/definition.js";
 import { Model } from "../../model/model.js";
@@ -103,7 +103,6 @@ async function prepareForest(
     rowBytes,
     needsWholeTable: "A tree or forest",
   });
-  if (rules.optimal) checkOptimalSize(table, rules);
   const raw = cells && rules.obliquePairs > 0 ? heap.newDoubles(rows * cells.columns) : undefined;
   if (raw) cells?.copyRows(0, rows, raw);
   const { seed, bootstrap, sampleFraction, criterion, minImpurityDecrease } = settings;
@@ -187,6 +186,7 @@ async function train(source: Dataset | Batches, given: ForestSettings, learner: 
   return Scheduler.run(settings, trainingCost(data.rows * rules.featureCount, total, rules), async (scheduler) => {
     const { pool, run, stages } = scheduler;
     const forest = await stages.time("binning", () => prepareForest(pool, data, classes, settings, rules));
+    if (rules.optimal) run.warnings.push(...checkOptimalSize(forest.table, rules));
     let completed = 0;
     const onTree = (index: number, tree: Tree): void => {
       trees[index] = tree;

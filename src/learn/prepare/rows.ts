@@ -8,6 +8,7 @@ import type { Whole } from "../../base/whole.js";
 import { alignTable, matchColumns } from "../../data/align.js";
 import { type Batches, surveyBatches } from "../../data/batches.js";
 import type { FeatureBins } from "../../data/binning.js";
+import { binLimit } from "../../data/binning.js";
 import { pickRows, sideBySide } from "../../data/cells.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
 import type { Schema } from "../../data/row.js";
@@ -30,7 +31,7 @@ export interface TrainingRows extends RowSource, Sides, Pick<Table, "targets" | 
 }
 
 export interface Preparation {
-  readonly maxBins: number;
+  readonly maxBins: number | "auto";
   /** The schema of a model that is trained on, and whether it gains the categories that it lacks. */
   readonly fixed?: Schema;
   readonly extends?: boolean;
@@ -75,7 +76,7 @@ class Weightless {
 const noWeight = (): Error => invalidData("Every row's weight is 0.");
 
 function inMemory(given: Table, settings: CommonSettings, plan: Preparation): TrainingRows {
-  const { maxBins, fixed } = plan;
+  const { fixed } = plan;
   const weightless = new Weightless(plan.keepsAll);
   const table = weightless.drop(given);
   if (!table) throw noWeight();
@@ -84,6 +85,7 @@ function inMemory(given: Table, settings: CommonSettings, plan: Preparation): Tr
   const schema = news?.extended ?? { features: presentFeatures(table), missing: settings.missing };
   const real = alignTable(table, schema);
   const { rows } = real;
+  const maxBins = binLimit(plan.maxBins, rows);
   const shuffled = (): Uint32Array => shuffledRange(rows, hash(settings.seed, Purpose.Canaries));
   const cells = settings.canaries ? sideBySide(real, pickRows(real, shuffled())) : real;
   const columns = settings.canaries ? schema.features.concat(schema.features) : schema.features;
@@ -107,7 +109,7 @@ async function streamed(batches: Batches, settings: CommonSettings, plan: Prepar
     "A stream of batches",
     "canaries or oblique splits",
   );
-  const { maxBins, fixed } = plan;
+  const { fixed } = plan;
   const weightless = new Weightless(plan.keepsAll);
   async function* tables(): AsyncGenerator<Table> {
     let [given, kept] = [0, 0];
@@ -126,7 +128,7 @@ async function streamed(batches: Batches, settings: CommonSettings, plan: Prepar
   const read = { missing, absentIsMissing: fixed?.absentIsMissing };
   const { sample, sampled, distinct, ...survey } = await surveyBatches(
     tables,
-    maxBins,
+    binLimit(plan.maxBins, Infinity),
     read,
     new Pacer(settings.signal),
     (table) => {
@@ -134,6 +136,7 @@ async function streamed(batches: Batches, settings: CommonSettings, plan: Prepar
     },
   );
   const { rows, targets, weights, queries, events, offset } = survey;
+  const maxBins = binLimit(plan.maxBins, rows);
   const schema = news?.extended ?? { features: survey.features, missing };
   return {
     rows,
