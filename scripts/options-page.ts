@@ -2,7 +2,7 @@
 
 import { writeFileSync } from "node:fs";
 import type { Option, OptionTable } from "../src/base/options.js";
-import { clusterOptions } from "../src/cluster/dataset.js";
+import { clusterOptions } from "../src/cluster/options.js";
 import { foldOptions, splitOptions } from "../src/data/resampling.js";
 import { unnamedTableOptions } from "../src/data/table.js";
 import { boundaryOptions } from "../src/explain/boundary.js";

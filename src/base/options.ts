@@ -7,7 +7,7 @@ import { suggest } from "./suggest.js";
 export interface Domain<T> {
   readonly expects: string;
   readonly accepts: (value: unknown) => value is T;
-  readonly flag?: "number" | "numbers" | "text" | "boolean" | "list" | "json";
+  readonly flag?: "number" | "numbers" | "numberOrAuto" | "text" | "boolean" | "list" | "json";
 }
 
 /** Other options' values, without which an option would have no effect. */

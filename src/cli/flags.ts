@@ -61,6 +61,7 @@ function parseRenaming(text: string, earlier: object = {}): object {
 
 const PARSERS = {
   number: parseNumber,
+  numberOrAuto: (text: string): number | string => (text === "auto" ? text : parseNumber(text)),
   numbers: (text: string): number | number[] =>
     /[,[]/.test(text)
       ? text
@@ -97,7 +98,9 @@ export function addFlags(
     const spelling = spellings[name] ?? SPELLINGS[name] ?? kebab(name);
     const negated = option.flag === "boolean" && option.default !== false;
     const flag = new Flag(
-      option.flag === "boolean" ? spelling : `${spelling} <${option.flag === "numbers" ? "number" : option.flag}>`,
+      option.flag === "boolean"
+        ? spelling
+        : `${spelling} <${option.flag.startsWith("number") ? "number" : option.flag}>`,
       describe(option),
     ).helpGroup(group);
     if (name === "rename") flag.argParser(parseRenaming);

@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { joinDoubles } from "../base/bytes.js";
 import { invalidData, invalidOption, refuse, show } from "../base/errors.js";
 import { range } from "../base/math.js";
-import { type Given, number, option, optional, resolveOptions, text } from "../base/options.js";
+import { resolveOptions } from "../base/options.js";
 import type { Dataset } from "../data/dataset.js";
 import { DistantDataset } from "../data/distant.js";
 import type { Feature } from "../data/schema.js";
@@ -19,24 +19,10 @@ import { boostOnCluster } from "./boost.js";
 import type { Address } from "./bridge.js";
 import { joinLabelled, mergeSurveys } from "./columns.js";
 import type { Files } from "./files.js";
+import { clusterOptions } from "./options.js";
 import type { Predicting } from "./shard/operations.js";
 import { Shards } from "./shards.js";
 import { checkGathered } from "./validation.js";
-
-export const addressOptions = {
-  scheduler: optional(text, "The address of a Dask scheduler, such as tcp://127.0.0.1:8786. It is needed."),
-  timeout: option(
-    number("a number of seconds from 1 to 86400", (value) => value >= 1 && value <= 86400),
-    30,
-    "After so many seconds of silence a worker counts as lost. It is also how long a scheduler or a first worker is waited for.",
-  ),
-};
-
-const { keep: _, categoricalThreshold: __, ...shardedOptions } = readOptions;
-export const clusterOptions = { ...addressOptions, ...shardedOptions };
-
-/** What a file's columns are for and how it is written, and where the cluster is. */
-export type ClusterOptions = Given<typeof clusterOptions> & { readonly scheduler: string };
 
 /** An option that is the host's own cannot go to the shards. */
 function forShards<T extends PredictOptions>({ signal: _, device, ...options }: T): PredictOptions {

@@ -1,5 +1,6 @@
 import type { DistantDataset } from "../data/distant.js";
-import { ClusterDataset, type ClusterOptions } from "./dataset.js";
+import { ClusterDataset } from "./dataset.js";
+import type { ClusterOptions } from "./options.js";
 
 export type { ClusterOptions };
 

@@ -35,7 +35,7 @@ export const canaryFilter = number(
   "a count, or a fraction below 1",
   (value) => value > 0 && (value < 1 || Number.isSafeInteger(value)),
 );
-export const maxBins = either(integer(2, 65536), oneOf("auto"));
+export const maxBins = { ...either(integer(2, 65536), oneOf("auto")), flag: "numberOrAuto" as const };
 
 export const problemOptions = {
   task: optional(

@@ -15,7 +15,6 @@ import { SMALL_JOB } from "../wasm/pool.js";
 import { spawn } from "../wasm/spawn.js";
 import type { BoosterOptions } from "./boost/options.js";
 import { TrainingError } from "./interrupted.js";
-import { autoSource } from "./load-auto.js";
 import type { Progress } from "./options.js";
 
 type Parcel = Omit<Table, "cells" | "warnings"> & { readonly matrix: Matrix };
@@ -57,6 +56,7 @@ export async function trainRemotely(
   data: Dataset | Batches,
   given: object | undefined,
   trees: number,
+  sourceOfAuto?: () => Promise<string | undefined>,
 ): Promise<Model | undefined> {
   if (node || typeof document === "undefined" || !(data instanceof Dataset)) return undefined;
   const { signal, onProgress, validation = [], initialModel, ...options } = (given ?? {}) as BoosterOptions;
@@ -71,7 +71,7 @@ export async function trainRemotely(
   const parcels: Parcel[] = [];
   for (const dataset of [data, validation].flat() as Dataset[]) parcels.push(await toParcel(dataset, pacer));
   const gpu = options.backend === "cpu" || !navigator.gpu ? undefined : await gpuSource();
-  const auto = learner === "auto" ? await autoSource() : undefined;
+  const auto = await sourceOfAuto?.();
   let stop = (): void => {};
   return new Promise<Model | undefined>((resolve, reject) => {
     let started = false;

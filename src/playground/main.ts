@@ -52,9 +52,11 @@ async function act(status: string, action: (signal: AbortSignal) => Promise<void
   if (own === running) setBusy(false);
 }
 
-/** On a narrow screen the results lie below the controls. */
+/** On a narrow screen the results lie below the controls, and on a short one they start above the buttons. */
 function bringResults(): void {
-  if (matchMedia("(max-width: 820px)").matches) document.querySelector("main")?.scrollIntoView();
+  const main = document.querySelector("main") as HTMLElement;
+  const { top } = main.getBoundingClientRect();
+  if (top < 0 || top > innerHeight / 2) main.scrollIntoView();
 }
 
 function onClass(label: Label): void {

@@ -34,8 +34,10 @@ async function withCopies(file: File, reading: ReadOptions, names: readonly stri
 /** For each of the file's rows, whether it was held out. One that has no target was neither that nor trained on. */
 async function heldMarks(model: Model, { file, trained }: Source, signal: AbortSignal): Promise<Cell[] | undefined> {
   if (!trained) return undefined;
-  const [, [labels]] = await withCopies(file, { ...trained.reading, signal }, model.targetNames);
-  const [, [cells]] = await withCopies(file, { ...conventions(), signal, model }, model.targetNames);
+  const [target] = model.targetNames;
+  const textsBy = async (reading: ReadOptions): Promise<Cell[]> =>
+    (await readDataset(file, { ...reading, signal, keep: [target] })).column(target);
+  const [labels, cells] = [await textsBy(trained.reading), await textsBy({ ...conventions(), model })];
   const known = new Set(labels);
   let next = 0;
   return cells.map((cell) => (known.has(cell) ? trained.held.has(next++) : null));

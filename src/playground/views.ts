@@ -6,6 +6,7 @@ import { featureImportance } from "../explain/importance.js";
 import { rounding, valueText } from "../explain/wording.js";
 import type { Dataset, Model, Value } from "../index.js";
 import { plotTree, plotWaterfall } from "../plot/index.js";
+import { recordAt } from "../plot/report/subject.js";
 import { byId, choices, create, facts, field, figureElement, valueIn } from "./dom.js";
 import type { Source } from "./predictions.js";
 
@@ -82,7 +83,8 @@ export async function showDetail({ model, all }: Shown): Promise<void> {
   if (byId("rows").hidden) return;
   byId("row-fields").replaceChildren();
   if (!all) return byId("row-view").replaceChildren("Open a table that has this model's features to explain its rows.");
-  const [{ features: row, target }] = all.select([numberIn("row-number", 1, all.rows) - 1]).samples();
+  const index = numberIn("row-number", 1, all.rows) - 1;
+  const [row, [{ target }]] = [recordAt(model, all, index), all.select([index]).samples()];
   const explain = (): Promise<void> => explainRow(model, row, target, tree);
   const leading = new Set(
     featureImportance(model)

@@ -133,6 +133,8 @@ async function trainOnChurn(page) {
   await page.keyboard.press("Enter");
   await page.waitForSelector("#threshold");
   await settled(page);
+  const { y } = await page.locator("#scores").boundingBox();
+  expect(y > 0 && y < 500, "the scores are in view").toBe(true);
   return Model.fromJSON(JSON.parse(await downloaded(page, "#save-model")));
 }
 
@@ -184,8 +186,7 @@ test("downloads carry ids and mark held-out rows, and a second file can be predi
 test("on a phone results come into view, a slider moves the confusion matrix, and an edited row is predicted again", async () => {
   const page = await open("off", "isolated", { viewport: { width: 390, height: 740 } });
   const model = await trainOnChurn(page);
-  const { y } = await page.locator("#scores").boundingBox();
-  expect([y > 0 && y < 500, await page.evaluate("document.documentElement.scrollWidth")]).toEqual([true, 390]);
+  expect(await page.evaluate("document.documentElement.scrollWidth")).toBe(390);
   const cells = () => page.locator("#matrix title").allTextContents();
   expect([await page.inputValue("#positive"), (await cells()).length]).toEqual(["churned", 4]);
   await page.press("#threshold", "Home");

@@ -189,7 +189,13 @@ test("convert, report and playground write their files", async () => {
 });
 
 test("doctor checks the adapter against the CPU, or says why there is none", async () => {
-  expect(await result("doctor")).toMatchObject({ adapter: expect.any(String), selfCheck: "passed" });
+  const bench = {
+    software: true,
+    latencyMilliseconds: expect.toSatisfy((time) => time > 0),
+    gpuSeconds: expect.any(Number),
+    bytesMatch: true,
+  };
+  expect(await result("doctor --bench")).toMatchObject({ adapter: expect.any(String), selfCheck: "passed", bench });
   expect(await run("doctor", { env: { VK_ICD_FILENAMES: "/nothing.json" } })).toMatchObject({
     status: 0,
     stderr: "",

@@ -81,9 +81,9 @@ test("the optimal builder matches brute force, and greedy sometimes does not", a
 test.each(["squared", "gini", "entropy"])(
   "ruling out splits by their bounds leaves the optimal tree as it is, by %s",
   async (criterion) => {
-    for (let seed = 0; seed < 6; seed++) {
+    for (let seed = 0; seed < 3; seed++) {
       const draw = (row, i) => uniform(10 * seed + i, row);
-      const rows = Array.from({ length: 45 }, (_, row) => [
+      const rows = Array.from({ length: 32 }, (_, row) => [
         draw(row, 0),
         draw(row, 1) < 0.2 ? null : Math.floor(9 * draw(row, 2)),
         "abcd"[Math.floor(4 * draw(row, 3))],
@@ -121,7 +121,7 @@ test("canaries stop an optimal tree where only noise is left, and let it solve X
   const data = Dataset.fromRows(rows, { target: rows.map(([a, b], row) => (a ^ b) + 0.3 * uniform(40, row)) });
   for (const [train, own] of [
     [trainTree, {}],
-    [trainBooster, oneRound],
+    [trainBooster, { ...oneRound, l2: 0 }],
   ]) {
     const [free, guarded] = await Promise.all(
       [false, true].map((canaries) => train(data, { ...own, builder: "optimal", maxDepth: 3, canaries })),

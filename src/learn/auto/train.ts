@@ -5,7 +5,7 @@ import { resolveOptions } from "../../base/options.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
 import { apartValues } from "../../data/kept.js";
 import type { Model } from "../../model/model.js";
-import { loadAuto } from "../load-auto.js";
+import { autoSource, loadAuto } from "../load-auto.js";
 import { trainRemotely } from "../remote.js";
 import { type AutoOptions, autoOptions } from "./options.js";
 
@@ -17,6 +17,6 @@ export async function trainAuto(data: Dataset, options?: AutoOptions): Promise<M
   refuse(typeof data === "function", "A stream of batches", "trainAuto, which needs a Dataset");
   const { groups, times } = apartValues(tableOf(data), settings);
   const plain = { ...options, groups, time: times && Array.from(times) };
-  const remote = await trainRemotely("auto", data, plain, NOMINAL_ROUNDS);
+  const remote = await trainRemotely("auto", data, plain, NOMINAL_ROUNDS, autoSource);
   return remote ?? (await loadAuto()).selectModel(data, settings);
 }

@@ -13,7 +13,7 @@ import { driverRecipes, regionRecipes } from "./drivers.js";
 import { failureRecipes } from "./failures.js";
 import { qualityRecipes } from "./quality.js";
 import type { Figure, Recipe } from "./subject.js";
-import { figuresOf, studied } from "./subject.js";
+import { figuresOf, recordAt, studied } from "./subject.js";
 import { columnTable, optionTables, paragraph, rareClassHints, scoreTables, verdict, warningList } from "./tables.js";
 
 const WIDTH = 540;
@@ -59,7 +59,7 @@ export async function renderReport(
   const judging = resolveOptions(judgingOptions, options);
   const subject = await studied(model, data, { ...judging, width: WIDTH });
   const evaluation = subject.outcome?.evaluation;
-  const [{ features: row }] = data.samples();
+  const row = recordAt(model, data, 0);
   const firstRow: Recipe = [
     "The first row's SHAP values",
     "From the mean margin to this row's.",

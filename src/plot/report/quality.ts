@@ -24,11 +24,13 @@ const COVERAGES = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95];
 const MOST_RANKS = 20;
 const MOST_TARGETS = 4;
 
-function classRecipes({ model, data, width, positive }: Subject, { predictions }: Outcome): Recipe[] {
+function classRecipes({ model, data, width, positive }: Subject, { predictions, evaluation }: Outcome): Recipe[] {
   const known = model.classes as readonly Label[];
   const { weights } = data;
   const { actual, probabilities } = classTable(data.table, known, predictions);
-  const sides = (positive === undefined ? range(known.length) : [positive]).flatMap((k) => {
+  const sides = (
+    positive === undefined || evaluation.positiveClass === undefined ? range(known.length) : [positive]
+  ).flatMap((k) => {
     const [hits, chances] = oneClass(actual, probabilities, k);
     const roc = traceRoc(
       hits.length,

@@ -5,6 +5,7 @@ import { range } from "../../base/math.js";
 import type { Resolved } from "../../base/options.js";
 import type { Dataset } from "../../data/dataset.js";
 import { tableOf } from "../../data/dataset.js";
+import type { Value } from "../../data/schema.js";
 import { rowsByQuery } from "../../data/sides.js";
 import { positiveOf } from "../../model/decision.js";
 import type { Evaluation } from "../../model/evaluate.js";
@@ -129,4 +130,11 @@ export function commonest(values: Float64Array): [value: number, count: number][
 /** The score that a model is summed up by. */
 export function leadingScore(scores: Scores): ScoreName {
   return usualScore(scores, "logLoss", "tweedieDeviance", "gammaDeviance", "poissonDeviance", "ndcg@10", "rmse");
+}
+
+/** One row as a record, with the offsets that the model needs. */
+export function recordAt(model: Model, data: Dataset, row: number): Record<string, Value> {
+  const [{ features }] = data.select([row]).samples();
+  const offsets = model.definition.offsets?.map((name, i) => [name, data.table.offset?.[i]?.values[row]]);
+  return { ...Object.fromEntries(offsets ?? []), ...features };
 }
