@@ -39,7 +39,9 @@ function constantMargins(model: Definition, table: Table): [Definition, number[]
 /** It predicts these rows' own shares of the classes, mean or quantiles. */
 export function baselineScores(model: Definition, table: Table, judging?: Judging): Scores {
   const [constant, margins] = constantMargins(model, table);
-  return scoreOutputs(constant, table, repeatRow(margins, table.cells.rows), judging).scores;
+  const { scores } = scoreOutputs(constant, table, repeatRow(margins, table.cells.rows), judging);
+  // The mean's own R² is 0 but for rounding.
+  return Math.abs(scores.r2 ?? 1) < 1e-12 ? { ...scores, r2: 0 } : scores;
 }
 
 /** What a model is judged by, unless the caller says. */

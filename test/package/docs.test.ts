@@ -9,6 +9,7 @@ import { userFolder } from "../support/data.js";
 const PAGES = [
   "README.md",
   "CONTRIBUTING.md",
+  "CHANGELOG.md",
   ...readdirSync("docs").flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
 ];
 
@@ -26,12 +27,12 @@ function commands(page) {
     .map((line) =>
       line
         .replace(/ +#.*/, "")
-        .split(" ")
+        .match(/'[^']*'|\S+/g)
         .map((word) => word.replaceAll("'", "")),
     );
 }
 
-async function runCommand([program, ...words], cwd) {
+async function runCommand([program, ...words], cwd, whileServing) {
   if (program === "cp") return writeFileSync(join(cwd, words[1]), readFileSync(join(cwd, words[0])));
   expect([program, words[0]]).toEqual(["npx", "dawnwood"]);
   const listens = /^(serve|playground)$/.test(words[1]) && !words.includes("--export");
@@ -39,6 +40,7 @@ async function runCommand([program, ...words], cwd) {
   onTestFinished(() => run.child.kill("SIGKILL"));
   if (listens) {
     await vi.waitFor(() => expect(run.soFar.stdout).toContain("Listening"), { timeout: 30_000 });
+    await whileServing(/http:\S+/.exec(run.soFar.stdout)[0]);
     run.child.kill();
   }
   const { status, stderr } = await run;
@@ -51,7 +53,11 @@ test.each(PAGES.filter((page) => blocks(page, "js").length + commands(page).leng
     const cwd = userFolder();
     const { status, stderr } = await runNode(["--input-type=module", "-e", blocks(page, "js").join("\n")], { cwd });
     expect([status, stderr]).toEqual([0, ""]);
-    for (const command of commands(page)) await runCommand(command, cwd);
+    const requests = async (origin) => {
+  for (const [, path, file] of blocks(page, "text").join("").matchAll(/^curl '?localhost:8080([^' ]+)'? --data-binary @(\S+)/gm))
+    expect((await fetch(new URL(path, origin), { method: "POST", body: readFileSync(join(cwd, file)) })).status).toBe(200);
+};
+for (const command of commands(page)) await runCommand(command, cwd, requests);
   },
 );
 

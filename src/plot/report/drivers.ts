@@ -23,7 +23,7 @@ import { plotImportance } from "../features.js";
 import { drawRegions } from "../regions.js";
 import { plotContributions } from "../shapley.js";
 import type { Picture } from "../svg.js";
-import { commonest, leadingScore, MOST_CLASSES, type Recipe, type Subject, someRows } from "./subject.js";
+import { commonest, MOST_CLASSES, type Recipe, type Subject, someRows } from "./subject.js";
 
 /** Bounds the work of a contribution summary: about this many nodes are visited. */
 const EXPLAINED_NODES = 1e8;
@@ -50,7 +50,7 @@ async function shuffledImportance({
 }: Subject): Promise<[score: ScoreName, Importance[]] | undefined> {
   const some = someRows(data, clamp(SHUFFLED_CELLS / model.features.length, 100, 4000));
   const scores = outcome?.evaluation.scores ?? {};
-  const score = leadingScore(scores);
+  const score = mainScore(scores);
   if (!(score in scores)) return undefined;
   const features = featureImportance(model)
     .slice(0, MOST_SHUFFLED)

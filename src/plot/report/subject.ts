@@ -127,11 +127,6 @@ export function commonest(values: Float64Array): [value: number, count: number][
   return [...counts].sort(([, a], [, b]) => b - a);
 }
 
-/** The score that a model is summed up by. */
-export function leadingScore(scores: Scores): ScoreName {
-  return usualScore(scores, "logLoss", "tweedieDeviance", "gammaDeviance", "poissonDeviance", "ndcg@10", "rmse");
-}
-
 /** One row as a record, with the offsets that the model needs. */
 export function recordAt(model: Model, data: Dataset, row: number): Record<string, Value> {
   const [{ features }] = data.select([row]).samples();

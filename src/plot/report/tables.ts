@@ -14,7 +14,7 @@ import { lossOf } from "../../model/scores.js";
 import type { Attributes } from "../svg.js";
 import { escapeXml, percent, shorten, tag } from "../svg.js";
 import type { Subject } from "./subject.js";
-import { commonest, leadingScore } from "./subject.js";
+import { commonest } from "./subject.js";
 
 const MOST_COLUMNS = 200;
 const MOST_ROWS = 100_000;
@@ -68,7 +68,7 @@ function htmlTable(
 }
 
 export function verdict({ scores, baseline }: Evaluation): string {
-  const name = leadingScore(scores);
+  const name = mainScore(scores);
   const [own, constant] = [scores[name], baseline[name]];
   if (own === undefined || constant === undefined) return "";
   const better = lossOf({ scores }, name) < lossOf({ scores: baseline }, name);
@@ -98,7 +98,7 @@ export function scoreTables(
   const rows = Object.entries(scores).map(([name, score]) => [
     name,
     score,
-    name === "r2" ? Number(baseline.r2?.toFixed(12)) : baseline[name as keyof Scores],
+    baseline[name as keyof Scores],
   ]);
   const classes = perClass
     ?.slice(0, MOST_COLUMNS)
