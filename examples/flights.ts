@@ -18,7 +18,9 @@ async function show(name: string, trainer: (data: Dataset) => Promise<Model>): P
   const { scores, baseline } = await evaluate(model, test, judging);
   const [auc, loss, constant] = [scores.auc, scores.logLoss, baseline.logLoss].map((score) => score?.toFixed(4));
   const seconds = ((model.run?.timings.total ?? 0) / 1000).toFixed(1);
-  console.log(`${name}: AUC ${auc}, log loss ${loss} (a constant: ${constant}), in ${seconds} s on the ${model.run?.backend}`);
+  console.log(
+    `${name}: AUC ${auc}, log loss ${loss} (a constant: ${constant}), in ${seconds} s on the ${model.run?.backend}`,
+  );
   return model;
 }
 

@@ -54,10 +54,14 @@ test.each(PAGES.filter((page) => blocks(page, "js").length + commands(page).leng
     const { status, stderr } = await runNode(["--input-type=module", "-e", blocks(page, "js").join("\n")], { cwd });
     expect([status, stderr]).toEqual([0, ""]);
     const requests = async (origin) => {
-  for (const [, path, file] of blocks(page, "text").join("").matchAll(/^curl '?localhost:8080([^' ]+)'? --data-binary @(\S+)/gm))
-    expect((await fetch(new URL(path, origin), { method: "POST", body: readFileSync(join(cwd, file)) })).status).toBe(200);
-};
-for (const command of commands(page)) await runCommand(command, cwd, requests);
+      for (const [, path, file] of blocks(page, "text")
+        .join("")
+        .matchAll(/^curl '?localhost:8080([^' ]+)'? --data-binary @(\S+)/gm))
+        expect(
+          (await fetch(new URL(path, origin), { method: "POST", body: readFileSync(join(cwd, file)) })).status,
+        ).toBe(200);
+    };
+    for (const command of commands(page)) await runCommand(command, cwd, requests);
   },
 );
 

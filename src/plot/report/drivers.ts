@@ -14,6 +14,7 @@ import type { Importance } from "../../explain/importance.js";
 import { featureImportance, permutationImportance } from "../../explain/importance.js";
 import { modelShape } from "../../explain/nodes.js";
 import { weightedMean } from "../../metrics/losses.js";
+import { mainScore } from "../../model/baseline.js";
 import { outputNames } from "../../model/definition.js";
 import type { Model } from "../../model/model.js";
 import type { ScoreName } from "../../model/scores.js";

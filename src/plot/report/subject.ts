@@ -13,8 +13,7 @@ import { judge, judgingOptions, labelledMargins } from "../../model/evaluate.js"
 import type { Model } from "../../model/model.js";
 import { definitionOf } from "../../model/model.js";
 import { outcomesOf } from "../../model/outcomes.js";
-import type { Judging, ScoreName, Scores } from "../../model/scores.js";
-import { usualScore } from "../../model/scores.js";
+import type { Judging } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
 import { sizeOptions } from "../axes.js";
 import type { Picture } from "../svg.js";

@@ -7,6 +7,7 @@ import type { Feature } from "../../data/schema.js";
 import { kindOf } from "../../data/schema.js";
 import { modelShape } from "../../explain/nodes.js";
 import { rounding, valueText } from "../../explain/wording.js";
+import { mainScore } from "../../model/baseline.js";
 import type { Evaluation } from "../../model/evaluate.js";
 import type { Model } from "../../model/model.js";
 import type { Judging, Scores } from "../../model/scores.js";
@@ -95,11 +96,7 @@ export function scoreTables(
     positiveClass === undefined
       ? ""
       : `, for ${show(positiveClass)}${threshold === undefined ? "" : ` at a threshold of ${threshold}`}`;
-  const rows = Object.entries(scores).map(([name, score]) => [
-    name,
-    score,
-    baseline[name as keyof Scores],
-  ]);
+  const rows = Object.entries(scores).map(([name, score]) => [name, score, baseline[name as keyof Scores]]);
   const classes = perClass
     ?.slice(0, MOST_COLUMNS)
     .map(({ label, precision, recall, f1, rows }) => [String(label), rows, precision, recall, f1]);
