@@ -44,7 +44,7 @@ describe("counted at the device", () => {
     ["categorical", (rows) => mixedTable(rows, "grade"), {}, 4],
   ])("a %s round, with its validation, moves no bytes that grow with the rows", async (_, tableOf, options, trips) => {
     const rounds = [];
-    for (const rows of [4000, 14_000]) {
+    for (const rows of [4000, 24_000]) {
       const data = tableOf(rows);
       const { after } = await countByTree(data, { ...options, nEstimators: 3, maxDepth: 4, validation: data });
       expect(after[1].roundTrips - after[0].roundTrips).toBe(trips);

@@ -45,7 +45,7 @@ test("Chromium gives Node's bytes on its GPU and on 1, 2 and 5 threads", async (
     }
   });
   const examples = anyProblem.edgeCases.map((problem) => [problem]);
-  await fc.assert(property, { seed: 2, numRuns: 16, examples, endOnFailure: true });
+  await fc.assert(property, { seed: 2, numRuns: 20, examples, endOnFailure: true });
 });
 
 test("every objective and option gives Node's bytes on Chromium's GPU", async () => {
