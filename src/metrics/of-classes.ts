@@ -94,11 +94,21 @@ function positiveCode(classes: readonly Label[], positive: Label | undefined): n
   return 1;
 }
 
+/** The positive class, by either name of its option. */
+function namedPositive(positiveClass: Label | undefined, positive: Label | undefined): Label | undefined {
+  if (positiveClass !== undefined && positive !== undefined && positiveClass !== positive)
+    throw invalidOption(
+      `Option "positiveClass" is ${show(positiveClass)}, but "positive" is ${show(positive)}. Give one.`,
+    );
+  return positiveClass ?? positive;
+}
+
 type Rate = (actual: Labels, predicted: Labels, options?: Given<typeof rateOptions>) => number;
 
 function rate(name: "precision" | "recall" | "f1"): Rate {
   return (actual, predicted, options) => {
-    const { positive: given, positiveClass: positive = given, average, ...rest } = resolveOptions(rateOptions, options);
+    const { positive: alias, positiveClass, average, ...rest } = resolveOptions(rateOptions, options);
+    const positive = namedPositive(positiveClass, alias);
     const { classes, counts } = confusionMatrix(actual, predicted, rest);
     const how = average ?? (positive !== undefined || classes.length === 2 ? "binary" : "macro");
     if (how !== "binary" && positive !== undefined)
@@ -121,12 +131,8 @@ function tabulate(
   options: unknown,
   binary: boolean,
 ): [Uint32Array, ArrayLike<number>, ArrayLike<number> | undefined] {
-  const {
-    weights,
-    positive: named,
-    positiveClass: positive = named,
-    classes: listed,
-  } = resolveOptions(binaryOptions, options);
+  const { weights, positive: alias, positiveClass, classes: listed } = resolveOptions(binaryOptions, options);
+  const positive = namedPositive(positiveClass, alias);
   const { values, columns } = isList(given) ? { values: given as ArrayLike<number>, columns: 1 } : (given ?? {});
   check(actual, values, weights, columns);
   const classes = listed ?? classesIn(actual);

@@ -51,3 +51,12 @@ test("scores that have no meaning are refused", () => {
   expect(() => metrics.mae([1, 2], [1, NaN])).toThrow(failure("INVALID_DATA", /Item 1 of the predictions/));
   expect(() => metrics.logLoss([0, 1], [0.5, 3])).toThrow(failure("INVALID_DATA", /from 0 to 1/));
 });
+
+test("the two names of the positive class must agree", () => {
+  const actual = ["a", "a", "b"];
+  const differing = { positiveClass: "a", positive: "b" };
+  const refusal = failure("INVALID_OPTION", /"positiveClass" is "a", but "positive" is "b"/);
+  expect(() => metrics.recall(actual, ["a", "b", "b"], differing)).toThrow(refusal);
+  expect(() => metrics.auc(actual, [0.9, 0.8, 0.1], differing)).toThrow(refusal);
+  expect(metrics.recall(actual, ["a", "b", "b"], { positiveClass: "a", positive: "a" })).toBe(0.5);
+});
