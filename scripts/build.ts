@@ -1,138 +1,95 @@
-// Builds dist: the core, the parts that it loads on first use, the entry points that import it, the runtime, the playground and type declarations.
+// Builds dist: the library as ES modules with source maps, the runtime, the playground and type declarations.
 
 import { execFileSync } from "node:child_process";
-import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, copyFileSync, cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { relative, resolve } from "node:path";
-import { type BuildOptions, build, type Metafile, type Plugin } from "esbuild";
-import { bundleCore, bundlePart, PARTS } from "./core.js";
-import "./generate.js";
+import { posix } from "node:path";
+import { type BuildOptions, build, type Metafile } from "esbuild";
+import { COMMON_OPTIONS } from "./esbuild-options.js";
+import { generate } from "./generate.js";
 
-const { dependencies, version } = JSON.parse(readFileSync("package.json", "utf8"));
-const bundled = new Set<string>();
+const ENTRIES = [
+  "io/index",
+  "interop/index",
+  "plot/index",
+  "serve/index",
+  "cluster/index",
+  "cluster/shard",
+  "cli/main",
+];
 
-function notePackages({ inputs }: Metafile): void {
-  for (const path of Object.keys(inputs)) bundled.add(/^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? "");
-}
+const { dependencies, exports, version } = JSON.parse(readFileSync("package.json", "utf8"));
+/** The folders of the packages whose code is in dist. */
+const bundledPackages = new Set<string>();
 
 async function bundle(options: BuildOptions): Promise<Metafile> {
-  const { metafile } = await build({ bundle: true, format: "esm", target: "es2022", ...options, metafile: true });
-  notePackages(metafile);
+  const { metafile } = await build({ ...options, ...COMMON_OPTIONS, format: "esm" });
+  for (const path of Object.keys(metafile.inputs)) {
+    const folder = /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path);
+    if (folder) bundledPackages.add(folder[0]);
+  }
   return metafile;
 }
 
-/** The core's modules, and what the other entry points import from each. */
-const coreModules = new Map<string, Set<string>>();
-const sourcesOf = ({ inputs }: Metafile): string[] => Object.keys(inputs).filter((path) => /^src.*\.ts$/.test(path));
-for (const path of sourcesOf((await bundleCore('export * from "./src/index.ts";')).metafile))
-  coreModules.set(path, new Set());
+async function buildLibrary(): Promise<void> {
+  // The main entry stays a list of re-exports, and each module behind it is an entry point. esbuild cuts chunks by the
+  // entry points that reach them, so an application's bundler can leave out every chunk that its imports do not need.
+  await build({ entryPoints: ["src/index.ts"], outdir: "dist", sourcemap: true });
+  const { inputs } = await bundle({ entryPoints: ["src/index.ts"], write: false });
+  const reexported = inputs["src/index.ts"].imports.map(({ path }) => path).filter((path) => path.startsWith("src/"));
+  await bundle({
+    entryPoints: [...reexported, ...ENTRIES.map((name) => `src/${name}.ts`)],
+    outdir: "dist",
+    chunkNames: "chunks/[name]-[hash]",
+    splitting: true,
+    sourcemap: true,
+    // Other packages are bundled, so that these entries load in a page with no import map.
+    external: ["node:*", ...Object.keys(dependencies)],
+    define: { PACKAGE_VERSION: JSON.stringify(version) },
+  });
+  chmodSync("dist/cli/main.js", 0o755);
+  for (const file of ["bridge.py", "holder.py"]) copyFileSync(`src/cluster/python/${file}`, `dist/cluster/${file}`);
+}
 
-/** Points imports of the core's modules at inner.js, which must then export those names. */
-const importCore = (corePath: string): Plugin => ({
-  name: "import-core",
-  setup(bundler): void {
-    bundler.onResolve({ filter: /^\..*\.js$/ }, ({ path, importer, resolveDir }) => {
-      const names = coreModules.get(
-        relative(".", resolve(resolveDir, path)).replaceAll("\\", "/").replace(/\.js$/, ".ts"),
-      );
-      if (!names) return undefined;
-      for (const [, list, from] of readFileSync(importer, "utf8").matchAll(
-        /^(?:import|export) \{([^}]+)\} from "(.+)"/gm,
-      )) {
-        for (const item of from === path ? list.split(",") : [])
-          if (/^\s*(?!type )\w/.test(item)) names.add(item.trim().split(" ")[0]);
-      }
-      return { path: corePath, external: true };
-    });
-  },
-});
+async function buildPlayground(): Promise<void> {
+  const entryPoints = ["src/playground/main.ts", "src/playground/style.css"];
+  await bundle({ entryPoints, outdir: "dist/playground", splitting: true, minify: true });
+  copyFileSync("src/playground/index.html", "dist/playground/index.html");
+  copyFileSync("node_modules/vega-datasets/data/penguins.json", "dist/playground/penguins.json");
+}
 
-rmSync("dist", { recursive: true, force: true });
-await bundle({
-  entryPoints: [
-    "io/index",
-    "interop/index",
-    "plot/index",
-    "serve/index",
-    "cluster/index",
-    "cluster/shard",
-    "cli/main",
-  ].map((name) => `src/${name}.ts`),
-  outdir: "dist",
-  chunkNames: "chunks/[name]-[hash]",
-  splitting: true,
-  // Other packages are bundled, so that these entries load in a page with no import map.
-  external: ["node:*", ...Object.keys(dependencies)],
-  define: { VERSION: JSON.stringify(version) },
-  plugins: [importCore("../inner.js")],
-});
-chmodSync("dist/cli/main.js", 0o755);
-for (const file of ["bridge.py", "holder.py"]) copyFileSync(`src/cluster/python/${file}`, `dist/cluster/${file}`);
-
-await bundle({
-  entryPoints: ["src/playground/main.ts", "src/playground/style.css"],
-  outdir: "dist/playground",
-  splitting: true,
-  minify: true,
-  plugins: [importCore("./inner.js")],
-});
-
-await bundle({ entryPoints: ["src/runtime/index.ts"], outdir: "dist/runtime" });
-// This only notes the names that they take from the core.
-for (const { entry } of Object.values(PARTS)) await bundlePart(entry, importCore("inner"));
-
-const { outputs } = await bundle({ entryPoints: ["src/index.ts"], write: false });
-const publicNames = Object.values(outputs)[0].exports;
-const inner = [...coreModules].map(
-  ([path, names]) => [path, [...names].filter((name) => !publicNames.includes(name))] as const,
-);
-const allNames = [...publicNames, ...inner.flatMap(([, names]) => names)];
-const core = await bundleCore(
-  ['export * from "./src/index.ts";', ...inner.map(([path, names]) => `export { ${names} } from "./${path}";`)].join(
-    "\n",
-  ),
-  allNames,
-);
-for (const [name, { entry }] of Object.entries(PARTS))
-  writeFileSync(
-    `dist/${name}.js`,
-    `export const ${name} = ${(await bundlePart(entry, importCore("inner"), allNames)).text};\n`,
-  );
-const imports = Object.keys(PARTS).map((name) => `${name}: () => import("./${name}.js")`);
-const host = (
-  await build({ entryPoints: ["src/base/host.ts"], write: false, format: "esm" })
-).outputFiles[0].text.replace(/^export \{[^}]*\};/m, "");
-writeFileSync(
-  "dist/core.js",
-  `${host}const core = ${core.text};\nexport const all = core({ core, moduleUrl, importModule, importPart: (name) => ({ ${imports} })[name]() });\n`,
-);
-for (const [file, names] of Object.entries({ index: publicNames, inner: allNames }))
-  writeFileSync(`dist/${file}.js`, `import { all } from "./core.js";\nexport const [, ${names}] = all;\n`);
-
-for (const file of ["core.js", "gpu.js", "auto.js", "inner.js"])
-  copyFileSync(`dist/${file}`, `dist/playground/${file}`);
-copyFileSync("src/playground/index.html", "dist/playground/index.html");
-copyFileSync("node_modules/vega-datasets/data/penguins.json", "dist/playground/penguins.json");
-
-const notices = [...bundled]
-  .filter(Boolean)
-  .sort()
-  .map((folder) => {
+function writeLicenceNotices(): void {
+  const notices = [...bundledPackages].sort().map((folder) => {
     const { name, license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
     const texts = readdirSync(folder)
       .filter((file) => /^(licen[cs]e|notice)/i.test(file))
       .map((file) => readFileSync(`${folder}/${file}`, "utf8"));
     return [`${name} (${license})`, ...texts].join("\n\n");
   });
-for (const folder of ["dist", "dist/playground"])
-  writeFileSync(`${folder}/NOTICES.txt`, ["These packages are bundled.", ...notices].join(`\n\n${"-".repeat(80)}\n`));
+  for (const folder of ["dist", "dist/playground"])
+    writeFileSync(`${folder}/NOTICES.txt`, ["These packages are bundled.", ...notices].join(`\n\n${"-".repeat(80)}\n`));
+}
 
-const compiler = createRequire(import.meta.url).resolve("typescript/bin/tsc");
-execFileSync(
-  process.execPath,
-  [compiler, "--declaration", "--emitDeclarationOnly", "--noCheck", "--outDir", "dist/types"],
-  {
-    stdio: "inherit",
-  },
-);
-for (const folder of ["generated", "cli", "playground"]) rmSync(`dist/types/${folder}`, { recursive: true });
+function writeDeclarations(): void {
+  const compiler = createRequire(import.meta.url).resolve("typescript/bin/tsc");
+  const flags = ["--declaration", "--emitDeclarationOnly", "--noCheck", "--outDir", "dist/types"];
+  execFileSync(process.execPath, [compiler, ...flags], { stdio: "inherit" });
+  for (const folder of ["generated", "workers", "cli", "playground"])
+    rmSync(`dist/types/${folder}`, { recursive: true });
+  cpSync("src/ambient", "dist/types/ambient", { recursive: true });
+  // A reference in the source would be emitted as a path back into src.
+  for (const { types } of Object.values<{ types?: string }>(exports)) {
+    if (!types) continue;
+    const ambient = posix.relative(posix.dirname(types), "dist/types/ambient/index.d.ts");
+    writeFileSync(types, `/// <reference path="${ambient}" />\n${readFileSync(types, "utf8")}`);
+  }
+}
+
+await generate();
+rmSync("dist", { recursive: true, force: true });
+await buildLibrary();
+// One file, which an edge host can take as it is.
+await bundle({ entryPoints: ["src/runtime/index.ts"], outdir: "dist/runtime", sourcemap: true });
+await buildPlayground();
+writeLicenceNotices();
+writeDeclarations();

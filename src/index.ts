@@ -8,31 +8,9 @@ export type { Matrix, SparseMatrix } from "./data/cells.js";
 export { Dataset, type DatasetOptions, type Holdout, type MatrixOptions, type Sample } from "./data/dataset.js";
 export type { Row } from "./data/row.js";
 export type { Feature, Label, Value } from "./data/schema.js";
-export { type ContributionOptions, contributions, interactions } from "./explain/contributions.js";
-export { type PartialDependence, partialDependence } from "./explain/dependence.js";
-export { formatTree } from "./explain/format.js";
-export { featureImportance, type Importance, permutationImportance } from "./explain/importance.js";
-export { decisionPath, leafIndices, modelShape, type TreeNode, treeNodes } from "./explain/nodes.js";
-export {
-  forestHierarchy,
-  forestRules,
-  type NodeRecord,
-  nodeRecords,
-  type Rule,
-  type TreeHierarchy,
-  treeHierarchy,
-  treeRules,
-} from "./explain/views.js";
-export type { AutoOptions } from "./learn/auto/options.js";
-export { trainAuto } from "./learn/auto/train.js";
-export type { BoosterOptions, MetricFunction, ObjectiveFunction } from "./learn/boost/options.js";
-export { trainBooster } from "./learn/boost/train.js";
-export type { ForestOptions, TreeOptions } from "./learn/forest/options.js";
-export { trainForest, trainTree } from "./learn/forest/train.js";
-export { TrainingError } from "./learn/interrupted.js";
-export type { Progress } from "./learn/options.js";
-export { type CrossValidation, crossValidate, type Trial, tune } from "./learn/selection.js";
-export * as metrics from "./metrics/public.js";
+export * from "./explain/index.js";
+export * from "./learn/index.js";
+export { metrics } from "./metrics/index.js";
 export type { Prediction, Selection } from "./model/definition.js";
 export { chooseThreshold, type Evaluation, evaluate } from "./model/evaluate.js";
 export type { ModelJson } from "./model/format.js";

@@ -1,12 +1,6 @@
-// The build puts its own loader in this module's place, which a page's worker can use too.
-
 export type { GpuExplainer } from "./gpu/index.js";
 
+/** The GPU backend loads on first use, so a job on the CPU never pays for it. */
 export function loadGpu(): Promise<typeof import("./gpu/index.js")> {
   return import("./gpu/index.js");
-}
-
-/** The text of the GPU backend, for a worker's script. Only a build has it. */
-export async function gpuSource(): Promise<string | undefined> {
-  return undefined;
 }

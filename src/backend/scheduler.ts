@@ -135,7 +135,7 @@ export class Scheduler {
     const { run, deadline, settings, contexts, race } = this;
     const { device } = this.lease as DeviceLease;
     const gpu = await loadGpu().catch((cause: unknown) => {
-      throw gpuFailed(`dist/gpu.js could not be loaded (${messageOf(cause)}).`, cause);
+      throw gpuFailed(`the GPU backend could not be loaded (${messageOf(cause)}).`, cause);
     });
     // The job may have left the GPU meanwhile.
     if (!this.lease) return;

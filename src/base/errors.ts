@@ -1,3 +1,5 @@
+import { keepClassName } from "./class-name.js";
+
 /** The stable reasons for which a Dawnwood call fails. */
 export type ErrorCode =
   | "INVALID_DATA"
@@ -29,8 +31,7 @@ export class DawnwoodError extends Error {
   }
 }
 
-// Node prints an error under its class's name, which a minifier changes.
-Object.defineProperty(DawnwoodError, "name", { value: "DawnwoodError" });
+keepClassName(DawnwoodError, "DawnwoodError");
 
 export function invalidData(message: string): DawnwoodError {
   return new DawnwoodError("INVALID_DATA", message);

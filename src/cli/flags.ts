@@ -2,7 +2,6 @@
 
 import { type Command, Option as Flag, InvalidArgumentError } from "commander";
 import type { Option, OptionTable } from "../base/options.js";
-import { OPTION_DOCS } from "../generated/option-docs.js";
 
 export type Flags = Readonly<Record<string, unknown>>;
 
@@ -74,16 +73,11 @@ const PARSERS = {
   json: parseJson,
 };
 
-/** The build leaves only a number for each description in the core. */
-export function docOf({ doc }: Option<unknown, unknown>): string {
-  return OPTION_DOCS[Number(doc)] ?? doc;
-}
-
 function describe(option: Option<unknown, unknown>): string {
   const { default: fallback, expects, flag } = option;
   const choices =
     expects.startsWith("one of") || flag === "json" ? ` Takes ${expects.replace(", or a function", "")}.` : "";
-  return `${docOf(option).replaceAll("`", "")}${choices}${fallback === undefined ? "" : ` Default: ${fallback}.`}`;
+  return `${option.doc.replaceAll("`", "")}${choices}${fallback === undefined ? "" : ` Default: ${fallback}.`}`;
 }
 
 /** Adds a flag for each option that a command line can spell. Returns the function that reads back those given. */

@@ -14,7 +14,7 @@ import { exportONNX } from "../interop/onnx.js";
 import { exportXGBoost } from "../interop/xgboost-export.js";
 import { saveModel } from "../io/models.js";
 import { compile, compileOptions } from "../runtime/compiled.js";
-import { addFlags, docOf, type Flags, parseNumber } from "./flags.js";
+import { addFlags, type Flags, parseNumber } from "./flags.js";
 import {
   addCommand,
   addDataFlags,
@@ -75,7 +75,7 @@ export function addImportance(program: Command, signal: AbortSignal): void {
   addRowOutputFlags(command);
   const method = {
     ...importanceOptions.method,
-    doc: `${docOf(importanceOptions.method)} With --data it is permutation: how much worse the score gets when a feature is shuffled.`,
+    doc: `${importanceOptions.method.doc} With --data it is permutation: how much worse the score gets when a feature is shuffled.`,
   };
   const optionsOf = addFlags(command, { ...importanceOptions, method }, "Importance:");
   const shufflingOf = addFlags(command, permutationOptions, "Permutation:");

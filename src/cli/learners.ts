@@ -10,7 +10,7 @@ import { trainAuto } from "../learn/auto/train.js";
 import { boosterOptions } from "../learn/boost/options.js";
 import { forestOptions, treeOptions } from "../learn/forest/options.js";
 import type { Learner } from "../model/definition.js";
-import { addFlags, docOf, type Flags } from "./flags.js";
+import { addFlags, type Flags } from "./flags.js";
 
 export type Train = (data: Dataset | Batches, options?: Record<string, unknown>) => Promise<Model>;
 
@@ -37,10 +37,10 @@ function merged(name: string): OptionTable[string] {
     ([learner, table]) => name in table && (learner !== "auto" || !(name in boosterOptions)),
   );
   const [[, { [name]: first }]] = owners;
-  if (owners.every(([, { [name]: own }]) => docOf(own) === docOf(first) && own.default === first.default)) return first;
+  if (owners.every(([, { [name]: own }]) => own.doc === first.doc && own.default === first.default)) return first;
   const docs = owners.map(
     ([learner, { [name]: own }]) =>
-      `For a ${learner}: ${docOf(own)}${own.default === undefined ? "" : ` Default: ${own.default}.`}`,
+      `For a ${learner}: ${own.doc}${own.default === undefined ? "" : ` Default: ${own.default}.`}`,
   );
   return { ...(owners.at(-1)?.[1][name] ?? first), default: undefined, doc: docs.join(" ") };
 }

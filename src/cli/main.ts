@@ -12,7 +12,7 @@ import { addPlayground, addServe } from "./servers.js";
 import { addTrain } from "./train.js";
 
 /** Set by the build. */
-declare const VERSION: string;
+declare const PACKAGE_VERSION: string;
 
 // A first signal asks the command to stop. A second ends the process.
 const controller = new AbortController();
@@ -25,7 +25,7 @@ process.stdout.on("error", (error: NodeJS.ErrnoException) => {
 
 const program = new Command("dawnwood")
   .description("Decision trees, random forests and gradient boosting.")
-  .version(VERSION, "--version")
+  .version(PACKAGE_VERSION, "--version")
   .enablePositionalOptions()
   .exitOverride()
   .configureOutput({ outputError: () => {} })

@@ -11,9 +11,10 @@ export function packageFolder(): string {
   return folder;
 }
 
-/** The version, and a hash of the code that a shard runs. The same bytes need the same code. */
+/** The version, and a hash of the code that a shard runs. The same bytes need the same code.
+ * The entry names each chunk that it imports by a hash of its contents, so it stands for them all. */
 export function buildName(): string {
   const read = (path: string): string => readFileSync(join(packageFolder(), path), "utf8");
-  const hash = createHash("sha256").update(read("dist/core.js")).update(read("dist/cluster/shard.js")).digest("hex");
+  const hash = createHash("sha256").update(read("dist/cluster/shard.js")).digest("hex");
   return `${JSON.parse(read("package.json")).version} (${hash.slice(0, 8)})`;
 }

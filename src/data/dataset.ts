@@ -1,3 +1,4 @@
+import { keepClassName } from "../base/class-name.js";
 import { invalidData, invalidOption, refuse, show } from "../base/errors.js";
 import { range } from "../base/math.js";
 import { once } from "../base/once.js";
@@ -349,6 +350,8 @@ export class Dataset {
     return correlate(this.table, permutations, seed);
   }
 }
+
+keepClassName(Dataset, "Dataset");
 
 /** The table inside `data`, which may be anything when the caller is not type checked. */
 export function tableOf(data: Dataset): Table {

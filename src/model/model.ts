@@ -1,5 +1,6 @@
 import { evaluateTrees } from "../backend/evaluate.js";
 import { type Run, runOptions } from "../backend/run.js";
+import { keepClassName } from "../base/class-name.js";
 import { DawnwoodError, invalidOption, show } from "../base/errors.js";
 import type { Resolved } from "../base/options.js";
 import { type Given, integer, recordOf, resolveOptions, text } from "../base/options.js";
@@ -233,6 +234,8 @@ export class Model {
     this.walking.walker.writeMargins(cells, margins, at);
   }
 }
+
+keepClassName(Model, "Model");
 
 /** The definition inside `model`, which may be anything when the caller is not type checked. */
 export function definitionOf(model: Model): Definition {

@@ -1,13 +1,20 @@
 // The frame that charts share: two axes with their grid, and a legend below.
 
-import { type ScaleLinear, scaleLinear, scaleUtc } from "d3-scale";
+import { scaleLinear, scaleUtc } from "d3-scale";
 import { invalidData } from "../base/errors.js";
 import { integer, option, optional, text } from "../base/options.js";
 import type { Reading } from "../cells/reading.js";
 import { valueText } from "../explain/wording.js";
 import { type Caption, colourOf, label, markerAt, type Picture, picture, strokeOf, tag, textWidth } from "./svg.js";
 
-export type Scale = ScaleLinear<number, number>;
+/** What is used of d3's linear scale. Our declarations cannot name d3's own type, which users do not have. */
+export interface Scale {
+  (value: number): number;
+  domain(): number[];
+  range(): number[];
+  ticks(count: number): number[];
+  tickFormat(count: number, specifier?: string): (value: number) => string;
+}
 
 export const sizeOptions = {
   width: option(integer(280, 8000), 560, "The picture's width in pixels."),

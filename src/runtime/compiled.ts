@@ -1,3 +1,4 @@
+import { keepClassName } from "../base/class-name.js";
 import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
 import type { OptionTable, Resolved } from "../base/options.js";
 import {
@@ -239,6 +240,8 @@ export class CompiledModel {
     return intervalsOf(errors, coverage, this.head.link, this.predictMargin(listed, { offset }).values, logScales);
   }
 }
+
+keepClassName(CompiledModel, "CompiledModel");
 
 /** Lowers a model to what prediction needs. */
 export function compile(model: Model, options?: Given<typeof compileOptions>): CompiledModel {

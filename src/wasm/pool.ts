@@ -2,8 +2,7 @@
 
 import { DawnwoodError } from "../base/errors.js";
 import { coreCount, node, Pacer } from "../base/platform.js";
-import { binary } from "../generated/binary.js";
-import { PARALLEL_KERNELS } from "../generated/kernels.js";
+import { BINARY, PARALLEL_KERNELS } from "../generated/kernels.js";
 import { Control, createMemory, Heap } from "./heap.js";
 import { canShareMemory, spawn, type Thread } from "./spawn.js";
 import {
@@ -25,9 +24,11 @@ const SMALL_KERNEL = 15_000;
 const canBlock = node !== undefined || typeof document === "undefined";
 const idle = new Map<Pool, ReturnType<typeof setTimeout>>();
 let compiled: Promise<WebAssembly.Module> | undefined;
+/** Loaded by the first job that has more than one thread. */
+let workerScript: string | undefined;
 
 async function compileKernels(): Promise<WebAssembly.Module> {
-  const packed = Uint8Array.from(atob(binary), (character) => character.charCodeAt(0));
+  const packed = Uint8Array.from(atob(BINARY), (character) => character.charCodeAt(0));
   if (node) return WebAssembly.compile(new Uint8Array(node.getBuiltinModule("node:zlib").inflateSync(packed)));
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
   return WebAssembly.compile(await new Response(stream).arrayBuffer());
@@ -45,8 +46,8 @@ export class Pool {
   /** A kernel with less work is run on this thread alone. */
   leastShared = SMALL_KERNEL;
   pacer = new Pacer();
-  private readonly workers: Thread[] = [];
-  private readonly stillborn = new Set<Thread>();
+  private readonly workers: Thread<Order>[] = [];
+  private readonly stillborn = new Set<Thread<Order>>();
   private epoch = 0;
   private serving = false;
   /** Whether workers may be in the middle of a task. */
@@ -61,8 +62,10 @@ export class Pool {
 
   /** Lends `use` a pool. All that it allocates is gone when it returns. */
   static async borrow<T>({ threads, cost, signal }: PoolRequest, use: (pool: Pool) => Promise<T>): Promise<T> {
+    const count = canShareMemory ? (threads ?? (cost < SMALL_JOB ? 1 : coreCount())) : 1;
+    if (count > 1) workerScript ??= (await import("../generated/pool-worker.js")).SCRIPT;
     const pool = Pool.takeIdle() ?? (await Pool.create());
-    pool.threads = canShareMemory ? (threads ?? (cost < SMALL_JOB ? 1 : coreCount())) : 1;
+    pool.threads = count;
     pool.leastShared = SMALL_KERNEL;
     pool.pacer = new Pacer(signal);
     try {
@@ -108,11 +111,12 @@ export class Pool {
   }
 
   /** The job's workers, started on first use. The calling thread works too, so nothing waits for them to load. */
-  private helpers(): Thread[] {
+  private helpers(): Thread<Order>[] {
     const count = this.threads - 1;
     while (this.workers.length < count) {
       let ready = false;
-      const worker: Thread = spawn<Order, Report>(
+      const worker: Thread<Order> = spawn<Order, Report>(
+        workerScript as string,
         (report) => {
           if (report.type === "ready") ready = true;
           else if (report.type === "result") this.onResult?.(report.task, report.result);

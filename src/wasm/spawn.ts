@@ -1,10 +1,8 @@
-// Starts a worker from the script built into the library, in Node or a browser.
+// Starts a worker from a script's text, in Node or a browser, and gives that script its end of the line.
 
 import { node } from "../base/platform.js";
-import { workerScript } from "../generated/worker.js";
-import type { Order } from "./tasks.js";
 
-export interface Thread<Out = Order> {
+export interface Thread<Out> {
   send(message: Out, transfer?: ArrayBuffer[]): void;
   stop(): void;
 }
@@ -12,31 +10,39 @@ export interface Thread<Out = Order> {
 /** A browser lets threads share memory only in a cross-origin isolated page. */
 export const canShareMemory: boolean = node !== undefined || globalThis.crossOriginIsolated === true;
 
-const scriptUrls = new Map<string | undefined, string>();
+const scriptUrls = new Map<string, string>();
 
-/** `parts` is the text of an object of those parts of the library that load on first use, and that the worker may need. */
 export function spawn<Out, In>(
-  onReport: (report: In) => void,
+  script: string,
+  onMessage: (message: In) => void,
   onDeath: (reason: string) => void,
-  parts?: string,
 ): Thread<Out> {
   if (node) {
     const { Worker } = node.getBuiltinModule("node:worker_threads");
-    const worker = new Worker(workerScript(), { eval: true, execArgv: [] });
-    worker.on("message", onReport);
+    const worker = new Worker(script, { eval: true, execArgv: [] });
+    worker.on("message", onMessage);
     worker.on("error", (error) => onDeath(error.message));
     worker.on("exit", (code) => onDeath(`it exited with code ${code}`));
     worker.unref();
-    return { send: (order) => worker.postMessage(order), stop: () => void worker.terminate() };
+    return { send: (message) => worker.postMessage(message), stop: () => void worker.terminate() };
   }
-  const url =
-    scriptUrls.get(parts) ?? URL.createObjectURL(new Blob([workerScript(parts)], { type: "text/javascript" }));
-  scriptUrls.set(parts, url);
+  const url = scriptUrls.get(script) ?? URL.createObjectURL(new Blob([script], { type: "text/javascript" }));
+  scriptUrls.set(script, url);
   const worker = new Worker(url);
-  worker.onmessage = ({ data }: MessageEvent<In>): void => onReport(data);
+  worker.onmessage = ({ data }: MessageEvent<In>): void => onMessage(data);
   worker.onerror = (event): void => {
     event.preventDefault();
     onDeath(event.message ?? "its script could not be loaded");
   };
   return { send: (message, transfer = []) => worker.postMessage(message, transfer), stop: () => worker.terminate() };
+}
+
+/** Within a worker: the thread that started it. */
+export function parentPort<In, Out>(): { listen(receive: (message: In) => void): void; send(message: Out): void } {
+  const port = node?.getBuiltinModule("node:worker_threads").parentPort;
+  if (port) return { listen: (receive) => port.on("message", receive), send: (message) => port.postMessage(message) };
+  return {
+    listen: (receive) => addEventListener("message", ({ data }: MessageEvent<In>) => receive(data)),
+    send: (message) => postMessage(message),
+  };
 }

@@ -9,7 +9,7 @@ import { Control, type Heap } from "./heap.js";
 
 export type ParallelKernel = (typeof PARALLEL_KERNELS)[number];
 
-/** JavaScript work for threads. Workers find it by name, so it must be listed in worker.ts. */
+/** JavaScript work for threads. Workers find it by name, so it must be listed in workers/pool.ts. */
 export interface Script<Setup, Result> {
   readonly name: string;
   /** Runs once on each thread that takes part, and gives the function that does one task. */

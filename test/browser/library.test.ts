@@ -1,12 +1,15 @@
 import { writeFileSync } from "node:fs";
+import { promisify } from "node:util";
 import * as dawnwood from "dawnwood";
 import { compile } from "dawnwood/runtime";
 import { build } from "esbuild";
 import fc from "fast-check";
 import * as vite from "vite";
 import { afterAll, expect, onTestFinished, test } from "vitest";
+import webpack from "webpack";
 import { launch, serveFolder } from "../support/browser.js";
-import { bytesOf, expectClose, userFolder } from "../support/data.js";
+import { bytesOf, expectClose } from "../support/data.js";
+import { installedFolder } from "../support/installed.js";
 import { PROBES, trainKind } from "../support/models.js";
 import { anyProblem, everyOption, trainOn } from "../support/problems.js";
 
@@ -98,6 +101,19 @@ test("an abort reaches the worker, and the trees so far come back", async () => 
   expect(await inPage(await open(withoutGpu, "dist"), withLarge(body))).toEqual(["ABORTED", true, true]);
 });
 
+test("under the documented security policy, a page trains in a worker and on threads", async () => {
+  const headers = { "content-security-policy": "script-src 'self' 'wasm-unsafe-eval'; worker-src blob:" };
+  const page = await open(withoutGpu, "dist", { isolated: true, headers });
+  const workers = [];
+  page.on("worker", (worker) => workers.push(worker));
+  const { bytes, run } = await inPage(
+    page,
+    withLarge(`const model = await train({ nEstimators: 3, threads: 2 }); ${RESULT}`),
+  );
+  expect([run.threads, workers.length > 0]).toEqual([2, true]);
+  expect(bytes).toBe(largeBytes);
+});
+
 test("where a security policy forbids workers, the page's own thread trains", async () => {
   const headers = { "content-security-policy": "script-src 'self' 'wasm-unsafe-eval'; worker-src 'none'" };
   const page = await open(withoutGpu, "dist", { isolated: true, headers });
@@ -116,7 +132,7 @@ test("the runtime predicts under a policy that allows nothing but its own script
 
 /** An application that uses every entry point, trains in the page and in a worker of its own, and leaves `result`. */
 function writeApplication() {
-  const root = userFolder();
+  const root = installedFolder();
   const files = {
     "job.js": `import { Dataset, trainBooster } from "dawnwood";
       import { exportXGBoost } from "dawnwood/interop";
@@ -155,6 +171,18 @@ const BUNDLERS = {
     writeFileSync(`${root}/dist/index.html`, html);
   },
   Vite: ({ root }) => vite.build({ root, configFile: false, logLevel: "error" }),
+  async webpack({ root }) {
+    const stats = await promisify(webpack)({
+      mode: "production",
+      context: root,
+      entry: "./main.js",
+      output: { path: `${root}/dist` },
+      performance: false,
+    });
+    const { errors, warnings } = stats.toJson();
+    expect([...errors, ...warnings].map(({ message }) => message)).toEqual([]);
+    writeFileSync(`${root}/dist/index.html`, '<!doctype html><script src="./main.js"></script>');
+  },
 };
 
 test.each(Object.keys(BUNDLERS))(

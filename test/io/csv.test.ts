@@ -2,9 +2,8 @@ import { gzipSync } from "node:zlib";
 import { trainBooster, trainTree } from "dawnwood";
 import { readBatches, readDataset } from "dawnwood/io";
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { csvLine } from "../../src/io/write.js";
-import { runNode } from "../support/child.js";
 import { bytesOf, failure } from "../support/data.js";
 
 const read = (text, options) => readDataset(Buffer.from(text), options);
@@ -167,10 +166,11 @@ test("a stray word far down is an error, and a day order shown far down still co
 });
 
 test("dates do not depend on the machine's time zone", async () => {
-  const code =
-    'const { readDataset } = await import("dawnwood/io"); console.log((await readDataset(Buffer.from("t\\n2021-03-14 02:30\\nMar 14 2021 3:00 PM"))).column(0).join())';
-  const { stdout } = await runNode(["--input-type=module", "-e", code], { env: { TZ: "America/New_York" } });
-  expect(stdout.trim()).toBe(`${Date.UTC(2021, 2, 14, 2, 30)},${Date.UTC(2021, 2, 14, 15)}`);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv("TZ", "America/New_York");
+  expect(new Date(0).getTimezoneOffset()).toBe(300);
+  const data = await readDataset(Buffer.from("t\n2021-03-14 02:30\nMar 14 2021 3:00 PM"));
+  expect(data.column(0)).toEqual([Date.UTC(2021, 2, 14, 2, 30), Date.UTC(2021, 2, 14, 15)]);
 });
 
 test.each([

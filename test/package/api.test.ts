@@ -5,9 +5,15 @@ import { expect, test } from "vitest";
 import manifest from "../../package.json";
 import { runNode } from "../support/child.js";
 import { userFolder } from "../support/data.js";
+import { installedFolder } from "../support/installed.js";
 import { trainKind } from "../support/models.js";
 
 const SETTINGS = { strict: true, module: ts.ModuleKind.NodeNext, target: ts.ScriptTarget.ES2022, types: [] };
+
+const problemsOf = (program) =>
+  ts
+    .getPreEmitDiagnostics(program)
+    .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, " ")}`);
 
 /** Each export, with a function's parameters and options, or the members of a class, an interface or a namespace. */
 function exportLines() {
@@ -121,8 +127,33 @@ test("the types take a right program, and catch each wrong option", () => {
     // @ts-expect-error
     model.definition;`,
   );
-  const problems = ts.getPreEmitDiagnostics(ts.createProgram([path], SETTINGS));
-  expect(
-    problems.map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, " ")}`),
-  ).toEqual([]);
+  expect(problemsOf(ts.createProgram([path], SETTINGS))).toEqual([]);
+});
+
+const EVERY_ENTRY = ["", "/cluster", "/interop", "/io", "/plot", "/runtime", "/serve"]
+  .map((entry, index) => `export * as entry${index} from "dawnwood${entry}";`)
+  .join("");
+
+test.each([
+  [
+    "for Node alone, which gains no DOM",
+    { lib: ["lib.es2022.d.ts"], types: ["node"] },
+    "// @ts-expect-error\ndocument.title;",
+  ],
+  [
+    "for a page, which gets WebGPU's types",
+    {},
+    `import { type Dataset, trainBooster } from "dawnwood";
+    import { plotTree } from "dawnwood/plot";
+    declare const data: Dataset;
+    const device: GPUDevice | undefined = await (await navigator.gpu.requestAdapter())?.requestDevice();
+    document.body.append(plotTree(await trainBooster(data, { device })).toElement());
+    export const bytes: BufferSource = new ArrayBuffer(1);`,
+  ],
+  ["for a worker", { lib: ["lib.es2022.d.ts", "lib.webworker.d.ts"] }, ""],
+])("the types compile without skipLibCheck in a project %s", (_, settings, code) => {
+  const root = installedFolder();
+  writeFileSync(`${root}/program.mts`, `${EVERY_ENTRY}\n${code}`);
+  const program = ts.createProgram([`${root}/program.mts`], { ...SETTINGS, ...settings });
+  expect(problemsOf(program)).toEqual([]);
 });

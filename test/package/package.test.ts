@@ -1,27 +1,67 @@
+import { readFileSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { expect, test } from "vitest";
+import { runScript } from "../support/child.js";
+import { temporaryFolder } from "../support/data.js";
+import { installedFolder } from "../support/installed.js";
 
-async function bundled(entry) {
-  const { outputFiles } = await build({
-    entryPoints: [entry],
-    bundle: true,
-    minify: true,
-    format: "esm",
-    write: false,
-    external: ["./gpu.js", "./auto.js"],
+/** The gzipped bytes that load at once in a minified application of `code`, and their text. */
+async function loadedAtOnce(code) {
+  const root = installedFolder();
+  writeFileSync(`${root}/app.js`, code);
+  const { outputFiles, metafile, warnings } = await build({
+    absWorkingDir: root,
+    entryPoints: ["app.js"],
+    outdir: "out",
+    ...{ bundle: true, splitting: true, minify: true, format: "esm", write: false, metafile: true },
   });
-  return outputFiles[0];
+  expect(warnings).toEqual([]);
+  const names = new Set(["out/app.js"]);
+  for (const name of names)
+    for (const { path, kind } of metafile.outputs[name].imports) if (kind === "import-statement") names.add(path);
+  const texts = [...names].map(
+    (name) => outputFiles.find(({ path }) => path.replaceAll("\\", "/").endsWith(name)).text,
+  );
+  return { bytes: texts.reduce((sum, text) => sum + gzipSync(text).length, 0), text: texts.join("") };
 }
 
-test("the core is at most 150 KB minified and gzipped, CPU kernels included, and loads 40 KB more for a GPU and 12 KB for trainAuto", async () => {
-  expect(gzipSync((await bundled("dist/index.js")).contents).length).toBeLessThanOrEqual(150_000);
-  expect(gzipSync((await bundled("dist/gpu.js")).contents).length).toBeLessThanOrEqual(40_000);
-  expect(gzipSync((await bundled("dist/auto.js")).contents).length).toBeLessThanOrEqual(12_000);
+test.each([
+  ["DawnwoodError", 5_000],
+  ["metrics", 20_000],
+  ["Model", 90_000],
+])("importing %s costs at most %i bytes, minified and gzipped", async (name, most) => {
+  const { bytes } = await loadedAtOnce(`export { ${name} } from "dawnwood";`);
+  expect(bytes).toBeGreaterThan(100);
+  expect(bytes).toBeLessThanOrEqual(most);
+});
+
+test("training loads the shaders and the workers' scripts only on first use", async () => {
+  const { text } = await loadedAtOnce('export * from "dawnwood";');
+  expect(text).toContain("No tree could split");
+  expect(text).not.toMatch(/@compute|sourceURL/);
 });
 
 test("the runtime is at most 15 KB, and names nothing that an edge host lacks", async () => {
-  const { contents, text } = await bundled("dist/runtime/index.js");
-  expect(gzipSync(contents).length).toBeLessThanOrEqual(15_000);
+  const { bytes, text } = await loadedAtOnce('export * from "dawnwood/runtime";');
+  expect(bytes).toBeLessThanOrEqual(15_000);
   expect(text).not.toMatch(/\b(eval|Worker|WebAssembly|navigator|process|import)\b|Function\(/);
+});
+
+test("a stack names our functions and classes, and with source maps our files", async () => {
+  const code =
+    "try { dawnwood.Dataset.fromRecords([]); } catch (error) { console.log(dawnwood.Dataset.name, error.stack); }";
+  expect((await runScript(code)).stdout).toMatch(/^Dataset DawnwoodError.*at assembleTable .*Dataset\.fromRecords /s);
+  expect((await runScript(code, { flags: ["--enable-source-maps"] })).stdout).toMatch(/src.table.dataset\.ts:\d+/);
+});
+
+test("a CPU profile names our functions, in JavaScript and in WebAssembly", async () => {
+  const folder = temporaryFolder();
+  const flags = ["--cpu-prof", "--cpu-prof-dir", folder, "--cpu-prof-name", "profile.json"];
+  await runScript("await dawnwood.trainBooster(table(50000, 10), { threads: 1 });", { flags });
+  const names = JSON.parse(readFileSync(`${folder}/profile.json`, "utf8")).nodes.map(
+    (node) => node.callFrame.functionName,
+  );
+  expect(names).toEqual(expect.arrayContaining(["buildHistograms", expect.stringMatching(/\/buildHistogram$/)]));
+  expect(names.filter((name) => /wasm-function|^\$func/.test(name))).toEqual([]);
 });

@@ -65,7 +65,7 @@ test("it is at most a quarter of the JSON's size", async () => {
 test("it runs with no eval, WebAssembly, timers or Node", async () => {
   const model = await trainKind("logloss");
   const [{ text }] = buildSync({
-    entryPoints: ["dist/runtime/index.js"],
+    entryPoints: ["src/runtime/index.ts"],
     bundle: true,
     globalName: "runtime",
     write: false,

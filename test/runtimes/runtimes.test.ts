@@ -114,3 +114,32 @@ test("an application compiled by Bun does not start itself again to look for a G
   const { status } = await runNode([], { program: `${folder}/app`, cwd: folder });
   expect([status, readFileSync(`${folder}/starts`, "utf8")]).toEqual([0, "started\n"]);
 });
+
+describe("a forest is grown on threads, with Node's bytes,", () => {
+  const source = `${LIBRARY.replace("file://", "")}
+    const { Worker } = process.getBuiltinModule("node:worker_threads"), { on } = Worker.prototype;
+    let fromWorkers = 0;
+    Worker.prototype.on = function (name, listener) {
+      return on.call(this, name, (message) => { fromWorkers += message?.type === "result"; listener(message); });
+    };
+    const model = await dawnwood.trainForest(table(30000, 8), { nEstimators: 200, maxDepth: 6, threads: 2 });
+    const hash = process.getBuiltinModule("node:crypto").createHash("sha256").update(JSON.stringify(model));
+    console.log(hash.digest("hex"), fromWorkers > 0 ? "shared" : "alone");`;
+
+  test.each([
+    ["in Deno", [["deno", "run", "-A", "--no-lock", "app.mjs"]]],
+    ["in Bun", [["bun", "app.mjs"]]],
+    ["in an application compiled by Bun", [["bun", "build", "--compile", "app.mjs", "--outfile", "app"], ["./app"]]],
+  ])("%s", async (_, commands) => {
+    const cwd = temporaryFolder();
+    writeFileSync(`${cwd}/app.mjs`, source);
+    let result;
+    for (const [name, ...words] of commands) {
+      const program = name === "./app" ? `${cwd}/app` : programOf(name);
+      result = await runNode(words, { program, cwd, env: { DENO_NO_UPDATE_CHECK: "1" } });
+      expect(result.status, result.stderr).toBe(0);
+    }
+    expect(result.stdout).toMatch(/ shared\n$/);
+    expect(result.stdout).toBe((await runNode(["app.mjs"], { cwd })).stdout);
+  });
+});

@@ -1,7 +1,6 @@
 // WebGPU in Node, from the optional `webgpu` package.
 
 import { messageOf } from "../../base/errors.js";
-import { importModule, moduleUrl } from "../../base/host.js";
 
 /** Not a literal, so that bundlers leave the package alone. */
 const PACKAGE = "webgpu";
@@ -13,7 +12,9 @@ export const DAWN_FLAGS = ["disable-dawn-features=use_vulkan_zero_initialize_wor
 /** Dawn's entry point, or the reason there is none. */
 export async function loadDawn(): Promise<GPU | string> {
   try {
-    const dawn = (await importModule(PACKAGE)) as { create(flags: string[]): GPU };
+    const dawn = (await import(/* @vite-ignore */ /* webpackIgnore: true */ PACKAGE)) as {
+      create(flags: string[]): GPU;
+    };
     return dawn.create(DAWN_FLAGS);
   } catch (error) {
     return `${NOT_INSTALLED} (${messageOf(error).split("\n")[0]})`;
@@ -44,7 +45,7 @@ export function probeDawn(node: NodeJS.Process): Promise<GPUAdapterInfo | string
     // A CommonJS bundle has no URL of its own, and is likely to be the main script or beside it.
     const path = node
       .getBuiltinModule("node:module")
-      .createRequire(moduleUrl ?? node.argv[1])
+      .createRequire(import.meta.url ?? node.argv[1])
       .resolve(PACKAGE);
     const env = {
       ...node.env,

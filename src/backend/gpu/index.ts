@@ -1,4 +1,4 @@
-// What is needed only once there is a device. It is a file of its own in dist, so a job on the CPU never loads it.
+// What is needed only once there is a device. `loadGpu` loads it.
 
 export { GpuBackend } from "./backend.js";
 export { GpuContext } from "./context.js";

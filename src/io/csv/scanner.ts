@@ -1,6 +1,6 @@
 // Takes runs of ordinary rows through the kernel, far faster than the tokenizer can take them one by one.
 
-import { ScanJob, scannerBinary } from "../../generated/scanner.js";
+import { BINARY, ScanJob } from "../../generated/scanner.js";
 import type { FrameBuilder } from "../frame.js";
 import type { Tokenizer } from "./tokens.js";
 
@@ -22,7 +22,7 @@ export class RowScanner {
   ) {}
 
   static async create(): Promise<RowScanner> {
-    compiled ??= WebAssembly.compile(Uint8Array.from(atob(scannerBinary), (character) => character.charCodeAt(0)));
+    compiled ??= WebAssembly.compile(Uint8Array.from(atob(BINARY), (character) => character.charCodeAt(0)));
     const memory = new WebAssembly.Memory({ initial: 1 });
     const { exports } = await WebAssembly.instantiate(await compiled, { env: { memory } });
     return new RowScanner(memory, exports.scanRows as (job: number) => number);

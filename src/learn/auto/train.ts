@@ -5,9 +5,9 @@ import { resolveOptions } from "../../base/options.js";
 import { type Dataset, tableOf } from "../../data/dataset.js";
 import { apartValues } from "../../data/kept.js";
 import type { Model } from "../../model/model.js";
-import { autoSource, loadAuto } from "../load-auto.js";
-import { trainRemotely } from "../remote.js";
+import { trainInWorker } from "../page-worker/page.js";
 import { type AutoOptions, autoOptions } from "./options.js";
+import { selectModel } from "./select.js";
 
 /** A guess at the work, for a page to decide on a worker by. */
 const NOMINAL_ROUNDS = 2000;
@@ -17,6 +17,6 @@ export async function trainAuto(data: Dataset, options?: AutoOptions): Promise<M
   refuse(typeof data === "function", "A stream of batches", "trainAuto, which needs a Dataset");
   const { groups, times } = apartValues(tableOf(data), settings);
   const plain = { ...options, groups, time: times && Array.from(times) };
-  const remote = await trainRemotely("auto", data, plain, NOMINAL_ROUNDS, autoSource);
-  return remote ?? (await loadAuto()).selectModel(data, settings);
+  const remote = await trainInWorker("auto", data, plain, NOMINAL_ROUNDS);
+  return remote ?? selectModel(data, settings);
 }

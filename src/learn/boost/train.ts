@@ -15,9 +15,9 @@ import { checkOptimalSize } from "../../grow/optimal-size.js";
 import { Model } from "../../model/model.js";
 import { createObjective, familyOf } from "../../objective/families.js";
 import { keepingProgress } from "../interrupted.js";
+import { trainInWorker } from "../page-worker/page.js";
 import { unusedSideWarnings } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
-import { trainRemotely } from "../remote.js";
 import { sparseShare, trainingCost } from "../strategy.js";
 import { limitWarnings } from "../warnings.js";
 import { Checkpoint, earlierSchema, hashRows, readCheckpoint, type Saved } from "./checkpoint.js";
@@ -44,7 +44,7 @@ export async function trainBooster(data: Dataset | Batches | DistantDataset, opt
     "A validation set on a cluster",
     "training rows that are not",
   );
-  const remote = await trainRemotely("booster", data, options, settings.nEstimators);
+  const remote = await trainInWorker("booster", data, options, settings.nEstimators);
   if (remote) return remote;
   const saved = await readCheckpoint(settings.checkpoint);
   const rows = await rowsToResume(data, settings, saved);

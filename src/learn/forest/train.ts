@@ -24,9 +24,9 @@ import { classChannels, denseChannels } from "../../wasm/records.js";
 import { binColumn, binCount } from "../../wasm/table.js";
 import { keepingProgress } from "../interrupted.js";
 import { keptOptions } from "../options.js";
+import { trainInWorker } from "../page-worker/page.js";
 import { rowWeights, settleTask, trainingClasses, trainingTargets, unusedSideWarnings } from "../prepare/problem.js";
 import { type TrainingRows, trainingRows } from "../prepare/rows.js";
-import { trainRemotely } from "../remote.js";
 import { fitForestToSingles } from "../single-precision.js";
 import { sparseShare, trainingCost } from "../strategy.js";
 import { limitWarnings } from "../warnings.js";
@@ -48,14 +48,14 @@ const LEAST_BACKEND_ROWS = 1024;
 /** Trains a random forest. */
 export async function trainForest(data: Dataset | Batches, options?: ForestOptions): Promise<Model> {
   const settings = resolveOptions(forestOptions, options);
-  return (await trainRemotely("forest", data, options, settings.nEstimators)) ?? train(data, settings, "forest");
+  return (await trainInWorker("forest", data, options, settings.nEstimators)) ?? train(data, settings, "forest");
 }
 
 /** Trains one decision tree. */
 export async function trainTree(data: Dataset | Batches, options?: TreeOptions): Promise<Model> {
   const whole = { nEstimators: 1, bootstrap: false, sampleFraction: 1, voting: "average", outOfBag: false } as const;
   const settings = { ...resolveOptions(treeOptions, options), ...whole };
-  return (await trainRemotely("tree", data, options, 1)) ?? train(data, settings, "tree");
+  return (await trainInWorker("tree", data, options, 1)) ?? train(data, settings, "tree");
 }
 
 /** The greatest value in each bin, for the features whose bins hold several. */

@@ -1,27 +1,29 @@
 // Turns the shaders into a module: their text, and what the host needs to fill in their structs.
 
 import { readdirSync, readFileSync } from "node:fs";
+import type { Generated } from "./generated.js";
 
 const INCLUDE = /^#include "(.+)"$/gm;
-const sources = new Map(readdirSync("shaders").map((file) => [file, readFileSync(`shaders/${file}`, "utf8")]));
+/** How many words each type takes that the host can write to a launch, which it fills with integers. */
+const LAUNCH_TYPES: Readonly<Record<string, number>> = { u32: 1, i32: 1, "vec2<u32>": 2, Double: 2 };
+/** A node's fields are found by their word, and the host converts a float to its bits. */
+const NODE_TYPES: Readonly<Record<string, number>> = { u32: 1, i32: 1, f32: 1 };
+
 const stemOf = (file: string): string => file.replace(/\..*/, "");
+const textOf = (file: string): string => readFileSync(`shaders/${file}`, "utf8");
 
 /** A file and all that it includes, each once. The order of declarations does not matter in WGSL. */
 function partsOf(file: string): string[] {
-  const included = [...(sources.get(file) as string).matchAll(INCLUDE)].flatMap(([, part]) => partsOf(part));
+  const included = [...textOf(file).matchAll(INCLUDE)].flatMap(([, part]) => partsOf(part));
   return [...new Set([...included, file])];
 }
 
+/** Comments go, since they hold backquotes, and the code is put in a template literal. */
 function codeOf(file: string): string {
-  return (
-    (sources.get(file) as string)
-      .replace(INCLUDE, "")
-      .replace(/\/\/.*$/gm, "")
-      .replace(/^\s+/gm, "")
-      // Spaces around punctuation and operators, and line ends, count towards the core's size.
-      .replace(/^[^#].*/gm, (line) => line.replace(/ ?([,:;{}()]|(?<= )[-+*|^=]=?(?= )) ?/g, "$1"))
-      .replace(/(?<=^[^#\n].*[;{},]|^\})\n(?!#|$)/gm, "")
-  );
+  return textOf(file)
+    .replace(INCLUDE, "")
+    .replace(/ *\/\/.*$/gm, "")
+    .replace(/\n{2,}/g, "\n");
 }
 
 function namesIn(files: readonly string[]): string[] {
@@ -32,14 +34,18 @@ function valuesType(names: readonly string[]): string {
   return `{ ${names.map((name) => `${name}: number | boolean | string`).join("; ")} }`;
 }
 
-function fieldsOf(file: string, struct: string): { name: string; pair: boolean }[] {
-  const body = new RegExp(`struct ${struct}\\{([^}]*)`).exec(codeOf(file))?.[1] ?? "";
-  return Array.from(body.matchAll(/(\w+):(\w+)/g), ([, name, type]) => ({ name, pair: !/^[uif]32$/.test(type) }));
+/** A field whose type is not one of `types` is refused. */
+export function fieldsOf(code: string, struct: string, types = LAUNCH_TYPES): { name: string; pair: boolean }[] {
+  const body = new RegExp(`struct ${struct} \\{([^}]*)`).exec(code)?.[1] ?? "";
+  return Array.from(body.matchAll(/(\w+): *([^,\s]+)/g), ([, name, type]) => {
+    if (!types[type]) throw new Error(`${struct}.${name} has the type ${type}, which the host cannot write.`);
+    return { name, pair: types[type] === 2 };
+  });
 }
 
 /** A function from a launch's fields, after `first` and `count`, to their words. A pair starts on an even word. */
 function launchWriter(file: string): string[] {
-  const fields = fieldsOf(file, "Launch").slice(2);
+  const fields = fieldsOf(codeOf(file), "Launch").slice(2);
   const words: string[] = [];
   for (const { name, pair } of fields) {
     if (pair && words.length % 2 === 1) words.push("0");
@@ -52,8 +58,8 @@ function launchWriter(file: string): string[] {
 }
 
 /** Each shader becomes a function of the values that its `${...}` and `#if` lines name. */
-export function shaderModule(): string {
-  const files = [...sources.keys()];
+export function generateShaders(): Generated {
+  const files = readdirSync("shaders");
   const parts = files.map((file) => {
     const names = namesIn([file]);
     const given = names.length > 0 ? `{ ${names} }: ${valuesType(names)}` : "_: object";
@@ -66,8 +72,8 @@ export function shaderModule(): string {
       const type = valuesType(namesIn(partsOf(file)));
       return `export const ${stemOf(file)}Shader = (values: ${type}): string => ${text.join(" + ")};`;
     });
-  const node = fieldsOf("nodes.inc", "Node");
-  return [
+  const node = fieldsOf(codeOf("nodes.inc"), "Node", NODE_TYPES);
+  const lines = [
     "// @ts-expect-error: the package has no types",
     'import { wgsl } from "wgsl-preprocessor/wgsl-preprocessor.js";',
     ...parts,
@@ -75,5 +81,6 @@ export function shaderModule(): string {
     ...files.flatMap(launchWriter),
     `export const NODE_WORDS = ${node.length};`,
     `export const NodeField = { ${node.map(({ name }, word) => `${name}: ${word}`).join(", ")} } as const;`,
-  ].join("\n");
+  ];
+  return { text: lines.join("\n"), inputs: files.map((file) => `shaders/${file}`) };
 }

@@ -16,7 +16,7 @@ test("with no adapter, auto trains on the CPU and prints nothing, and the proces
 
 test("without the webgpu package auto does the same, and gpu says why it cannot", async () => {
   const folder = temporaryFolder();
-  for (const name of ["core.js", "gpu.js", "auto.js", "index.js"]) cpSync(`dist/${name}`, `${folder}/${name}`);
+  cpSync("dist", folder, { recursive: true });
   writeFileSync(`${folder}/package.json`, '{"type":"module"}');
   const entry = pathToFileURL(`${folder}/index.js`).href;
   expect(await runScript(WITH_GRAPHICS + LARGE_JOB, { entry })).toEqual(SILENT);

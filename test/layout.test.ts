@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 
 /** A folder imports only from itself and from the rows above its own. */
 const LAYERS = [
-  ["base", "generated"],
+  ["base", "generated", "ambient"],
   ["cells"],
   ["data"],
   ["tree", "metrics"],
@@ -15,7 +15,7 @@ const LAYERS = [
   ["grow"],
   ["model"],
   ["learn", "explain", "runtime"],
-  ["interop", "index.ts", "worker.ts"],
+  ["interop", "index.ts", "workers"],
   ["io", "plot"],
   ["serve", "cluster"],
   ["cli", "playground"],

@@ -1,0 +1,3 @@
+type Fallback = ArrayBufferView | ArrayBuffer;
+export = Fallback;
+export as namespace BufferSource;

@@ -1,0 +1,3 @@
+type Fallback = "display-p3" | "srgb";
+export = Fallback;
+export as namespace PredefinedColorSpace;

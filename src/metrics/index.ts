@@ -1,0 +1,3 @@
+// The `metrics` of the main entry.
+
+export * as metrics from "./public.js";
