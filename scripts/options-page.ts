@@ -3,23 +3,23 @@
 import { writeFileSync } from "node:fs";
 import type { Option, OptionTable } from "../src/base/options.js";
 import { clusterOptions } from "../src/cluster/options.js";
-import { foldOptions, splitOptions } from "../src/data/resampling.js";
-import { unnamedTableOptions } from "../src/data/table.js";
 import { boundaryOptions } from "../src/explain/boundary.js";
 import { contributionOptions } from "../src/explain/contributions.js";
 import { dependenceOptions } from "../src/explain/dependence.js";
 import { formatOptions } from "../src/explain/format.js";
 import { importanceOptions, permutationOptions } from "../src/explain/importance.js";
 import { batchOptions, readOptions } from "../src/io/options.js";
-import { autoOptions } from "../src/learn/auto/options.js";
-import { boosterOptions } from "../src/learn/boost/options.js";
-import { forestOptions, treeOptions } from "../src/learn/forest/options.js";
-import { jobOptions, problemOptions, strategyOptions } from "../src/learn/options.js";
-import { tuningOptions, validationOptions } from "../src/learn/selection.js";
 import { evaluateOptions, thresholdOptions } from "../src/model/evaluate.js";
 import { intervalOptions, labelOptions, predictOptions } from "../src/model/model.js";
 import { compileOptions } from "../src/runtime/compiled.js";
 import { handlerOptions } from "../src/serve/handler.js";
+import { foldOptions, splitOptions } from "../src/table/resample/resampling.js";
+import { unnamedTableOptions } from "../src/table/table.js";
+import { autoOptions } from "../src/train/auto/options.js";
+import { boosterOptions } from "../src/train/boost/options.js";
+import { forestOptions, treeOptions } from "../src/train/forest/options.js";
+import { jobOptions, problemOptions, strategyOptions } from "../src/train/options.js";
+import { tuningOptions, validationOptions } from "../src/train/selection/cross-validation.js";
 
 const everyLearner = { ...problemOptions, ...strategyOptions, ...jobOptions };
 

@@ -1,4 +1,4 @@
-// The exponential and logarithm of src/base/math.ts, operation for operation. The host supplies their constants.
+// The exponential and logarithm of src/base/numeric/math.ts, operation for operation. The host supplies their constants.
 
 #include "double.inc"
 

@@ -2,14 +2,7 @@
 
 export type { Run } from "./backend/run.js";
 export { DawnwoodError, type ErrorCode } from "./base/errors.js";
-export type { Input } from "./data/align.js";
-export type { Batches } from "./data/batches.js";
-export type { Matrix, SparseMatrix } from "./data/cells.js";
-export { Dataset, type DatasetOptions, type Holdout, type MatrixOptions, type Sample } from "./data/dataset.js";
-export type { Row } from "./data/row.js";
-export type { Feature, Label, Value } from "./data/schema.js";
 export * from "./explain/index.js";
-export * from "./learn/index.js";
 export { metrics } from "./metrics/index.js";
 export type { Prediction, Selection } from "./model/definition.js";
 export { chooseThreshold, type Evaluation, evaluate } from "./model/evaluate.js";
@@ -17,3 +10,10 @@ export type { ModelJson } from "./model/format.js";
 export type { Interval } from "./model/intervals.js";
 export { Model, type PredictOptions } from "./model/model.js";
 export type { Scores } from "./model/scores.js";
+export type { Batches } from "./table/dataset.js";
+export { Dataset, type DatasetOptions, type Holdout, type MatrixOptions, type Sample } from "./table/dataset.js";
+export type { Input } from "./table/schema/align.js";
+export type { Row } from "./table/schema/row.js";
+export type { Feature, Label, Value } from "./table/schema/schema.js";
+export type { Matrix, SparseMatrix } from "./table/storage/cells.js";
+export * from "./train/index.js";

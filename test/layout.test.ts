@@ -5,16 +5,15 @@ import { expect, test } from "vitest";
 /** A folder imports only from itself and from the rows above its own. */
 const LAYERS = [
   ["base", "generated", "ambient"],
-  ["cells"],
-  ["data"],
+  ["table"],
   ["tree", "metrics"],
   ["wasm"],
-  ["objective"],
+  ["binning", "objective"],
   ["backend"],
   ["split"],
   ["grow"],
   ["model"],
-  ["learn", "explain", "runtime"],
+  ["train", "explain", "runtime"],
   ["interop", "index.ts", "workers"],
   ["io", "plot"],
   ["serve", "cluster"],
@@ -47,12 +46,12 @@ test("nothing outside backend imports from inside cpu, gpu or sharded, and those
   expect(inward.filter(([from]) => folderOf(from) !== "backend" || peerOf(from))).toEqual([]);
 });
 
-test("grow and learn hold no heap address", () => {
+test("grow and train hold no heap address", () => {
   const addresses =
     /generated\/|wasm\/structs|\bScratch\b|\b(address|\w+Address|addressOf|byteOffset)\b|\b(heap|memory)\.(?!new)\w+[([.]/;
   const holders = new Set(files.filter((file) => addresses.test(textOf(file))).map(folderOf));
   expect([...holders]).toEqual(expect.arrayContaining(["wasm", "backend", "split"]));
-  expect([...holders].filter((folder) => folder === "grow" || folder === "learn")).toEqual([]);
+  expect([...holders].filter((folder) => folder === "grow" || folder === "train")).toEqual([]);
 });
 
 test("no import leads back to its own file, not even one of types", () => {

@@ -2,7 +2,7 @@
 
 import { writeFileSync } from "node:fs";
 import { type Dataset, evaluate, type Model, trainAuto, trainBooster } from "dawnwood";
-import { sum } from "../../src/base/math.js";
+import { sum } from "../../src/base/numeric/math.js";
 import { CACHE, printHeader, printRow, runPython } from "./harness.js";
 import { categoricalColumns, codedRows } from "./real.js";
 import { type RealTable, realTables } from "./real-tables.js";

@@ -1,7 +1,7 @@
 // A Dawn device for the benchmarks that need no real GPU.
 
 import { spawnSync } from "node:child_process";
-import { DAWN_FLAGS } from "../../src/backend/gpu/dawn.js";
+import { DAWN_FLAGS } from "../../src/backend/gpu/device/dawn.js";
 import { softwareGpuEnvironment } from "../../test/support/software-gpu.js";
 
 /** Starts the script again with the tests' software adapter, unless `VK_ICD_FILENAMES` names a driver. */

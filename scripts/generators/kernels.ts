@@ -10,9 +10,11 @@ import { formulaModule } from "./formulas.js";
 import type { Generated } from "./generated.js";
 
 /** These make one module. Each says in its index.ts what the host may call. */
-const FOLDERS = ["wasm", "objective", "backend/cpu", "split", "explain"].map((folder) => `src/${folder}/kernels`);
+const FOLDERS = ["wasm", "binning", "objective", "backend/cpu", "split", "explain"].map(
+  (folder) => `src/${folder}/kernels`,
+);
 /** The CSV reader's kernel, which has a memory of its own. */
-const SCANNER_FOLDER = "src/io/csv/kernels";
+const SCANNER_FOLDER = "src/io/formats/csv/kernels";
 
 const CACHE = "node_modules/.cache/dawnwood-kernels";
 const TOOLS = [

@@ -1,6 +1,6 @@
 // What there is to know of the machine's GPU, for those who only want to look.
 
-import { describeAdapter, isSoftware, leaseDevice, whyNoAdapter } from "./gpu/device.js";
+import { describeAdapter, isSoftware, leaseDevice, whyNoAdapter } from "./gpu/device/device.js";
 
 export interface Adapter {
   readonly name: string;

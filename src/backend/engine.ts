@@ -5,7 +5,7 @@ import type { Heap } from "../wasm/heap.js";
 import type { Backend, Shard } from "./contract.js";
 import { CpuBackend } from "./cpu/backend.js";
 import { CpuWorkspace } from "./cpu/workspace.js";
-import type { GpuAccess } from "./gpu/context.js";
+import type { GpuAccess } from "./gpu/device/context.js";
 import { HistogramStore } from "./histogram-store.js";
 import { loadGpu } from "./load-gpu.js";
 import type { Scheduler } from "./scheduler.js";

@@ -1,6 +1,6 @@
 // What batch prediction asks of a backend, and the forms of a threshold that both backends compare.
 
-import type { Cells } from "../data/cells.js";
+import type { Cells } from "../table/storage/cells.js";
 import type { Tree } from "../tree/tree.js";
 
 /** Trees to add up, in order, for each row of `cells`. */

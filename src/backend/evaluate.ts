@@ -1,12 +1,12 @@
 // Batch prediction: the plain walk for a few rows, and otherwise a backend.
 
 import { throwIfAborted } from "../base/errors.js";
-import { type Cells, forEachRow, sliceRows } from "../data/cells.js";
+import { type Cells, forEachRow, sliceRows } from "../table/storage/cells.js";
 import type { Tree } from "../tree/tree.js";
 import { addLeaves } from "../tree/walk.js";
 import { evaluateOnCpu } from "./cpu/evaluate.js";
 import { nodeCount } from "./ensemble.js";
-import type { GpuEvaluator } from "./gpu/evaluate.js";
+import type { GpuEvaluator } from "./gpu/predict/evaluate.js";
 import { loadGpu } from "./load-gpu.js";
 import type { RunSettings } from "./run.js";
 import { Scheduler } from "./scheduler.js";

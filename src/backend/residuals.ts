@@ -4,8 +4,8 @@
 // `quantileShares`. Each step weighs the rows that match a selection's prefix by their next byte, and the prefix then
 // takes the byte at which the weight passes the share. shaders/residuals.wgsl does both halves on a device.
 
-import { sum } from "../base/math.js";
-import { midQuantile, quantileShares } from "../base/quantile.js";
+import { sum } from "../base/numeric/math.js";
+import { midQuantile, quantileShares } from "../base/numeric/quantile.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
 
 export const DIGITS = 8;

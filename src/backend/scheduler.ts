@@ -3,9 +3,9 @@
 
 import { DawnwoodError, messageOf } from "../base/errors.js";
 import { Pool } from "../wasm/pool.js";
-import type { GpuAccess, GpuContext } from "./gpu/context.js";
-import { type DeviceLease, describeAdapter, isSoftware, leaseDevice, whyNoGraphics } from "./gpu/device.js";
-import { Deadline, gpuFailed, SLOWER } from "./gpu/failure.js";
+import type { GpuAccess, GpuContext } from "./gpu/device/context.js";
+import { type DeviceLease, describeAdapter, isSoftware, leaseDevice, whyNoGraphics } from "./gpu/device/device.js";
+import { Deadline, gpuFailed, SLOWER } from "./gpu/device/failure.js";
 import { loadGpu } from "./load-gpu.js";
 import { Race } from "./race.js";
 import { emptyRun, type Run, type RunSettings, StageClock } from "./run.js";

@@ -1,11 +1,11 @@
 // What a backend is made from: the shape of the job, and its rows.
 
-import { type Cells, sliceRows } from "../data/cells.js";
+import type { Binned } from "../binning/bin-rows.js";
+import { binCount, type RowLayout } from "../binning/table.js";
 import type { ScoredRows, SummedMetric } from "../objective/metric.js";
 import type { Loss } from "../objective/objective.js";
+import { type Cells, sliceRows } from "../table/storage/cells.js";
 import type { Channels } from "../wasm/records.js";
-import { binCount, type RowLayout } from "../wasm/table.js";
-import type { Binned } from "./bin-rows.js";
 
 /** Which rows a tree sees. A row's draw is the hash of its index in the whole table. */
 export interface Sampling {

@@ -3,8 +3,8 @@
 import type { Command } from "commander";
 import { invalidOption } from "../base/errors.js";
 import type { ClusterDataset } from "../cluster/dataset.js";
-import type { Feature } from "../data/schema.js";
 import type { ReadOptions } from "../io/options.js";
+import type { Feature } from "../table/schema/schema.js";
 import type { Flags } from "./flags.js";
 import { parseList, parseNumber } from "./flags.js";
 import { note } from "./output.js";

@@ -8,11 +8,11 @@ import { fileError } from "../base/files.js";
 import { resolveOptions } from "../base/options.js";
 import type { Dataset, Model } from "../index.js";
 import { importOptions } from "../interop/foreign.js";
-import { QID } from "../io/libsvm/read.js";
+import { QID } from "../io/formats/libsvm/read.js";
 import { loadModel } from "../io/models.js";
 import { fileOptions, type ReadOptions, readOptions, roleOptions } from "../io/options.js";
 import { readWhole } from "../io/read.js";
-import type { FileSource } from "../io/source.js";
+import type { FileSource } from "../io/source/source.js";
 import { addFlags, type Flags } from "./flags.js";
 import { note, timed } from "./output.js";
 

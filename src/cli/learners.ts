@@ -5,11 +5,11 @@ import { invalidOption } from "../base/errors.js";
 import type { OptionTable } from "../base/options.js";
 import { type Batches, type Dataset, type Model, trainBooster, trainForest, trainTree } from "../index.js";
 import { roleOptions } from "../io/options.js";
-import { autoOptions } from "../learn/auto/options.js";
-import { trainAuto } from "../learn/auto/train.js";
-import { boosterOptions } from "../learn/boost/options.js";
-import { forestOptions, treeOptions } from "../learn/forest/options.js";
 import type { Learner } from "../model/definition.js";
+import { autoOptions } from "../train/auto/options.js";
+import { trainAuto } from "../train/auto/train.js";
+import { boosterOptions } from "../train/boost/options.js";
+import { forestOptions, treeOptions } from "../train/forest/options.js";
 import { addFlags, type Flags } from "./flags.js";
 
 export type Train = (data: Dataset | Batches, options?: Record<string, unknown>) => Promise<Model>;

@@ -3,11 +3,11 @@
 import { once } from "node:events";
 import { oneLine, show } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
-import type { Label } from "../data/schema.js";
 import { rounding } from "../explain/wording.js";
 import type { Evaluation, Progress } from "../index.js";
 import { type Cell, csvLine } from "../io/write.js";
 import type { ClassScores, Scores } from "../model/scores.js";
+import type { Label } from "../table/schema/schema.js";
 import { type Flags, inFlagTerms } from "./flags.js";
 
 const format = rounding(5);

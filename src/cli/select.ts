@@ -2,18 +2,18 @@
 
 import type { Command } from "commander";
 import { invalidOption, show } from "../base/errors.js";
-import { range, sum } from "../base/math.js";
+import { range, sum } from "../base/numeric/math.js";
 import { isRecord, type OptionTable } from "../base/options.js";
-import { isDrawn } from "../data/resampling.js";
 import { crossValidate, type Dataset, tune } from "../index.js";
 import { saveModel } from "../io/models.js";
 import type { Cell } from "../io/write.js";
-import type { CrossValidation } from "../learn/selection.js";
-import { trainWatched, tuningOptions, validationOptions } from "../learn/selection.js";
 import { scoreWarnings } from "../model/baseline.js";
 import type { Scores } from "../model/scores.js";
-import { addApartFlags, apartOf, readingApart } from "./apart.js";
+import { isDrawn } from "../table/resample/resampling.js";
+import type { CrossValidation } from "../train/selection/cross-validation.js";
+import { trainWatched, tuningOptions, validationOptions } from "../train/selection/cross-validation.js";
 import { addFlags, type Flags, parseJson } from "./flags.js";
+import { addApartFlags, apartOf, readingApart } from "./holdout.js";
 import { addCommand, addDataFlags, addRowOutputFlags, needTarget, read } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
 import { classLines, note, print, progressBar, scoreSubject, table, warningLines, writeRows } from "./output.js";

@@ -1,7 +1,7 @@
 // Messages as bytes, the same in every version of Node, and the one rule by which shards' answers merge.
 
 import type { ErrorCode } from "../base/errors.js";
-import { addInto } from "../base/math.js";
+import { addInto } from "../base/numeric/math.js";
 
 const ARRAYS = [Uint8Array, Uint16Array, Uint32Array, Int8Array, Int16Array, Int32Array, Float32Array, Float64Array];
 

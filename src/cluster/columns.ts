@@ -1,21 +1,20 @@
 // Merges what shards find of the columns into what one machine would find.
 
 import { invalidData, show } from "../base/errors.js";
-import { sum } from "../base/math.js";
-import { tidyReading } from "../cells/reading.js";
-import { joinTargets } from "../data/batches.js";
-import type { NumericArray } from "../data/cells.js";
-import { columnCells } from "../data/cells.js";
-import type { Target } from "../data/columns.js";
-import type { Schema } from "../data/row.js";
-import type { Feature } from "../data/schema.js";
-import { compareLabels } from "../data/schema.js";
-import { mapSides, sideColumns } from "../data/sides.js";
-import type { Table } from "../data/table.js";
-import type { Finding } from "../io/builder.js";
-import { isIdColumn } from "../io/builder.js";
+import { sum } from "../base/numeric/math.js";
+import type { Finding } from "../io/infer/builder.js";
+import { isIdColumn } from "../io/infer/builder.js";
+import { isQuantity } from "../io/infer/column-type.js";
 import type { Survey } from "../io/read.js";
-import { isQuantity } from "../io/typing.js";
+import { tidyReading } from "../table/parse/reading.js";
+import { mapSides, sideColumns } from "../table/roles/meta-columns.js";
+import type { Feature, Schema } from "../table/schema/schema.js";
+import { compareLabels } from "../table/schema/schema.js";
+import type { NumericArray } from "../table/storage/cells.js";
+import { columnCells } from "../table/storage/cells.js";
+import type { Target } from "../table/storage/columns.js";
+import type { Table } from "../table/table.js";
+import { joinTargets } from "../train/source/survey.js";
 import type { Labelled } from "./shard/scoring.js";
 
 /** Nothing, if the shards read the column in different ways. */

@@ -1,7 +1,7 @@
 // Rows on a cluster, as plain data: where their files are, how those are read, and which shard reads which.
 
-import { sum } from "../base/math.js";
-import { firstAtLeast } from "../data/binning.js";
+import { sum } from "../base/numeric/math.js";
+import { firstAtLeast } from "../binning/edges.js";
 import type { ReadSettings } from "../io/options.js";
 import type { Survey } from "../io/read.js";
 import type { Definition } from "../model/definition.js";

@@ -1,4 +1,4 @@
-import type { DistantDataset } from "../data/distant.js";
+import type { DistantDataset } from "../table/distributed-dataset.js";
 import { ClusterDataset } from "./dataset.js";
 import type { ClusterOptions } from "./options.js";
 

@@ -3,10 +3,11 @@
 import type { ValidationRows } from "../backend/workload.js";
 import { joinDoubles } from "../base/bytes.js";
 import { DawnwoodError } from "../base/errors.js";
-import { valueOfLimbs } from "../base/exact-sum.js";
-import type { Dataset } from "../data/dataset.js";
-import { noRows } from "../io/frame.js";
-import type { Validation } from "../learn/boost/validation.js";
+import { valueOfLimbs } from "../base/numeric/exact-sum.js";
+import { noRows } from "../io/infer/frame.js";
+import type { Definition } from "../model/definition.js";
+import type { Dataset } from "../table/dataset.js";
+import type { Validation } from "../train/boost/validation.js";
 import {
   advanceSet,
   checkScored,
@@ -14,8 +15,7 @@ import {
   scoreFunction,
   setOutcomes,
   summedScore,
-} from "../learn/boost/validation-sets.js";
-import type { Definition } from "../model/definition.js";
+} from "../train/boost/validation-sets.js";
 import type { Tree } from "../tree/tree.js";
 import type { Pool } from "../wasm/pool.js";
 import { joinLabelled } from "./columns.js";

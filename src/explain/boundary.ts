@@ -2,7 +2,7 @@
 
 import { contours } from "d3-contour";
 import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
-import { range } from "../base/math.js";
+import { range } from "../base/numeric/math.js";
 import {
   columnKeys,
   domain,
@@ -16,11 +16,18 @@ import {
   optional,
   resolveOptions,
 } from "../base/options.js";
-import type { Reading } from "../cells/reading.js";
-import { columnOf } from "../data/cells.js";
-import { Dataset } from "../data/dataset.js";
-import { compareLabels, type Feature, findColumn, type Label, MAX_CLASSES, type Value } from "../data/schema.js";
 import { Model } from "../model/model.js";
+import { Dataset } from "../table/dataset.js";
+import type { Reading } from "../table/parse/reading.js";
+import {
+  compareLabels,
+  type Feature,
+  findColumn,
+  type Label,
+  MAX_CLASSES,
+  type Value,
+} from "../table/schema/schema.js";
+import { columnOf } from "../table/storage/cells.js";
 
 export type Point = readonly [x: number, y: number];
 /** The least and greatest x, and the least and greatest y. */

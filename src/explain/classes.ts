@@ -1,10 +1,10 @@
 // Explanations that are about one class.
 
-import type { Matrix } from "../data/cells.js";
-import type { Label } from "../data/schema.js";
 import { positiveClass, positiveOf } from "../model/decision.js";
 import type { Definition } from "../model/definition.js";
 import { isBinary } from "../objective/link.js";
+import type { Label } from "../table/schema/schema.js";
+import type { Matrix } from "../table/storage/cells.js";
 
 export const explainedClass = {
   ...positiveClass,

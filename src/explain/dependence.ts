@@ -3,7 +3,7 @@
 import { evaluateTrees } from "../backend/evaluate.js";
 import { runOptions } from "../backend/run.js";
 import { invalidData, show } from "../base/errors.js";
-import { range } from "../base/math.js";
+import { range } from "../base/numeric/math.js";
 import {
   boolean,
   columnKey,
@@ -16,13 +16,13 @@ import {
   resolveOptions,
 } from "../base/options.js";
 import { Pacer } from "../base/platform.js";
-import type { Reading } from "../cells/reading.js";
-import { alignInput, type Input } from "../data/align.js";
-import { type Cells, columnOf, evenlySpaced, type Matrix, pickColumns } from "../data/cells.js";
-import { findColumn } from "../data/schema.js";
 import { ensembleOf } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
+import type { Reading } from "../table/parse/reading.js";
+import { alignInput, type Input } from "../table/schema/align.js";
+import { findColumn } from "../table/schema/schema.js";
+import { type Cells, columnOf, evenlySpaced, type Matrix, pickColumns } from "../table/storage/cells.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
 import { coverShares, nextNode } from "../tree/walk.js";
 import { explainedClass, outputOfClass, runsOfClass } from "./classes.js";

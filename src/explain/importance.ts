@@ -2,7 +2,7 @@
 
 import { runOptions } from "../backend/run.js";
 import { DawnwoodError } from "../base/errors.js";
-import { sum } from "../base/math.js";
+import { sum } from "../base/numeric/math.js";
 import {
   boolean,
   columnKeys,
@@ -16,10 +16,6 @@ import {
   seed,
 } from "../base/options.js";
 import { hash, Purpose, shuffledRange } from "../base/random.js";
-import { alignTable } from "../data/align.js";
-import { type Cells, matrixCells } from "../data/cells.js";
-import { Dataset, tableOf } from "../data/dataset.js";
-import { findColumn } from "../data/schema.js";
 import { meanAndDeviation } from "../metrics/losses.js";
 import type { Definition } from "../model/definition.js";
 import { ensembleOf } from "../model/definition.js";
@@ -28,6 +24,10 @@ import { decodeModel } from "../model/format.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
 import { lossOf, scoreName, scoreOutputs, usualScore } from "../model/scores.js";
+import { Dataset, tableOf } from "../table/dataset.js";
+import { alignTable } from "../table/schema/align.js";
+import { findColumn } from "../table/schema/schema.js";
+import { type Cells, matrixCells } from "../table/storage/cells.js";
 import type { Tree } from "../tree/tree.js";
 import { splitFeatures } from "../tree/walk.js";
 

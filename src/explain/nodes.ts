@@ -1,16 +1,16 @@
 // A model's trees as records that name features, categories and classes.
 
 import { invalidOption } from "../base/errors.js";
-import { argmax } from "../base/math.js";
+import { argmax } from "../base/numeric/math.js";
 import { type Given, integer, option, resolveOptions } from "../base/options.js";
 import { Pacer } from "../base/platform.js";
-import { alignInput, type Input } from "../data/align.js";
-import type { Matrix } from "../data/cells.js";
-import { alignRow, type Row } from "../data/row.js";
-import type { Label } from "../data/schema.js";
 import { type Definition, ensembleOf } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
+import { alignInput, type Input } from "../table/schema/align.js";
+import { alignRow, type Row } from "../table/schema/row.js";
+import type { Label } from "../table/schema/schema.js";
+import type { Matrix } from "../table/storage/cells.js";
 import { categoryGroups, NodeKind, type Tree } from "../tree/tree.js";
 import { depthOf, findLeaf, nextNode, nodeDepths, splitFeatures } from "../tree/walk.js";
 

@@ -3,7 +3,7 @@
 // With f = b + (a - b) t for each feature of a path, features i and j share the leaf's value times (a_i - b_i) (a_j - b_j)
 // times the integral of the other features' f. Each gets half. What is left of a feature's Shapley value is its own.
 
-import { gaussLegendre } from "../base/quadrature.js";
+import { gaussLegendre } from "../base/numeric/quadrature.js";
 import type { Path, PathFeature } from "../tree/paths.js";
 import { pathsOf } from "../tree/paths.js";
 import type { Tree } from "../tree/tree.js";

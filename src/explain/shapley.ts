@@ -5,7 +5,7 @@
 // product over the other features of b + (a - b) t. That is a polynomial, so Gauss-Legendre quadrature is exact, and
 // the products and sums are shared between leaves: one pass down the tree and one up.
 
-import { gaussLegendre } from "../base/quadrature.js";
+import { gaussLegendre } from "../base/numeric/quadrature.js";
 import { EDGE_BYTES, ShapleySplit, ShapleyTree, SPLIT_BYTES } from "../generated/kernels.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
 import { coverShares, depthOf, expectedValues } from "../tree/walk.js";

@@ -1,6 +1,6 @@
 // Contributions that credit each step of a row's path to the feature that was tested, or half to each of two.
 
-import { argmax, sigmoid } from "../base/math.js";
+import { argmax, sigmoid } from "../base/numeric/math.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
 import { expectedValues, findLeaf, nextNode } from "../tree/walk.js";
 import type { Explainer } from "./shapley.js";

@@ -1,8 +1,8 @@
 // The words for splits, branches and leaves, shared by every rendering of a tree.
 
-import { writeDate } from "../cells/dates.js";
-import type { Reading } from "../cells/reading.js";
 import type { Model } from "../model/model.js";
+import { writeDate } from "../table/parse/dates.js";
+import type { Reading } from "../table/parse/reading.js";
 import type { NodeSplit, TreeNode } from "./nodes.js";
 
 export type NumberFormat = (value: number) => string;

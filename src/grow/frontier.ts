@@ -2,7 +2,7 @@
 // changes its split: both ways give the same sums.
 
 import type { NodeAnswer, Query } from "../backend/contract.js";
-import { argmax } from "../base/math.js";
+import { argmax } from "../base/numeric/math.js";
 import type { SplitChooser } from "../split/chooser.js";
 import { makeChildren, Node, type Split } from "../split/node.js";
 import type { HistogramScorer, Scoring } from "../split/scores.js";

@@ -1,9 +1,9 @@
 // How much work a search for the optimal tree may be.
 
 import { DawnwoodError } from "../base/errors.js";
-import { sum } from "../base/math.js";
+import { sum } from "../base/numeric/math.js";
+import type { BinnedTable } from "../binning/table.js";
 import type { GrowthRules } from "../split/rules.js";
-import type { BinnedTable } from "../wasm/table.js";
 
 /** Rough steps, each about a row of one feature, beyond which a search is refused. */
 const MOST_STEPS = 2e10;

@@ -1,6 +1,6 @@
 // The tree of greatest total gain within the size limits, by branch and bound.
 
-import { log, sum } from "../base/math.js";
+import { log, sum } from "../base/numeric/math.js";
 import type { SplitChooser } from "../split/chooser.js";
 import { beatsCanaries } from "../split/chooser.js";
 import { makeChildren, type Node, type Split } from "../split/node.js";

@@ -2,10 +2,10 @@
 
 import { DawnwoodError, invalidOption, show } from "../base/errors.js";
 import { columnKeys, finite, type Given, optional, type Resolved, resolveOptions } from "../base/options.js";
-import { type Feature, MAX_CATEGORIES } from "../data/schema.js";
 import type { Definition } from "../model/definition.js";
 import { decodeModel, encodeModel } from "../model/format.js";
 import { Model } from "../model/model.js";
+import { type Feature, MAX_CATEGORIES } from "../table/schema/schema.js";
 import { type Condition, createTree, packRoutes, type Tree } from "../tree/tree.js";
 import { expectedValues } from "../tree/walk.js";
 

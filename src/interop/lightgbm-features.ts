@@ -2,7 +2,7 @@
 // which columns those were. An ordered one is split as a number, and a column of plain integers may be categorical.
 
 import { invalidOption, show } from "../base/errors.js";
-import { findColumn } from "../data/schema.js";
+import { findColumn } from "../table/schema/schema.js";
 import { broken, type ForeignModel, unsupported } from "./foreign.js";
 
 interface Column {

@@ -1,11 +1,11 @@
 // Reads LightGBM's text models.
 
 import { DawnwoodError, show } from "../base/errors.js";
-import { nextUp, range } from "../base/math.js";
-import { NEARLY_ZERO } from "../data/row.js";
-import { MAX_CLASSES } from "../data/schema.js";
+import { nextUp, range } from "../base/numeric/math.js";
 import type { Model } from "../model/model.js";
 import type { Link } from "../objective/link.js";
+import { NEARLY_ZERO } from "../table/schema/row.js";
+import { MAX_CLASSES } from "../table/schema/schema.js";
 import {
   assemble,
   broken,

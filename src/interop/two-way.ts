@@ -1,9 +1,9 @@
 // What the exporters share: trees with two-way splits only, and the numbers that stand for categories.
 
 import { DawnwoodError } from "../base/errors.js";
-import { sum } from "../base/math.js";
-import type { Feature } from "../data/schema.js";
+import { sum } from "../base/numeric/math.js";
 import { type Definition, ensembleOf } from "../model/definition.js";
+import type { Feature } from "../table/schema/schema.js";
 import { categoryGroups, NodeKind, type Tree } from "../tree/tree.js";
 
 export interface TwoWaySplit {

@@ -1,12 +1,12 @@
 // Writes XGBoost's JSON model.
 
 import { show } from "../base/errors.js";
-import { exp, range, sigmoid } from "../base/math.js";
-import type { Feature } from "../data/schema.js";
+import { exp, range, sigmoid } from "../base/numeric/math.js";
 import { type Definition, singleThreshold } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { TOP_RANKS } from "../objective/lambdarank.js";
 import type { Link } from "../objective/link.js";
+import type { Feature } from "../table/schema/schema.js";
 import { cannotHold, hasOwnCodes, type TwoWayNode, type TwoWayTree, twoWayTrees } from "./two-way.js";
 
 const FORMAT = "XGBoost's format";

@@ -4,11 +4,11 @@ import * as v from "valibot";
 import { startsWith } from "../base/bytes.js";
 import { DawnwoodError, show } from "../base/errors.js";
 import { parseJson } from "../base/json.js";
-import { clamp, exp, log, range } from "../base/math.js";
-import { leastAlike } from "../base/single.js";
-import { MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
+import { leastAlike } from "../base/numeric/float32.js";
+import { clamp, exp, log, range } from "../base/numeric/math.js";
 import type { Model } from "../model/model.js";
 import { isBinary, LEAST_GAP, type Link } from "../objective/link.js";
+import { MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../table/schema/schema.js";
 import {
   assemble,
   broken,

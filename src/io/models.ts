@@ -12,9 +12,9 @@ import { modelText } from "../model/format.js";
 import { definitionOf, Model } from "../model/model.js";
 import { MAGIC } from "../runtime/binary.js";
 import { CompiledModel } from "../runtime/compiled.js";
-import { MAX_TEXT_BYTES } from "./limits.js";
-import { type FileSource, open, readAll } from "./source.js";
-import { asText, decode } from "./text.js";
+import { MAX_TEXT_BYTES } from "./source/limits.js";
+import { type FileSource, open, readAll } from "./source/source.js";
+import { asText, decode } from "./source/text.js";
 
 /** Writes a model as JSON, in Node. If it fails, any old file is left whole. */
 export async function saveModel(model: Model, path: string): Promise<void> {

@@ -16,8 +16,8 @@ import {
   recordOf,
   text,
 } from "../base/options.js";
-import type { Feature } from "../data/schema.js";
 import { Model } from "../model/model.js";
+import type { Feature } from "../table/schema/schema.js";
 
 const strings = listOf(text, "a list of strings");
 

@@ -2,23 +2,22 @@
 
 import { DawnwoodError, invalidData, invalidOption } from "../base/errors.js";
 import { type Given, resolveOptions } from "../base/options.js";
-import type { Batches } from "../data/batches.js";
-import type { Dataset } from "../data/dataset.js";
-import { readArff } from "./arff/read.js";
-import { Assembly } from "./assembly.js";
-import type { Texts } from "./builder.js";
-import { readCsv } from "./csv/read.js";
-import { binaryFormat, type Format, refuseIdleOptions, textFormat } from "./formats.js";
-import { type Knowledge, noRows, type Plan, Retype } from "./frame.js";
-import { readJson, readJsonLines, startsWithLines } from "./json/read.js";
-import { readLibsvm } from "./libsvm/read.js";
+import type { Batches, Dataset } from "../table/dataset.js";
+import { readArff } from "./formats/arff/read.js";
+import { readCsv } from "./formats/csv/read.js";
+import { binaryFormat, type Format, refuseIdleOptions, textFormat } from "./formats/detect.js";
+import { readJson, readJsonLines, startsWithLines } from "./formats/json/read.js";
+import { readLibsvm } from "./formats/libsvm/read.js";
+import { Assembly } from "./infer/assembly.js";
+import type { Texts } from "./infer/builder.js";
+import type { ReadColumn } from "./infer/column-type.js";
+import { type Knowledge, noRows, type Plan, Retype } from "./infer/frame.js";
+import { Roles } from "./infer/roles.js";
 import { batchOptions, type ReadOptions, type ReadSettings, readOptions } from "./options.js";
-import { type Part, partsOf } from "./parts.js";
-import { Roles } from "./roles.js";
-import type { Opened, TableSource } from "./source.js";
-import { isStream, Tape } from "./tape.js";
-import { asText, startsAsUtf8 } from "./text.js";
-import type { ReadColumn } from "./typing.js";
+import { type Part, partsOf } from "./source/parts.js";
+import type { Opened, TableSource } from "./source/source.js";
+import { isStream, Tape } from "./source/tape.js";
+import { asText, startsAsUtf8 } from "./source/text.js";
 
 interface Batch {
   readonly data: Dataset;
@@ -55,9 +54,9 @@ async function* fill(
   plan: Plan,
 ): AsyncGenerator<void> {
   // These three bring large libraries, so they load only when they are needed.
-  if (workbook) yield* (await import("./xlsx/read.js")).readWorkbook(workbook, plan);
-  else if (format === "parquet") yield* (await import("./parquet/read.js")).readParquet(file, plan);
-  else if (format === "arrow") yield* (await import("./arrow/read.js")).readArrow(file, plan);
+  if (workbook) yield* (await import("./formats/xlsx/read.js")).readWorkbook(workbook, plan);
+  else if (format === "parquet") yield* (await import("./formats/parquet/read.js")).readParquet(file, plan);
+  else if (format === "arrow") yield* (await import("./formats/arrow/read.js")).readArrow(file, plan);
   else if (format !== "xlsx")
     yield* { csv: readCsv, json: readJson, jsonl: readJsonLines, arff: readArff }[format](file, plan);
 }

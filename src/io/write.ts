@@ -2,12 +2,12 @@
 
 import { refuse } from "../base/errors.js";
 import type { Given } from "../base/options.js";
-import type { Dataset } from "../data/dataset.js";
-import type { Label } from "../data/schema.js";
 import { decide, decisionOf } from "../model/decision.js";
 import { outputNames } from "../model/definition.js";
 import type { labelOptions, Model } from "../model/model.js";
 import { applyLink } from "../objective/link.js";
+import type { Dataset } from "../table/dataset.js";
+import type { Label } from "../table/schema/schema.js";
 
 export type Cell = string | number | boolean | null | undefined;
 

@@ -1,6 +1,6 @@
 // Scores of predicted classes, all from one table of counts.
 
-import { sum } from "../base/math.js";
+import { sum } from "../base/numeric/math.js";
 import type { Numbers } from "./losses.js";
 
 /** The weight of the rows of each actual class, by predicted class. */

@@ -2,9 +2,9 @@
 
 import { invalidData } from "../base/errors.js";
 import { domain, optional } from "../base/options.js";
-import { encodeWeights, isMissing } from "../data/columns.js";
-import type { Label } from "../data/schema.js";
-import { isList } from "../data/sources.js";
+import type { Label } from "../table/schema/schema.js";
+import { encodeWeights, isMissing } from "../table/storage/columns.js";
+import { isList } from "../table/storage/sources.js";
 
 export type Labels = ArrayLike<Label>;
 

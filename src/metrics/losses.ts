@@ -1,7 +1,7 @@
 // Weighted scores of numeric predictions. Classes are numbered from 0, and probabilities have a column for each.
 
 import { invalidData } from "../base/errors.js";
-import { argmax, clamp, exp, log } from "../base/math.js";
+import { argmax, clamp, exp, log } from "../base/numeric/math.js";
 
 export type Numbers = ArrayLike<number>;
 export type Score = (targets: Numbers, predictions: Numbers, weights?: Numbers) => number;

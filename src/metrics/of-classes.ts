@@ -1,11 +1,11 @@
 // The public scores of predicted classes and their probabilities.
 
 import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
-import { log, sum } from "../base/math.js";
+import { log, sum } from "../base/numeric/math.js";
 import { type Given, integer, listOf, oneOf, option, optional, resolveOptions } from "../base/options.js";
-import type { Matrix } from "../data/cells.js";
-import { compareLabels, type Label, labelDomain, MAX_CLASSES } from "../data/schema.js";
-import { isList } from "../data/sources.js";
+import { compareLabels, type Label, labelDomain, MAX_CLASSES } from "../table/schema/schema.js";
+import type { Matrix } from "../table/storage/cells.js";
+import { isList } from "../table/storage/sources.js";
 import { accuracyOf, countPairs, matthewsOf, rateOf } from "./confusion.js";
 import { check, type Labels, weightOptions } from "./given.js";
 import * as losses from "./losses.js";

@@ -11,8 +11,8 @@ import {
   optional,
   resolveOptions,
 } from "../base/options.js";
-import { encodeEvents, encodeQueries, queryStarts } from "../data/sides.js";
-import { isList } from "../data/sources.js";
+import { encodeEvents, encodeQueries, queryStarts } from "../table/roles/meta-columns.js";
+import { isList } from "../table/storage/sources.js";
 import { concordanceIndex } from "./concordance.js";
 import { check, type Labels, weightOptions } from "./given.js";
 import * as losses from "./losses.js";

@@ -1,9 +1,9 @@
 // Precision against recall as a threshold falls, the threshold that suits a goal, and how well probabilities are calibrated.
 
 import { invalidData, invalidOption } from "../base/errors.js";
-import { argmax, range, sum } from "../base/math.js";
+import { argmax, range, sum } from "../base/numeric/math.js";
 import { fraction, option, optional, positive, type Resolved, whenSet } from "../base/options.js";
-import { firstAtLeast } from "../data/binning.js";
+import { firstAtLeast } from "../binning/edges.js";
 import { meanSquaredError, type Numbers, type Score } from "./losses.js";
 import { descendingOrder } from "./order.js";
 

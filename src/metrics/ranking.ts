@@ -1,6 +1,6 @@
 // Scores of the order within queries. Rows with equal scores share their ranks, so the rows' own order cannot matter.
 
-import { exp, log, powerOfTwo } from "../base/math.js";
+import { exp, log, powerOfTwo } from "../base/numeric/math.js";
 import type { Numbers } from "./losses.js";
 import { weightedMean } from "./losses.js";
 import { descendingOrder } from "./order.js";

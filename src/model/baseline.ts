@@ -2,10 +2,10 @@
 
 import { repeatRow } from "../backend/evaluate.js";
 import { show } from "../base/errors.js";
-import { clamp, log, sum } from "../base/math.js";
-import type { Table } from "../data/table.js";
-import { encodeTargets, looksLikeClasses } from "../data/targets.js";
+import { clamp, log, sum } from "../base/numeric/math.js";
 import { classTotals, meanTarget, quantileTarget } from "../objective/constants.js";
+import { encodeTargets, looksLikeClasses } from "../table/roles/targets.js";
+import type { Table } from "../table/table.js";
 import type { Definition } from "./definition.js";
 import { outcomesOf } from "./outcomes.js";
 import { levelsOf } from "./scorers.js";

@@ -1,11 +1,11 @@
 // How a row's margins become its prediction.
 
 import { DawnwoodError, invalidOption, show } from "../base/errors.js";
-import { argmax, range } from "../base/math.js";
+import { argmax, range } from "../base/numeric/math.js";
 import { number, optional, type Resolved, whenSet } from "../base/options.js";
-import type { Label } from "../data/schema.js";
-import { labelDomain } from "../data/schema.js";
 import { applyLink, isBinary } from "../objective/link.js";
+import type { Label } from "../table/schema/schema.js";
+import { labelDomain } from "../table/schema/schema.js";
 import type { Definition, Prediction } from "./definition.js";
 
 export const positiveClass = optional(labelDomain, "The class that is meant. By default the second of two.");

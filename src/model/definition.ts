@@ -1,12 +1,11 @@
 // All that a fitted model is, as plain data, and how its trees make a prediction.
 
 import { DawnwoodError, invalidOption } from "../base/errors.js";
-import { addInto, argmax } from "../base/math.js";
-import { singleBetween } from "../base/single.js";
-import type { Matrix } from "../data/cells.js";
-import type { Schema } from "../data/row.js";
-import type { Label } from "../data/schema.js";
+import { singleBetween } from "../base/numeric/float32.js";
+import { addInto, argmax } from "../base/numeric/math.js";
 import { applyLink, type Link } from "../objective/link.js";
+import type { Label, Schema } from "../table/schema/schema.js";
+import type { Matrix } from "../table/storage/cells.js";
 import type { Tree } from "../tree/tree.js";
 
 export type Learner = "booster" | "forest" | "tree";

@@ -2,14 +2,14 @@
 
 import { DawnwoodError, invalidData } from "../base/errors.js";
 import { type Given, resolveOptions } from "../base/options.js";
-import { type Dataset, tableOf } from "../data/dataset.js";
-import { DistantDataset } from "../data/distant.js";
-import type { Label } from "../data/schema.js";
-import type { Table } from "../data/table.js";
 import type { ThresholdChoice } from "../metrics/precision.js";
 import { bestThreshold, goalOptions, oneClass, tracePrecision } from "../metrics/precision.js";
 import type { ConfusionMatrix } from "../metrics/public.js";
 import { applyLink } from "../objective/link.js";
+import { type Dataset, tableOf } from "../table/dataset.js";
+import { DistantDataset } from "../table/distributed-dataset.js";
+import type { Label } from "../table/schema/schema.js";
+import type { Table } from "../table/table.js";
 import { baselineScores, scoreWarnings } from "./baseline.js";
 import type { Decision } from "./decision.js";
 import { decisionOf, positiveClass, threshold } from "./decision.js";

@@ -3,9 +3,9 @@
 import * as v from "valibot";
 import { DawnwoodError, show } from "../base/errors.js";
 import { isRecord, listOf, openFraction } from "../base/options.js";
-import { KINDS, ROUNDINGS } from "../cells/reading.js";
-import { featureOf, MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../data/schema.js";
 import { CLASS_LINKS, isBinary, VALUE_LINKS } from "../objective/link.js";
+import { KINDS, ROUNDINGS } from "../table/parse/reading.js";
+import { featureOf, MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../table/schema/schema.js";
 import { type Definition, roundCount, versionOf } from "./definition.js";
 import { count, damaged, decodeTree, encodeNumber, encodeTree, finite, numbers, treeSchema } from "./tree-format.js";
 

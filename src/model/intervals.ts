@@ -1,7 +1,7 @@
 // Conformal intervals: a share of held-out errors, each over its row's scale, put around a new row's prediction.
 
 import { DawnwoodError, invalidOption } from "../base/errors.js";
-import { exp } from "../base/math.js";
+import { exp } from "../base/numeric/math.js";
 import { openFraction, option } from "../base/options.js";
 import type { Link } from "../objective/link.js";
 import { applyLink } from "../objective/link.js";

@@ -1,14 +1,14 @@
 // A table's targets and side columns, as the numbers that objectives and scores read.
 
 import { invalidData, show } from "../base/errors.js";
-import { range } from "../base/math.js";
-import type { Target } from "../data/columns.js";
-import { checkOffsetCount } from "../data/offsets.js";
-import type { Sides } from "../data/sides.js";
-import { queryStarts } from "../data/sides.js";
-import type { Table } from "../data/table.js";
-import { numericTarget } from "../data/targets.js";
+import { range } from "../base/numeric/math.js";
 import type { Outcomes } from "../objective/objective.js";
+import type { Sides } from "../table/roles/meta-columns.js";
+import { queryStarts } from "../table/roles/meta-columns.js";
+import { checkOffsetCount } from "../table/roles/offsets.js";
+import { numericTarget } from "../table/roles/targets.js";
+import type { Target } from "../table/storage/columns.js";
+import type { Table } from "../table/table.js";
 import type { Definition } from "./definition.js";
 
 /** Each output's offsets. */

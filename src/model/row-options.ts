@@ -1,7 +1,7 @@
 // The options of a prediction, which a model and its compiled form share.
 
 import { integer, isRecord, optional, type Resolved, resolveOptions } from "../base/options.js";
-import { rowOptions } from "../data/offsets.js";
+import { rowOptions } from "../table/roles/offsets.js";
 import { decisionOptions } from "./decision.js";
 
 export const roundOptions = {

@@ -1,7 +1,7 @@
 // The metrics that are taken on the host, from a model's margins.
 
 import { invalidData } from "../base/errors.js";
-import { range, sum } from "../base/math.js";
+import { range, sum } from "../base/numeric/math.js";
 import { concordanceIndex } from "../metrics/concordance.js";
 import * as losses from "../metrics/losses.js";
 import { meanOverQueries, RANKING_SCORES } from "../metrics/ranking.js";

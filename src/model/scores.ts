@@ -1,12 +1,9 @@
 // The scores of a model's margins on labelled rows.
 
 import { DawnwoodError, invalidOption } from "../base/errors.js";
-import { sigmoid, sum } from "../base/math.js";
+import { sigmoid, sum } from "../base/numeric/math.js";
 import type { Resolved } from "../base/options.js";
 import { oneOf } from "../base/options.js";
-import type { Label } from "../data/schema.js";
-import type { Table } from "../data/table.js";
-import { classesOf, encodeTargets, looksLikeClasses } from "../data/targets.js";
 import { accuracyOf, classRates, countPairs, matthewsOf, rateOf } from "../metrics/confusion.js";
 import * as losses from "../metrics/losses.js";
 import { brierScore, meanAveragePrecision, oneClass, tracePrecision } from "../metrics/precision.js";
@@ -15,6 +12,9 @@ import { areaOfScores, areaUnderRoc } from "../metrics/roc.js";
 import { applyLink } from "../objective/link.js";
 import type { MetricName } from "../objective/metric.js";
 import type { Outcomes } from "../objective/objective.js";
+import { classesOf, encodeTargets, looksLikeClasses } from "../table/roles/targets.js";
+import type { Label } from "../table/schema/schema.js";
+import type { Table } from "../table/table.js";
 import type { Decision } from "./decision.js";
 import { classOf, decisionOf, type decisionOptions, positiveOf } from "./decision.js";
 import type { Definition } from "./definition.js";

@@ -2,7 +2,7 @@
 
 import * as v from "valibot";
 import { DawnwoodError } from "../base/errors.js";
-import type { Feature } from "../data/schema.js";
+import type { Feature } from "../table/schema/schema.js";
 import { type Condition, categoryGroups, createTree, MAX_CHILDREN, packRoutes, type Tree } from "../tree/tree.js";
 
 export function damaged(where: string, problem: string): DawnwoodError {

@@ -1,7 +1,7 @@
 // Accelerated failure time: the logarithm of a time is the margin, plus noise of a given shape and scale.
 // A backend's columns are that logarithm and the event, and `parameter` is 1 over the scale.
 
-import { exp, log, range, sum } from "../base/math.js";
+import { exp, log, range, sum } from "../base/numeric/math.js";
 import { checkTargets } from "./constants.js";
 import { checkHasEvent } from "./cox.js";
 import { formula } from "./formula.js";

@@ -1,11 +1,11 @@
 // The best constants for weighted targets, from sums that are free of order.
 
 import { invalidData } from "../base/errors.js";
-import { addExactly, SUM_LIMBS, valueOfLimbs } from "../base/exact-sum.js";
-import { clamp, exp, log, nearest, powerOfTwo, range, sum } from "../base/math.js";
-import { quantileOfRows, wholeWeightShift } from "../base/quantile.js";
-import type { Weighted } from "../base/whole.js";
-import { wholeCount, wholeFirst, wholeSum, wholeWeight } from "../base/whole.js";
+import type { Weighted } from "../base/numeric/collective.js";
+import { wholeCount, wholeFirst, wholeSum, wholeWeight } from "../base/numeric/collective.js";
+import { addExactly, SUM_LIMBS, valueOfLimbs } from "../base/numeric/exact-sum.js";
+import { clamp, exp, log, nearest, powerOfTwo, range, sum } from "../base/numeric/math.js";
+import { quantileOfRows, wholeWeightShift } from "../base/numeric/quantile.js";
 import type { Numbers } from "../metrics/losses.js";
 import type { Outcomes } from "./objective.js";
 

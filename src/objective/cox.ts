@@ -2,8 +2,8 @@
 // A row's gradient depends on every row that outlasts it, so it is taken on the host, over the rows in order of time.
 
 import { invalidData } from "../base/errors.js";
-import { argmax, expBelow, log, sum } from "../base/math.js";
-import { wholeCount } from "../base/whole.js";
+import { wholeCount } from "../base/numeric/collective.js";
+import { argmax, expBelow, log, sum } from "../base/numeric/math.js";
 import { descendingOrder } from "../metrics/order.js";
 import { checkTargets } from "./constants.js";
 import type { Family, HostGradients, Outcomes } from "./objective.js";

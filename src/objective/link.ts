@@ -1,6 +1,6 @@
 // What a model's margins stand for.
 
-import { argmax, exp, log, sigmoid } from "../base/math.js";
+import { argmax, exp, log, sigmoid } from "../base/numeric/math.js";
 
 export type Task = "regression" | "classification";
 

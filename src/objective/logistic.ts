@@ -1,5 +1,5 @@
 import { invalidOption } from "../base/errors.js";
-import { clamp, sigmoid } from "../base/math.js";
+import { clamp, sigmoid } from "../base/numeric/math.js";
 import { logShares, meanTarget, weightedTotal } from "./constants.js";
 import { formula } from "./formula.js";
 import type { Family, Outcomes } from "./objective.js";

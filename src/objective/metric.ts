@@ -1,9 +1,9 @@
 // The validation metrics that are a mean of each row's loss, which a backend can sum without giving up its margins.
 
-import { weightedLimbs } from "../base/exact-sum.js";
-import { argmax } from "../base/math.js";
-import type { NumericArray } from "../data/cells.js";
+import { weightedLimbs } from "../base/numeric/exact-sum.js";
+import { argmax } from "../base/numeric/math.js";
 import * as losses from "../metrics/losses.js";
+import type { NumericArray } from "../table/storage/cells.js";
 import { applyLink, type Link } from "./link.js";
 
 export const CLASS_METRICS = ["auc", "logLoss", "errorRate"] as const;

@@ -1,9 +1,9 @@
 // What an objective is.
 
-import type { Weighted } from "../base/whole.js";
-import type { NumericArray } from "../data/cells.js";
-import type { Label } from "../data/schema.js";
+import type { Weighted } from "../base/numeric/collective.js";
 import type { Numbers } from "../metrics/losses.js";
+import type { Label } from "../table/schema/schema.js";
+import type { NumericArray } from "../table/storage/cells.js";
 import type { Link, Task } from "./link.js";
 import type { MetricName } from "./metric.js";
 

@@ -1,5 +1,5 @@
-import { log, sum } from "../base/math.js";
-import { wholeWeight } from "../base/whole.js";
+import { wholeWeight } from "../base/numeric/collective.js";
+import { log, sum } from "../base/numeric/math.js";
 import { LEAST_SHARE, logShares, meanTarget, weightedTotal } from "./constants.js";
 import { formula } from "./formula.js";
 import { applyLink } from "./link.js";

@@ -1,9 +1,9 @@
 // The playground's actions, and the controls that start them. One action runs at a time, and a new one ends the last.
 
 import { messageOf } from "../base/errors.js";
-import { leakWarnings } from "../data/traps.js";
 import type { Dataset, Label } from "../index.js";
 import { loadModel, readDataset } from "../io/index.js";
+import { leakWarnings } from "../table/diagnostics/leakage.js";
 import { OpenFile } from "./columns.js";
 import { byId, create, download, setUpTabs, valueIn } from "./dom.js";
 import { reasonFor, showBadge } from "./machine.js";

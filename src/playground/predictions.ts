@@ -1,12 +1,12 @@
 // A model's predictions for a file: the rows as it needs them, and a CSV file that says which row is which.
 
 import { show } from "../base/errors.js";
-import { range } from "../base/math.js";
+import { range } from "../base/numeric/math.js";
 import { resolveOptions } from "../base/options.js";
 import type { Dataset, Model } from "../index.js";
-import { keptCell } from "../io/dataset.js";
-import { noRows } from "../io/frame.js";
 import { type ReadOptions, readDataset } from "../io/index.js";
+import { keptCell } from "../io/infer/dataset.js";
+import { noRows } from "../io/infer/frame.js";
 import { readOptions } from "../io/options.js";
 import { readParts } from "../io/read.js";
 import { type Cell, csvLine, predictionHeader, predictionRows, probabilityNames } from "../io/write.js";

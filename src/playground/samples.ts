@@ -1,6 +1,6 @@
 // The tables that the page offers. Each is a file, so that it goes the same way as one that is dropped.
 
-import { clamp } from "../base/math.js";
+import { clamp } from "../base/numeric/math.js";
 import { uniform } from "../base/random.js";
 import { valueIn } from "./dom.js";
 

@@ -1,7 +1,7 @@
 // The options form, and training and racing by it.
 
 import { withAdapter } from "../backend/adapter.js";
-import { range } from "../base/math.js";
+import { range } from "../base/numeric/math.js";
 import {
   type BoosterOptions,
   Dataset,
@@ -13,7 +13,7 @@ import {
   trainForest,
   trainTree,
 } from "../index.js";
-import { race, raceLines } from "../learn/race.js";
+import { race, raceLines } from "../train/race.js";
 import { byId, choices, create, field, valueIn } from "./dom.js";
 
 type Options = Record<string, unknown>;

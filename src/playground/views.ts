@@ -1,12 +1,12 @@
 // The views of a model's trees, and of one row that can be edited.
 
 import { messageOf } from "../base/errors.js";
-import type { Feature } from "../data/schema.js";
 import { featureImportance } from "../explain/importance.js";
 import { rounding, valueText } from "../explain/wording.js";
 import type { Dataset, Model, Value } from "../index.js";
 import { plotTree, plotWaterfall } from "../plot/index.js";
 import { recordAt } from "../plot/report/subject.js";
+import type { Feature } from "../table/schema/schema.js";
 import { byId, choices, create, facts, field, figureElement, valueIn } from "./dom.js";
 import type { Source } from "./predictions.js";
 

@@ -3,8 +3,8 @@
 import { scaleLinear, scaleUtc } from "d3-scale";
 import { invalidData } from "../base/errors.js";
 import { integer, option, optional, text } from "../base/options.js";
-import type { Reading } from "../cells/reading.js";
 import { valueText } from "../explain/wording.js";
+import type { Reading } from "../table/parse/reading.js";
 import { type Caption, colourOf, label, markerAt, type Picture, picture, strokeOf, tag, textWidth } from "./svg.js";
 
 /** What is used of d3's linear scale. Our declarations cannot name d3's own type, which users do not have. */

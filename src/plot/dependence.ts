@@ -1,13 +1,13 @@
 // A picture of how a model's output moves with one feature.
 
 import { invalidData } from "../base/errors.js";
-import { range } from "../base/math.js";
+import { range } from "../base/numeric/math.js";
 import type { Resolved } from "../base/options.js";
 import { domain, type Given, optional, resolveOptions } from "../base/options.js";
-import { columnOf, evenlySpaced } from "../data/cells.js";
-import { Dataset } from "../data/dataset.js";
-import { findColumn, type Label } from "../data/schema.js";
 import type { PartialDependence } from "../explain/dependence.js";
+import { Dataset } from "../table/dataset.js";
+import { findColumn, type Label } from "../table/schema/schema.js";
+import { columnOf, evenlySpaced } from "../table/storage/cells.js";
 import type { Scale } from "./axes.js";
 import { AXIS_HEIGHT, chart, extent, legend, linePath, ROW_HEIGHT, rowChart, sizeOptions } from "./axes.js";
 import type { Caption } from "./svg.js";

@@ -3,10 +3,10 @@
 import { invalidData } from "../base/errors.js";
 import type { Resolved } from "../base/options.js";
 import { domain, type Given, optional, resolveOptions } from "../base/options.js";
-import { evenlySpaced } from "../data/cells.js";
-import { Dataset } from "../data/dataset.js";
-import { compareLabels, findColumn, type Label } from "../data/schema.js";
 import type { DecisionBoundary, Outline } from "../explain/boundary.js";
+import { Dataset } from "../table/dataset.js";
+import { compareLabels, findColumn, type Label } from "../table/schema/schema.js";
+import { evenlySpaced } from "../table/storage/cells.js";
 import { chart, linePath, sizeOptions } from "./axes.js";
 import { MOST_POINTS } from "./scores.js";
 import { colourOf, markerAt, type Picture, tag, tooltip } from "./svg.js";

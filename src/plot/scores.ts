@@ -1,13 +1,13 @@
 // Pictures of how well a model does.
 
 import { invalidData } from "../base/errors.js";
-import { sum } from "../base/math.js";
+import { sum } from "../base/numeric/math.js";
 import { type Given, listOf, optional, resolveOptions, text } from "../base/options.js";
-import type { Label } from "../data/schema.js";
 import type { ConfusionMatrix } from "../metrics/public.js";
 import type { RocCurve } from "../metrics/roc.js";
 import type { History } from "../model/definition.js";
 import { Model } from "../model/model.js";
+import type { Label } from "../table/schema/schema.js";
 import { chart, END, extent, GRID, GUIDE, linePath, MIDDLE, sizeOptions } from "./axes.js";
 import {
   colourOf,

@@ -1,20 +1,20 @@
 // Pictures of contributions: over many rows, and for one.
 
 import { invalidOption } from "../base/errors.js";
-import { argmax, range, sum } from "../base/math.js";
+import { argmax, range, sum } from "../base/numeric/math.js";
 import { type Given, integer, optional, resolveOptions } from "../base/options.js";
 import { uniform } from "../base/random.js";
-import { alignInput, type Input } from "../data/align.js";
-import { type Cells, columnOf, evenlySpaced } from "../data/cells.js";
-import { Dataset } from "../data/dataset.js";
-import { offsetsOfRow } from "../data/offsets.js";
-import type { Row } from "../data/row.js";
 import { explainedClass } from "../explain/classes.js";
 import type { ContributionOptions } from "../explain/contributions.js";
 import { contributionOptions, contributions } from "../explain/contributions.js";
 import { rounding, valueText } from "../explain/wording.js";
 import { outputNames } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
+import { Dataset } from "../table/dataset.js";
+import { offsetsOfRow } from "../table/roles/offsets.js";
+import { alignInput, type Input } from "../table/schema/align.js";
+import type { Row } from "../table/schema/row.js";
+import { type Cells, columnOf, evenlySpaced } from "../table/storage/cells.js";
 import { AXIS_HEIGHT, extent, GUIDE, rowChart } from "./axes.js";
 import { rankedOptions } from "./features.js";
 import {

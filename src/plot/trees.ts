@@ -2,7 +2,7 @@
 
 import { hierarchy, tree as treeLayout } from "d3-hierarchy";
 import { DawnwoodError, invalidData } from "../base/errors.js";
-import { range } from "../base/math.js";
+import { range } from "../base/numeric/math.js";
 import {
   domain,
   type Given,
@@ -13,12 +13,12 @@ import {
   type Resolved,
   resolveOptions,
 } from "../base/options.js";
-import type { Row } from "../data/row.js";
 import type { NodeSplit } from "../explain/nodes.js";
 import { decisionPath, type TreeNode, treeNodes, whichTree } from "../explain/nodes.js";
 import type { Span } from "../explain/wording.js";
 import { outcomeOf, rounding, spanOf, spanText, subjectOf } from "../explain/wording.js";
 import { definitionOf, type Model } from "../model/model.js";
+import type { Row } from "../table/schema/row.js";
 import { END, sizeOptions } from "./axes.js";
 import {
   type Caption,

@@ -11,12 +11,6 @@ import {
   optional,
   resolveOptions,
 } from "../base/options.js";
-import { isNumericArray, type Matrix, type SparseMatrix } from "../data/cells.js";
-import { offsetOptions, offsetsOfRow, offsetsOfRows } from "../data/offsets.js";
-import type { NamedColumns } from "../data/row.js";
-import { alignRow, checkWidth, encodeCell, isNamedColumns, type Row, recordsOf } from "../data/row.js";
-import { findColumn, type Label } from "../data/schema.js";
-import { checkSparse } from "../data/sources.js";
 import { decide, decisionOf, decisionOptions } from "../model/decision.js";
 import {
   checkHasProbabilities,
@@ -31,6 +25,12 @@ import type { Interval } from "../model/intervals.js";
 import { coverageOptions, intervalsOf, neededIntervals } from "../model/intervals.js";
 import type { Model } from "../model/model.js";
 import { type predictRowOptions, roundOptions, rowSettings } from "../model/row-options.js";
+import { offsetOptions, offsetsOfRow, offsetsOfRows } from "../table/roles/offsets.js";
+import type { NamedColumns } from "../table/schema/row.js";
+import { alignRow, checkWidth, encodeCell, isNamedColumns, type Row, recordsOf } from "../table/schema/row.js";
+import { findColumn, type Label } from "../table/schema/schema.js";
+import { isNumericArray, type Matrix, type SparseMatrix } from "../table/storage/cells.js";
+import { checkSparse } from "../table/storage/sources.js";
 import { lower, type Program } from "../tree/program.js";
 import { Walker } from "../tree/walker.js";
 import { pack, unpack } from "./binary.js";

@@ -1,9 +1,9 @@
 // What a compiled model knows besides its trees. It is stored as JSON.
 
 import { isRecord } from "../base/options.js";
-import { KINDS, ROUNDINGS } from "../cells/reading.js";
 import type { Definition, Intervals } from "../model/definition.js";
 import { CLASS_LINKS, isBinary, type Link, VALUE_LINKS } from "../objective/link.js";
+import { KINDS, ROUNDINGS } from "../table/parse/reading.js";
 import type { Program } from "../tree/program.js";
 import { damaged } from "./binary.js";
 

@@ -2,18 +2,18 @@
 
 import { joinBytes } from "../base/bytes.js";
 import { DawnwoodError, invalidData } from "../base/errors.js";
-import { alignInput, offsetsOfInput } from "../data/align.js";
-import type { Cells } from "../data/cells.js";
-import { matrixCells } from "../data/cells.js";
-import { isMissing } from "../data/columns.js";
-import { Dataset } from "../data/dataset.js";
-import { unseenDoubt } from "../data/doubts.js";
-import { offsetsOfRows } from "../data/offsets.js";
-import { alignRow, type Row } from "../data/row.js";
-import { fieldOf, isList } from "../data/sources.js";
-import { parseRecords } from "../io/json/layouts.js";
+import { parseRecords } from "../io/formats/json/layouts.js";
 import { readDataset } from "../io/read.js";
 import type { Model } from "../model/model.js";
+import { Dataset } from "../table/dataset.js";
+import { unseenDoubt } from "../table/diagnostics/columns.js";
+import { offsetsOfRows } from "../table/roles/offsets.js";
+import { alignInput, offsetsOfInput } from "../table/schema/align.js";
+import { alignRow, type Row } from "../table/schema/row.js";
+import type { Cells } from "../table/storage/cells.js";
+import { matrixCells } from "../table/storage/cells.js";
+import { isMissing } from "../table/storage/columns.js";
+import { fieldOf, isList } from "../table/storage/sources.js";
 
 const decoder = new TextDecoder();
 

@@ -1,8 +1,8 @@
 // The OpenAPI document, with the model's own features as the fields of a row.
 
-import { kindOf } from "../data/schema.js";
 import { contributionOptions } from "../explain/contributions.js";
 import type { Model } from "../model/model.js";
+import { kindOf } from "../table/schema/schema.js";
 
 const json = (schema: object): object => ({ "application/json": { schema } });
 const listOf = (items: object): object => ({ type: "array", items });

@@ -1,6 +1,6 @@
 // Split search by absolute error. Medians do not add, so this search reads the node's rows as well as its bins.
 
-import { binColumn } from "../wasm/table.js";
+import { binColumn } from "../binning/table.js";
 import type { Node } from "./node.js";
 import type { SplitSearch } from "./search.js";
 

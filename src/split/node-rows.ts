@@ -1,14 +1,14 @@
 // The host's own list of each node's rows, for small nodes and for searches that need more than a histogram.
 // It is partitioned only when asked for, so a tree that stays on the backend costs nothing here.
 
-import { range } from "../base/math.js";
-import { exactBins } from "../data/binning.js";
-import type { Cells } from "../data/cells.js";
+import { range } from "../base/numeric/math.js";
+import { exactBins } from "../binning/edges.js";
+import { allocateTable, type BinnedTable, binColumn } from "../binning/table.js";
+import type { Cells } from "../table/storage/cells.js";
 import type { Route } from "../tree/route.js";
 import { project } from "../tree/walk.js";
 import { type Heap, Scratch } from "../wasm/heap.js";
 import { routeBytes, writeRoute } from "../wasm/structs.js";
-import { allocateTable, type BinnedTable, binColumn } from "../wasm/table.js";
 import type { Node, Split } from "./node.js";
 import type { TrainingTable } from "./rules.js";
 

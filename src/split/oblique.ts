@@ -1,11 +1,11 @@
 // Splits on a weighted sum of two features. A pair's weights are fitted to the node by least squares, and the sum is
 // then binned and scanned like any feature. The best pair's direction is refined by a few small turns.
 
-import { argmax } from "../base/math.js";
-import type { Cells } from "../data/cells.js";
+import { argmax } from "../base/numeric/math.js";
+import { binColumn } from "../binning/table.js";
+import type { Cells } from "../table/storage/cells.js";
 import type { Oblique } from "../tree/tree.js";
 import { project } from "../tree/walk.js";
-import { binColumn } from "../wasm/table.js";
 import { type Candidate, ranked } from "./chooser.js";
 import type { Node, Split } from "./node.js";
 import { MADE_UP, type SplitSearch } from "./search.js";

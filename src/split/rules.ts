@@ -1,9 +1,9 @@
 // What a learner tells the split search and the grower.
 
-import type { Cells } from "../data/cells.js";
+import type { BinnedTable } from "../binning/table.js";
 import { FEW_CATEGORIES } from "../generated/kernels.js";
+import type { Cells } from "../table/storage/cells.js";
 import type { Channels, Scale } from "../wasm/records.js";
-import type { BinnedTable } from "../wasm/table.js";
 
 /** How every tree of a model grows. Plain data, so that it can be sent to a worker. */
 export interface GrowthRules {

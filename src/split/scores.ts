@@ -1,9 +1,9 @@
 // Scores the columns of many nodes' histograms at once, on the pool.
 
+import { binCount } from "../binning/table.js";
 import { LevelJob, SearchJob } from "../generated/kernels.js";
 import { Scratch } from "../wasm/heap.js";
 import type { Pool } from "../wasm/pool.js";
-import { binCount } from "../wasm/table.js";
 import type { Node } from "./node.js";
 import type { TrainingTable } from "./rules.js";
 import { createWorkspace, type SplitSearch, searchNodeBytes, writeSearchNode } from "./search.js";

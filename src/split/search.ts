@@ -1,7 +1,8 @@
 // The one split search: the typed face of its kernels, with their rules and one thread's list of bins.
 
 import type { Lead } from "../backend/contract.js";
-import { powerOfTwo } from "../base/math.js";
+import { powerOfTwo } from "../base/numeric/math.js";
+import { type BinnedTable, binCount, mostBins } from "../binning/table.js";
 import {
   CRITERION_ENTROPY,
   CRITERION_GAIN_RATIO,
@@ -17,7 +18,6 @@ import {
 } from "../generated/kernels.js";
 import type { Heap } from "../wasm/heap.js";
 import { writeStatistics } from "../wasm/structs.js";
-import { type BinnedTable, binCount, mostBins } from "../wasm/table.js";
 import type { Node } from "./node.js";
 import { NodeRows } from "./node-rows.js";
 import type { GrowthRules, TrainingTable, TreeInputs } from "./rules.js";

@@ -1,6 +1,6 @@
 // Turns a place in the search's list into a split.
 
-import { argmax } from "../base/math.js";
+import { argmax } from "../base/numeric/math.js";
 import type { Node, Split } from "./node.js";
 import type { TrainingTable } from "./rules.js";
 import type { SplitSearch } from "./search.js";

@@ -1,6 +1,6 @@
 // Where a threshold goes, among the places that part a node's rows alike.
 
-import type { FeatureBins } from "../data/binning.js";
+import type { FeatureBins } from "../binning/edges.js";
 import type { TrainingTable } from "./rules.js";
 
 /** A threshold that `below` is under and `above` is not. */

@@ -1,6 +1,6 @@
 // A split as it applies to binned rows.
 
-import { type FeatureBins, firstAtLeast } from "../data/binning.js";
+import { type FeatureBins, firstAtLeast } from "../binning/edges.js";
 import type { Tree } from "./tree.js";
 
 /** Which child each bin of a feature goes to: by `categories` if it has them, or else by `cut`. */

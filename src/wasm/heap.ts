@@ -1,8 +1,8 @@
 // The WebAssembly memory that a job's threads share, and the kernels bound to it.
 
 import { DawnwoodError } from "../base/errors.js";
-import type { FloatArray } from "../data/cells.js";
 import type { Kernels } from "../generated/kernels.js";
+import type { FloatArray } from "../table/storage/cells.js";
 
 const PAGE = 65536;
 const ALIGNMENT = 64;

@@ -1,7 +1,7 @@
 // What rows add to histograms, and the fixed-point scale at which they do.
 
 import { invalidData } from "../base/errors.js";
-import { addInto, exponentOf, powerOfTwo } from "../base/math.js";
+import { addInto, exponentOf, powerOfTwo } from "../base/numeric/math.js";
 import { MEASURE_BYTES, MeasureJob, TASK_ROWS } from "../generated/kernels.js";
 import type { Heap } from "./heap.js";
 import type { Pool } from "./pool.js";

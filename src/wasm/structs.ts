@@ -1,6 +1,6 @@
 // Writes plain values as the kernels' structs.
 
-import { powerOfTwo } from "../base/math.js";
+import { powerOfTwo } from "../base/numeric/math.js";
 import { Route as RouteStruct, Statistics } from "../generated/kernels.js";
 import type { Route } from "../tree/route.js";
 import type { Heap } from "./heap.js";

@@ -3,8 +3,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Engine } from "../../src/backend/engine.js";
-import { mathConstants } from "../../src/backend/gpu/validation.js";
-import { exp, log } from "../../src/base/math.js";
+import { mathConstants } from "../../src/backend/gpu/grow/validation.js";
+import { exp, log } from "../../src/base/numeric/math.js";
 import { hash } from "../../src/base/random.js";
 import { lossShader } from "../../src/generated/shaders.js";
 import { FORMULAS } from "../../src/objective/families.js";

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { exp, log } from "../../src/base/math.js";
-import { weightedQuantile } from "../../src/base/quantile.js";
+import { exp, log } from "../../src/base/numeric/math.js";
+import { weightedQuantile } from "../../src/base/numeric/quantile.js";
 
 test("exp and log are within two units in the last place of the engine's", () => {
   const isNear = (found, wanted) => Math.abs(found - wanted) <= 2 * Number.EPSILON * Math.abs(wanted);

@@ -5,8 +5,8 @@ import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { launch, serveFolder } from "../support/browser.js";
 import { runNode } from "../support/child.js";
 import { bytesOf } from "../support/data.js";
+import { churnRecords, csvOf } from "../support/leakage.js";
 import { mixedRecords } from "../support/models.js";
-import { churnRecords, csvOf } from "../support/traps.js";
 
 const browsers = { on: await launch(true), off: await launch(false) };
 const command = runNode(["dist/cli/main.js", "playground", "--port", "0", "--json"]);

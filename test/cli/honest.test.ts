@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { expect, test } from "vitest";
 import { runNode } from "../support/child.js";
 import { temporaryFolder } from "../support/data.js";
-import { churnRecords, csvOf, salesRecords } from "../support/traps.js";
+import { churnRecords, csvOf, salesRecords } from "../support/leakage.js";
 
 function folderWith(records) {
   const cwd = temporaryFolder();

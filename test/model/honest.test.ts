@@ -16,8 +16,8 @@ import { compile } from "dawnwood/runtime";
 import { createHandler } from "dawnwood/serve";
 import { describe, expect, test } from "vitest";
 import { expectClose, failure, recordsOf } from "../support/data.js";
+import { churnRecords, csvOf, salesRecords } from "../support/leakage.js";
 import { mixedTable } from "../support/models.js";
-import { churnRecords, csvOf, salesRecords } from "../support/traps.js";
 
 const few = { nEstimators: 30, maxDepth: 2 };
 const churn = Dataset.fromRecords(churnRecords(4000), { target: "status", keep: ["id"] });

@@ -11,9 +11,9 @@ import { afterAll, expect, test } from "vitest";
 import { launch } from "../support/browser.js";
 import { failure } from "../support/data.js";
 import { gallery, HOSTILE } from "../support/gallery.js";
+import { churnRecords } from "../support/leakage.js";
 import { KIND_NAMES, KINDS_OF_MODEL, mixedTable, trainKind } from "../support/models.js";
 import { CASE_NAMES, caseData, OBJECTIVE_CASES } from "../support/objectives.js";
-import { churnRecords } from "../support/traps.js";
 
 const browser = await launch(false);
 const page = await browser.newPage();

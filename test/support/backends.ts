@@ -1,10 +1,10 @@
 // Reaches the backends without a learner.
 
-import { binRows } from "../../src/backend/bin-rows.js";
 import { Engine } from "../../src/backend/engine.js";
 import { Scheduler } from "../../src/backend/scheduler.js";
-import { columnCells } from "../../src/data/cells.js";
-import { sampleBins } from "../../src/wasm/binner.js";
+import { binRows } from "../../src/binning/bin-rows.js";
+import { sampleBins } from "../../src/binning/dense.js";
+import { columnCells } from "../../src/table/storage/cells.js";
 import { denseChannels } from "../../src/wasm/records.js";
 import { watchedDevice } from "./device.js";
 

@@ -2,7 +2,7 @@
 
 import { onTestFinished } from "vitest";
 import { create } from "webgpu";
-import { DAWN_FLAGS } from "../../src/backend/gpu/dawn.js";
+import { DAWN_FLAGS } from "../../src/backend/gpu/device/dawn.js";
 
 const dawn = create(DAWN_FLAGS);
 

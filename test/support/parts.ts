@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from "node:fs";
+import { csvOf } from "./leakage.js";
 import { mixedRecords } from "./models.js";
-import { csvOf } from "./traps.js";
 
 /** Writes the next so many rows to each part of a folder. Only the last has the kind "yew", and the grade "rare". */
 export function writeParts(folder, sizes, seed = 0) {

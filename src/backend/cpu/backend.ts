@@ -1,6 +1,6 @@
 // The CPU backend. It grows one tree at a time, and works on its rows' margins where they lie.
 
-import { argmax, nearest, powerOfTwo } from "../../base/math.js";
+import { argmax, nearest, powerOfTwo } from "../../base/numeric/math.js";
 import type { Tree } from "../../tree/tree.js";
 import { type Magnitudes, type Scale, scaleOf } from "../../wasm/records.js";
 import { writeStatistics } from "../../wasm/structs.js";

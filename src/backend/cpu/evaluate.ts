@@ -1,8 +1,8 @@
 // Batch prediction on the CPU.
 
-import { clamp } from "../../base/math.js";
-import { type Cells, forEachRow, type Stored } from "../../data/cells.js";
+import { clamp } from "../../base/numeric/math.js";
 import { PredictJob, SLOT_CODE, SLOT_LEFT, SLOT_RIGHT } from "../../generated/kernels.js";
+import { type Cells, forEachRow, type Stored } from "../../table/storage/cells.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Heap } from "../../wasm/heap.js";
 import type { Pool } from "../../wasm/pool.js";

@@ -1,9 +1,9 @@
 // Lays out the work of kernels/histogram.ts.
 
-import { clamp, exponentOf, powerOfTwo } from "../../base/math.js";
+import { clamp, exponentOf, powerOfTwo } from "../../base/numeric/math.js";
+import type { BinnedTable } from "../../binning/table.js";
 import { HistogramJob, HistogramTask } from "../../generated/kernels.js";
 import type { Scale } from "../../wasm/records.js";
-import type { BinnedTable } from "../../wasm/table.js";
 import type { ListedNode } from "./row-lists.js";
 import { type CpuWorkspace, TASKS_PER_THREAD } from "./workspace.js";
 

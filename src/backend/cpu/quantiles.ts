@@ -1,7 +1,7 @@
 // Runs kernels/quantiles.ts.
 
-import { powerOfTwo } from "../../base/math.js";
-import { midQuantile, quantileShares } from "../../base/quantile.js";
+import { powerOfTwo } from "../../base/numeric/math.js";
+import { midQuantile, quantileShares } from "../../base/numeric/quantile.js";
 import { QuantileJob } from "../../generated/kernels.js";
 import type { CpuWorkspace } from "./workspace.js";
 

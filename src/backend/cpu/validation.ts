@@ -1,6 +1,6 @@
 // A CPU backend's validation rows: their margins, and the sums of their losses.
 
-import { SUM_LIMBS } from "../../base/exact-sum.js";
+import { SUM_LIMBS } from "../../base/numeric/exact-sum.js";
 import {
   LOSS_ABSOLUTE,
   LOSS_BYTES,

@@ -1,6 +1,7 @@
 // What all the CPU backends of a job share, since only one works at a time.
 
-import { clamp } from "../../base/math.js";
+import { clamp } from "../../base/numeric/math.js";
+import type { RowLayout } from "../../binning/table.js";
 import {
   BATCH_ROWS,
   BlockJob,
@@ -13,7 +14,6 @@ import {
 import { Scratch } from "../../wasm/heap.js";
 import type { Pool } from "../../wasm/pool.js";
 import { RecordMeter } from "../../wasm/records.js";
-import type { RowLayout } from "../../wasm/table.js";
 import type { HistogramStore } from "../histogram-store.js";
 import type { StageClock } from "../run.js";
 import type { Workload } from "../workload.js";

@@ -1,8 +1,8 @@
 // What is needed only once there is a device. `loadGpu` loads it.
 
-export { GpuBackend } from "./backend.js";
-export { GpuContext } from "./context.js";
-export { GpuEvaluator } from "./evaluate.js";
-export { GpuExplainer } from "./explain.js";
-export { place } from "./placement.js";
-export { GpuWorkspace } from "./workspace.js";
+export { GpuContext } from "./device/context.js";
+export { GpuBackend } from "./grow/backend.js";
+export { place } from "./grow/placement.js";
+export { GpuWorkspace } from "./grow/workspace.js";
+export { GpuEvaluator } from "./predict/evaluate.js";
+export { GpuExplainer } from "./predict/explain.js";

@@ -1,8 +1,8 @@
 // A backend over shards of the rows, which can be a shard itself. It merges what they find, and keeps the histograms so that they need not.
 
 import { joinDoubles } from "../../base/bytes.js";
-import { SUM_LIMBS } from "../../base/exact-sum.js";
-import { addInto } from "../../base/math.js";
+import { SUM_LIMBS } from "../../base/numeric/exact-sum.js";
+import { addInto } from "../../base/numeric/math.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Heap } from "../../wasm/heap.js";
 import type { Magnitudes } from "../../wasm/records.js";

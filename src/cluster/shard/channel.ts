@@ -3,7 +3,7 @@
 import { readSync, writeSync } from "node:fs";
 import { Worker } from "node:worker_threads";
 import { selectAcross } from "../../backend/residuals.js";
-import type { Whole } from "../../base/whole.js";
+import type { Whole } from "../../base/numeric/collective.js";
 import { type Answer, decode, encode, lengthsOf, merge, type Request } from "../codec.js";
 
 /** On a thread of its own, so that long work is not taken for a freeze. It ends the process if the worker has gone. */

@@ -4,13 +4,13 @@ import { createHash } from "node:crypto";
 import { stat } from "node:fs/promises";
 import { DawnwoodError, show } from "../../base/errors.js";
 import { fileError } from "../../base/files.js";
-import { range } from "../../base/math.js";
-import type { Dataset } from "../../data/dataset.js";
+import { range } from "../../base/numeric/math.js";
 import type { ReadSettings } from "../../io/options.js";
-import { partsOf } from "../../io/parts.js";
 import { readParts, type Survey, survey } from "../../io/read.js";
-import { isLocal } from "../../io/source.js";
+import { partsOf } from "../../io/source/parts.js";
+import { isLocal } from "../../io/source/source.js";
 import { Model } from "../../model/model.js";
+import type { Dataset } from "../../table/dataset.js";
 import type { Files, Listing } from "../files.js";
 import { shareOfParts } from "../files.js";
 

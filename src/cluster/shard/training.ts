@@ -1,38 +1,37 @@
 // A shard's training rows, from their files to a backend that answers for them.
 
-import { binWith, checkRowCount } from "../../backend/bin-rows.js";
 import type { NodeAnswer, Query, Shard, TreeStart } from "../../backend/contract.js";
 import { Engine } from "../../backend/engine.js";
 import type { Scheduler } from "../../backend/scheduler.js";
 import type { RowState, Workload } from "../../backend/workload.js";
 import { histogramBytes } from "../../backend/workload.js";
 import { DawnwoodError } from "../../base/errors.js";
-import { sum } from "../../base/math.js";
-import type { Whole } from "../../base/whole.js";
-import { alignTable } from "../../data/align.js";
-import type { FeatureBins } from "../../data/binning.js";
-import { binLimit, DistinctValues, exactBins, isSampled, sampleLevel } from "../../data/binning.js";
-import type { Cells, FloatArray } from "../../data/cells.js";
-import type { Target } from "../../data/columns.js";
-import type { Dataset } from "../../data/dataset.js";
-import type { Schema } from "../../data/row.js";
-import type { Feature, Label } from "../../data/schema.js";
-import { MAX_CLASSES } from "../../data/schema.js";
-import type { Sides } from "../../data/sides.js";
-import { mapSides } from "../../data/sides.js";
-import type { Copies } from "../../data/weights.js";
-import { copiesOf, hasWeight, meanWeight } from "../../data/weights.js";
-import type { BoosterSettings } from "../../learn/boost/options.js";
-import { trainingOutcomes } from "../../learn/boost/outcomes.js";
-import { boosterRules } from "../../learn/boost/rules.js";
-import { createState, setMargins, stateBytesPerRow } from "../../learn/boost/state.js";
-import { boosterChannels, boosterWorkload } from "../../learn/boost/workload.js";
-import type { TrainingRows } from "../../learn/prepare/rows.js";
-import { trainingRows } from "../../learn/prepare/rows.js";
+import type { Whole } from "../../base/numeric/collective.js";
+import { sum } from "../../base/numeric/math.js";
+import { binWith, checkRowCount } from "../../binning/bin-rows.js";
+import type { FeatureBins } from "../../binning/edges.js";
+import { binLimit, DistinctValues, exactBins, isSampled, sampleLevel } from "../../binning/edges.js";
+import { allocateTable } from "../../binning/table.js";
 import type { Definition } from "../../model/definition.js";
 import { createObjective } from "../../objective/families.js";
 import type { Outcomes } from "../../objective/objective.js";
-import { allocateTable } from "../../wasm/table.js";
+import type { Dataset } from "../../table/dataset.js";
+import type { Sides } from "../../table/roles/meta-columns.js";
+import { mapSides } from "../../table/roles/meta-columns.js";
+import type { Copies } from "../../table/roles/weights.js";
+import { copiesOf, hasWeight, meanWeight } from "../../table/roles/weights.js";
+import { alignTable } from "../../table/schema/align.js";
+import type { Feature, Label, Schema } from "../../table/schema/schema.js";
+import { MAX_CLASSES } from "../../table/schema/schema.js";
+import type { Cells, FloatArray } from "../../table/storage/cells.js";
+import type { Target } from "../../table/storage/columns.js";
+import type { BoosterSettings } from "../../train/boost/options.js";
+import { trainingOutcomes } from "../../train/boost/outcomes.js";
+import { boosterRules } from "../../train/boost/rules.js";
+import { createState, setMargins, stateBytesPerRow } from "../../train/boost/state.js";
+import { boosterChannels, boosterWorkload } from "../../train/boost/workload.js";
+import type { TrainingRows } from "../../train/prepare/rows.js";
+import { trainingRows } from "../../train/prepare/rows.js";
 
 /** What the host needs of a shard's rows to settle the model's columns and classes. */
 export interface Description extends Sides {

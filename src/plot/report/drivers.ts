@@ -1,13 +1,7 @@
 // What drives it?
 
 import { DawnwoodError } from "../../base/errors.js";
-import { argmax, clamp, range } from "../../base/math.js";
-import { alignInput } from "../../data/align.js";
-import { columnOf } from "../../data/cells.js";
-import { Dataset } from "../../data/dataset.js";
-import type { Row } from "../../data/row.js";
-import type { Label } from "../../data/schema.js";
-import type { Table } from "../../data/table.js";
+import { argmax, clamp, range } from "../../base/numeric/math.js";
 import { decisionBoundary, type Outline, traceLevel } from "../../explain/boundary.js";
 import { withValue } from "../../explain/dependence.js";
 import type { Importance } from "../../explain/importance.js";
@@ -19,6 +13,12 @@ import { outputNames } from "../../model/definition.js";
 import type { Model } from "../../model/model.js";
 import type { ScoreName } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
+import { Dataset } from "../../table/dataset.js";
+import { alignInput } from "../../table/schema/align.js";
+import type { Row } from "../../table/schema/row.js";
+import type { Label } from "../../table/schema/schema.js";
+import { columnOf } from "../../table/storage/cells.js";
+import type { Table } from "../../table/table.js";
 import { drawDependence } from "../dependence.js";
 import { plotImportance } from "../features.js";
 import { drawRegions } from "../regions.js";

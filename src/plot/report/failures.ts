@@ -1,16 +1,16 @@
 // Where does it fail?
 
-import { range } from "../../base/math.js";
-import { alignInput } from "../../data/align.js";
-import type { NumericArray } from "../../data/cells.js";
-import { columnCells, columnOf, evenlySpaced } from "../../data/cells.js";
-import type { Feature, Label } from "../../data/schema.js";
+import { range } from "../../base/numeric/math.js";
 import { featureImportance } from "../../explain/importance.js";
 import { rounding, valueText } from "../../explain/wording.js";
 import { weightedMean } from "../../metrics/losses.js";
 import { classOf, decisionOf } from "../../model/decision.js";
 import { outcomesOf } from "../../model/outcomes.js";
 import { classTable } from "../../model/scores.js";
+import { alignInput } from "../../table/schema/align.js";
+import type { Feature, Label } from "../../table/schema/schema.js";
+import type { NumericArray } from "../../table/storage/cells.js";
+import { columnCells, columnOf, evenlySpaced } from "../../table/storage/cells.js";
 import { rowChart } from "../axes.js";
 import { plotConfusionMatrix } from "../scores.js";
 import type { Caption, Picture } from "../svg.js";

@@ -2,8 +2,8 @@
 
 import type { Given } from "../../base/options.js";
 import { resolveOptions } from "../../base/options.js";
-import type { Dataset } from "../../data/dataset.js";
 import type { Model } from "../../model/model.js";
+import type { Dataset } from "../../table/dataset.js";
 import { driverRecipes, gainRecipe, regionRecipes } from "./drivers.js";
 import { failureRecipes } from "./failures.js";
 import { learningRecipes, qualityRecipes } from "./quality.js";

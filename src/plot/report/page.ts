@@ -2,10 +2,10 @@
 
 import type { Given } from "../../base/options.js";
 import { resolveOptions } from "../../base/options.js";
-import type { Dataset } from "../../data/dataset.js";
-import { leakWarnings } from "../../data/traps.js";
 import { judgingOptions } from "../../model/evaluate.js";
 import type { Model } from "../../model/model.js";
+import type { Dataset } from "../../table/dataset.js";
+import { leakWarnings } from "../../table/diagnostics/leakage.js";
 import { plotWaterfall } from "../shapley.js";
 import { escapeXml, tag } from "../svg.js";
 import { plotTree } from "../trees.js";

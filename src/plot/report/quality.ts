@@ -1,9 +1,6 @@
 // Is the model good?
 
-import { argmax, clamp, range, sum } from "../../base/math.js";
-import type { Dataset } from "../../data/dataset.js";
-import type { Label } from "../../data/schema.js";
-import { numericTarget } from "../../data/targets.js";
+import { argmax, clamp, range, sum } from "../../base/numeric/math.js";
 import { weightedMean } from "../../metrics/losses.js";
 import type { PrecisionRecallCurve } from "../../metrics/precision.js";
 import { oneClass, traceCalibration, tracePrecision } from "../../metrics/precision.js";
@@ -13,6 +10,9 @@ import type { Model } from "../../model/model.js";
 import { outcomesOf } from "../../model/outcomes.js";
 import { levelsOf } from "../../model/scorers.js";
 import { classTable } from "../../model/scores.js";
+import type { Dataset } from "../../table/dataset.js";
+import { numericTarget } from "../../table/roles/targets.js";
+import type { Label } from "../../table/schema/schema.js";
 import { extent } from "../axes.js";
 import type { Spot } from "../curves.js";
 import { diagonal, plotCurves } from "../curves.js";

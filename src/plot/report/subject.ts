@@ -1,12 +1,8 @@
 // What a report's parts share: the model, the rows, and their predictions, which are made once.
 
 import { DawnwoodError } from "../../base/errors.js";
-import { range } from "../../base/math.js";
+import { range } from "../../base/numeric/math.js";
 import type { Resolved } from "../../base/options.js";
-import type { Dataset } from "../../data/dataset.js";
-import { tableOf } from "../../data/dataset.js";
-import type { Value } from "../../data/schema.js";
-import { rowsByQuery } from "../../data/sides.js";
 import { positiveOf } from "../../model/decision.js";
 import type { Evaluation } from "../../model/evaluate.js";
 import { judge, judgingOptions, labelledMargins } from "../../model/evaluate.js";
@@ -15,6 +11,10 @@ import { definitionOf } from "../../model/model.js";
 import { outcomesOf } from "../../model/outcomes.js";
 import type { Judging } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
+import type { Dataset } from "../../table/dataset.js";
+import { tableOf } from "../../table/dataset.js";
+import { rowsByQuery } from "../../table/roles/meta-columns.js";
+import type { Value } from "../../table/schema/schema.js";
 import { sizeOptions } from "../axes.js";
 import type { Picture } from "../svg.js";
 

@@ -1,10 +1,6 @@
 // A report's tables and sentences, as HTML.
 
 import { show } from "../../base/errors.js";
-import { alignInput } from "../../data/align.js";
-import { columnOf, evenlySpaced } from "../../data/cells.js";
-import type { Feature } from "../../data/schema.js";
-import { kindOf } from "../../data/schema.js";
 import { modelShape } from "../../explain/nodes.js";
 import { rounding, valueText } from "../../explain/wording.js";
 import { mainScore } from "../../model/baseline.js";
@@ -12,6 +8,10 @@ import type { Evaluation } from "../../model/evaluate.js";
 import type { Model } from "../../model/model.js";
 import type { Judging, Scores } from "../../model/scores.js";
 import { lossOf } from "../../model/scores.js";
+import { alignInput } from "../../table/schema/align.js";
+import type { Feature } from "../../table/schema/schema.js";
+import { kindOf } from "../../table/schema/schema.js";
+import { columnOf, evenlySpaced } from "../../table/storage/cells.js";
 import type { Attributes } from "../svg.js";
 import { escapeXml, percent, shorten, tag } from "../svg.js";
 import type { Subject } from "./subject.js";

@@ -1,3 +1,2 @@
-export { binRows, sortColumn } from "./bin";
 export { fillBytes } from "./partition";
 export { measureRecords } from "./records";

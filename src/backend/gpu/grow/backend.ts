@@ -1,0 +1,332 @@
+// The GPU backend. Rows, margins and histograms stay on the device. It runs ahead on its own guesses, and answers the
+// host from those for as long as the host's splits agree with them.
+
+import { powerOfTwo } from "../../../base/numeric/math.js";
+import type { Route } from "../../../tree/route.js";
+import type { Tree } from "../../../tree/tree.js";
+import type { Heap } from "../../../wasm/heap.js";
+import { type Magnitudes, type Scale, scaleOf } from "../../../wasm/records.js";
+import type { Lead, NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../../contract.js";
+import type { HistogramStore } from "../../histogram-store.js";
+import type { Rows } from "../../workload.js";
+import type { Download } from "../device/context.js";
+import { gpuFailed } from "../device/failure.js";
+import { DeviceNode, forEachBelow, type Report } from "./nodes.js";
+import { readMagnitudes, readRanks } from "./records.js";
+import type { GpuResiduals } from "./residuals.js";
+import { ENTRY_WORDS, SCALE_BYTES } from "./shape.js";
+import { Forecaster, NO_FORESIGHT } from "./speculation.js";
+import { type Errand, LOWEST, slotsFor, Trip } from "./trip.js";
+import type { GpuWorkspace } from "./workspace.js";
+
+interface GrowingTree {
+  /** By the host's numbers. */
+  readonly nodes: DeviceNode[];
+  scale?: Scale;
+}
+
+function readLeads({ words, firstLead }: Report, channels: number): Lead[] {
+  const leads: Lead[] = [];
+  for (let lead = firstLead; lead !== 0; lead = words[lead]) {
+    const bins: number[] = [];
+    const sums: number[] = [];
+    for (let entry = 0, at = lead + 3; entry < words[lead + 2]; entry++, at += ENTRY_WORDS) {
+      bins.push(words[at]);
+      sums.push(words[at + 2] * 4294967296 + words[at + 1], words[at + 4] * 4294967296 + words[at + 3]);
+      if (channels > 2) sums.push(words[at + 5]);
+    }
+    leads.push({ column: words[lead + 1], bins, sums });
+  }
+  return leads;
+}
+
+export class GpuBackend implements Shard {
+  readonly treesAtOnce: number;
+  readonly batchSize: number;
+  readonly speculation = 64;
+  private readonly trees: GrowingTree[] = [];
+  private readonly forecaster: Forecaster;
+  /** The output of the tree that `findLeaves` was last given. */
+  private refitted = 0;
+  /** The round of the gradients, and the outputs whose records have since been uploaded, and sampled. */
+  private round = -1;
+  private readonly uploaded = new Set<number>();
+  private readonly sampled = new Set<number>();
+  /** The trees that `validate` began. */
+  private begun?: { readonly starts: readonly TreeStart[]; readonly roots: RootAnswer[] };
+  /** Grows when features tie so often that their leads do not fit. */
+  private leadRoom = 1;
+  private recordsCopy?: Float32Array;
+
+  constructor(
+    private readonly workspace: GpuWorkspace,
+    private readonly heap: Heap,
+    private readonly store: HistogramStore,
+    private readonly rows: Rows,
+  ) {
+    this.treesAtOnce = workspace.shape.trees;
+    this.batchSize = workspace.workload.gain ? workspace.shape.slots : Math.min(workspace.shape.slots, store.batchSize);
+    this.forecaster = new Forecaster(workspace.workload.limits);
+  }
+
+  get crowded(): boolean {
+    return this.store.crowded;
+  }
+
+  /** Brings the rows and the starts' records onto the device. */
+  private async enter(starts: readonly TreeStart[]): Promise<void> {
+    const { workspace, rows } = this;
+    await workspace.occupy(rows);
+    for (const { round, output, records, sampleKey } of starts) {
+      if (round !== this.round) {
+        this.round = round;
+        this.uploaded.clear();
+        this.sampled.clear();
+        workspace.records.computeGradients(rows, sampleKey);
+      }
+      if (!records || this.uploaded.has(output)) continue;
+      const { from, offset } = workspace.records.recordsOf(rows, output);
+      workspace.context.upload(from, offset, records);
+      this.uploaded.add(output);
+    }
+  }
+
+  async rankRows(starts: readonly TreeStart[]): Promise<Float64Array[]> {
+    await this.enter(starts);
+    const { context, records } = this.workspace;
+    const downloads = starts.map((start) => records.rank(this.rows, start));
+    return context.read(downloads, (all, offsets) =>
+      downloads.map(({ bytes }, i) => readRanks(all, offsets[i], bytes)),
+    );
+  }
+
+  private launchMeasures(starts: readonly TreeStart[]): Download[] {
+    if (starts.length === 0) return [];
+    const samples = starts.map(({ output }) => !this.sampled.has(output));
+    for (const { output } of starts) this.sampled.add(output);
+    return this.workspace.records.measure(this.rows, starts, samples);
+  }
+
+  async measure(starts: readonly TreeStart[]): Promise<Magnitudes[]> {
+    await this.enter(starts);
+    const downloads = this.launchMeasures(starts);
+    return this.workspace.context.read(downloads, (bytes, offsets) =>
+      starts.map((_, i) => readMagnitudes(bytes, offsets[i])),
+    );
+  }
+
+  private makeTrip(errands: readonly Errand[]): Trip {
+    const { workspace, forecaster, trees } = this;
+    const roots = trees.map(({ nodes }) => nodes[0]);
+    const foresight = workspace.workload.gain?.foreseeable ? forecaster.foresee(errands, roots) : NO_FORESIGHT;
+    return new Trip(workspace, this.store, errands, foresight, this.leadRoom);
+  }
+
+  /** Ends a trip. `use` gets the `others`, which share it. */
+  private async endTrip<T>(
+    trip: Trip,
+    others: readonly Download[],
+    use: (bytes: ArrayBuffer, offsets: readonly number[]) => T,
+  ): Promise<T> {
+    trip.launch();
+    return this.workspace.context.read([...others, ...trip.downloads], (bytes, offsets) => {
+      const wanted = this.leadRoom * trip.finish(bytes, offsets.slice(others.length));
+      this.leadRoom = Math.max(1, 0.8 * this.leadRoom, 1.5 * wanted);
+      return use(bytes, offsets);
+    });
+  }
+
+  /** Starts trees. `use` gets the `others`, which share the trip. */
+  private async begin(
+    starts: readonly TreeStart[],
+    others: readonly Download[] = [],
+    use?: (bytes: ArrayBuffer, offsets: readonly number[]) => void,
+  ): Promise<RootAnswer[]> {
+    const { workspace, rows } = this;
+    await this.enter(starts);
+    this.forecaster.beginTrees();
+    const errands = starts.map(({ tree, request }): Errand => {
+      const earlier = this.trees[tree]?.nodes[0];
+      if (earlier) this.discard(earlier);
+      const node = Object.assign(new DeviceNode(tree, 0), { start: tree * workspace.shape.rows, size: rows.count });
+      this.trees[tree] = { nodes: [node] };
+      return { node, requests: [request] };
+    });
+    const trip = this.makeTrip(errands);
+    const unscaled = starts.filter(({ scale }) => !scale);
+    const measures = this.launchMeasures(unscaled);
+    const scales = workspace.records.quantize(rows, starts);
+    return this.endTrip(trip, [...others, scales, ...measures], (bytes, offsets) => {
+      use?.(bytes, offsets);
+      const shifts = new Int32Array(bytes, offsets[others.length], scales.bytes / 4);
+      return starts.map((start, index) => {
+        const measured = offsets[others.length + 1 + unscaled.indexOf(start)];
+        const scale = start.scale ?? scaleOf(readMagnitudes(bytes, measured), workspace.workload.channels);
+        const at = (start.tree * SCALE_BYTES) / 4;
+        if (shifts[at] !== scale.valueShift || shifts[at + 1] !== scale.weightShift)
+          throw gpuFailed("it scaled the gradients otherwise than the host would.");
+        this.trees[start.tree].scale = scale;
+        return { ...this.answerOf(errands[index].node, start.request), scale };
+      });
+    });
+  }
+
+  async startTrees(starts: readonly TreeStart[]): Promise<RootAnswer[]> {
+    const { begun } = this;
+    this.begun = undefined;
+    return begun?.starts === starts ? begun.roots : this.begin(starts);
+  }
+
+  foresaw(tree: number, id: number, { feature, childCount, cut, missingChild, categories }: Route): boolean {
+    const { guessed, route } = this.trees[tree].nodes[id];
+    if (!guessed || !route || categories) return false;
+    return route.feature === feature && route.cut === cut && route.missingChild === missingChild && childCount === 2;
+  }
+
+  private answerOf({ tree, size, histogram, report }: DeviceNode, request: SumsRequest | undefined): NodeAnswer {
+    if (!request) return { size };
+    const columns = histogram && request.whole;
+    if (!report) return { size, sums: { histogram, columns } };
+    const { valueShift, weightShift } = this.trees[tree].scale as Scale;
+    const weightUnit = powerOfTwo(weightShift - valueShift);
+    // Below a guess, the device chose the columns and the limits for itself. Its bound holds only if they cover the host's.
+    const holds =
+      report.bounded === request.bounded &&
+      (report.lower < -1e29 || report.lower * weightUnit <= request.lower) &&
+      (report.upper > 1e29 || report.upper * weightUnit >= request.upper);
+    if (!holds) return { size, sums: { leads: [], rest: Infinity } };
+    const rest = report.rest > LOWEST ? report.rest * powerOfTwo(weightShift - 2 * valueShift) : -Infinity;
+    return {
+      size,
+      sums: { histogram, columns, leads: readLeads(report, this.workspace.workload.channels.channels), rest },
+    };
+  }
+
+  /** Brings a node's rows back to its own list, from wherever guesses have taken them. */
+  private gather(node: DeviceNode): void {
+    const { context, buffers } = this.workspace;
+    const lists = [buffers.evenList, buffers.oddList];
+    forEachBelow(node, (below) => {
+      if (below.children || below.list === node.list) return;
+      context.copy(lists[below.list], lists[node.list], 4 * below.start, 4 * below.size);
+      below.list = node.list;
+    });
+  }
+
+  private drop(node: DeviceNode): void {
+    this.workspace.trees.slots.release(node);
+    this.store.release(node);
+  }
+
+  private discard(node: DeviceNode): void {
+    this.drop(node);
+    forEachBelow(node, (below) => this.drop(below));
+  }
+
+  /** Does the errands, in as few trips as there are slots for. */
+  private async run(errands: readonly Errand[]): Promise<void> {
+    const { workspace } = this;
+    await workspace.occupy(this.rows);
+    for (const { node, route } of errands) {
+      this.gather(node);
+      if (!route || !node.children) continue;
+      workspace.context.access.run.transfers.wrongGuesses++;
+      forEachBelow(node, (below) => this.drop(below));
+      node.children = undefined;
+    }
+    for (let first = 0, end = 0; first < errands.length; first = end) {
+      for (let slots = 0; end < errands.length; end++) {
+        slots += slotsFor(errands[end]);
+        if (slots > workspace.shape.slots && end > first) break;
+      }
+      await this.endTrip(this.makeTrip(errands.slice(first, end)), [], () => {});
+    }
+  }
+
+  async answer(queries: readonly Query[]): Promise<NodeAnswer[][]> {
+    const errands: Errand[] = [];
+    for (const { tree, node: id, split, requests } of queries) {
+      const { nodes, scale } = this.trees[tree];
+      const node = nodes[id];
+      this.store.release(node);
+      this.forecaster.noteDepth(node.depth + 1);
+      if (split && this.foresaw(tree, id, split.route)) this.drop(Object.assign(node, { guessed: false }));
+      else errands.push({ node, route: split?.route, requests, scale });
+    }
+    if (errands.length > 0) await this.run(errands);
+    return queries.map(({ tree, node: id, split, requests }) => {
+      const { nodes } = this.trees[tree];
+      if (!split) return [this.answerOf(nodes[id], requests[0])];
+      return (nodes[id].children as DeviceNode[]).map((child, index) => {
+        nodes[split.firstChild + index] = child;
+        return this.answerOf(child, requests[index]);
+      });
+    });
+  }
+
+  release(tree: number, id: number): void {
+    this.drop(this.trees[tree].nodes[id]);
+  }
+
+  /** The residuals' kernels. They take the records of the tree's output. */
+  private async residuals(): Promise<GpuResiduals> {
+    await this.workspace.occupy(this.rows);
+    return this.workspace.residuals as GpuResiduals;
+  }
+
+  async residualQuantiles(tree: Tree): Promise<Float64Array> {
+    return (await this.residuals()).quantiles(this.rows.count, tree);
+  }
+
+  async findLeaves(tree: Tree): Promise<void> {
+    (await this.residuals()).findLeaves(this.rows.count, tree);
+    this.refitted = tree.output;
+  }
+
+  async weighResiduals(firstLeaf: number, prefixes: Uint32Array, digit: number): Promise<Float64Array> {
+    return (await this.residuals()).weigh(this.rows.count, this.refitted, firstLeaf, prefixes, digit);
+  }
+
+  async addTrees(trees: readonly Tree[]): Promise<void> {
+    const { workspace, rows } = this;
+    await workspace.occupy(rows);
+    workspace.margins?.setTrees(trees).walk(rows.count, 1, workspace.shape.rows);
+    workspace.validation.addTrees(rows.validation, trees);
+  }
+
+  async validate(next?: readonly TreeStart[]): Promise<Float64Array[]> {
+    const { context, validation } = this.workspace;
+    await this.workspace.occupy(this.rows);
+    const downloads = validation.score(this.rows.validation);
+    let found: Float64Array[] = [];
+    const use = (bytes: ArrayBuffer, offsets: readonly number[]): void => {
+      found = downloads.map((download, i) => validation.read(bytes, offsets[i], download));
+    };
+    if (next) this.begun = { starts: next, roots: await this.begin(next, downloads, use) };
+    else await context.read(downloads, use);
+    return found;
+  }
+
+  async readMargins(): Promise<readonly Float64Array[]> {
+    const { context, buffers, shape, workload } = this.workspace;
+    await this.workspace.occupy(this.rows);
+    const bytes = 8 * shape.rows * workload.outputs;
+    const all = await context.read(
+      [{ from: buffers.margins, bytes }],
+      (read) => new Float64Array(read.slice(0, bytes)),
+    );
+    return Array.from({ length: workload.outputs }, (_, k) =>
+      all.subarray(k * shape.rows, k * shape.rows + this.rows.count),
+    );
+  }
+
+  async readRecords({ output }: TreeStart): Promise<Float32Array> {
+    const { context, records } = this.workspace;
+    await this.workspace.occupy(this.rows);
+    const download = records.recordsOf(this.rows, output);
+    this.recordsCopy ??= this.heap.newSingles(download.bytes / 4);
+    const copy = this.recordsCopy;
+    await context.read([download], (bytes) => copy.set(new Float32Array(bytes, 0, copy.length)));
+    return copy;
+  }
+}

@@ -1,0 +1,115 @@
+// How rows lie on the device: as bins or raw, and whole or as their stored cells. shaders/bins.inc and walk.wgsl read them.
+
+import { firstAtLeast } from "../../../binning/edges.js";
+import type { BinnedTable, RowLayout, ThinSize } from "../../../binning/table.js";
+import { panelRows, thinSize } from "../../../binning/table.js";
+import type { Cells, FloatArray } from "../../../table/storage/cells.js";
+import { sliceRows } from "../../../table/storage/cells.js";
+import type { Rows } from "../../workload.js";
+import type { DeviceBuffer } from "../device/buffer.js";
+import type { GpuContext } from "../device/context.js";
+
+const UPLOAD_CELLS = 2 ** 20;
+
+/** Raw rows. */
+export interface CellFormat extends Pick<Cells, "columns" | "single"> {
+  readonly thin?: ThinSize;
+}
+
+export function formatOf({ rows, columns, single, stored }: Cells): CellFormat {
+  const [places, values] = [new Int32Array(columns), new Float64Array(columns)];
+  const thin = stored && thinSize(rows, columns, (row) => stored.read(row, places, values));
+  return { columns, single, thin };
+}
+
+/** The most numbers that so many rows take, with two for each stored cell and one for each row. */
+function thinNumbers({ cells, longestRow }: ThinSize, rows: number): number {
+  return rows + 1 + 2 * Math.min(cells, rows * longestRow);
+}
+
+export function cellBytes({ columns, single, thin }: CellFormat, rows: number): number {
+  return (thin ? columns + thinNumbers(thin, rows) : rows * columns) * (single ? 4 : 8);
+}
+
+/** `width`, as `binAt` takes it. */
+export function binsWidth({ thin, features, panelWidth }: RowLayout): number {
+  return thin ? 2 * features.length : panelWidth;
+}
+
+export function binBytes(layout: RowLayout, rows: number): number {
+  const { thin, panelWidth, panelCount } = layout;
+  return thin ? 4 * (binsWidth(layout) + thinNumbers(thin, rows)) : rows * panelWidth * panelCount;
+}
+
+/** The rows as the device takes them. */
+export function packCells(cells: Cells, format: CellFormat): FloatArray {
+  const { rows, columns, stored } = cells;
+  const all = new (format.single ? Float32Array : Float64Array)(cellBytes(format, rows) / (format.single ? 4 : 8));
+  if (!format.thin || !stored) {
+    cells.copyRows(0, rows, all);
+    return all;
+  }
+  const [words, apart] = [new Uint32Array(all.buffer), format.single ? 1 : 2];
+  const [places, values] = [new Int32Array(columns), new Float64Array(columns)];
+  let at = columns + rows + 1;
+  all.set(stored.absent);
+  for (let row = 0; row <= rows; row++) {
+    words[(columns + row) * apart] = at;
+    for (let i = row < rows ? stored.read(row, places, values) : 0; i-- > 0; at += 2) {
+      words[at * apart] = places[i];
+      all[at + 1] = values[i];
+    }
+  }
+  return all.subarray(0, at);
+}
+
+/** Uploads raw rows now, and dense ones a few at a time. */
+export function uploadCells(context: GpuContext, to: DeviceBuffer, cells: Cells, format: CellFormat): void {
+  const step = format.thin ? cells.rows : Math.ceil(UPLOAD_CELLS / cells.columns);
+  for (let start = 0; start < cells.rows; start += step) {
+    const part = packCells(sliceRows(cells, start, Math.min(step, cells.rows - start)), format);
+    context.upload(to, start * cells.columns * part.BYTES_PER_ELEMENT, part);
+    context.flush();
+  }
+}
+
+function packThinBins(table: BinnedTable, firstRow: number, count: number): Uint32Array {
+  const { common, starts, rows, bins } = table.sparse as NonNullable<BinnedTable["sparse"]>;
+  const { firstBins } = table;
+  const width = binsWidth(table);
+  const words = new Uint32Array(binBytes(table, count) / 4);
+  const forEachStored = (visit: (feature: number, row: number, bin: number) => void): void => {
+    for (let feature = 0; feature < common.length; feature++) {
+      const own = rows.subarray(starts[feature], starts[feature + 1]);
+      for (let i = firstAtLeast(own, firstRow); own[i] < firstRow + count; i++)
+        visit(feature, own[i] - firstRow, bins[starts[feature] + i]);
+    }
+  };
+  for (const [feature, bin] of common.entries()) words.set([firstBins[feature], firstBins[feature] + bin], 2 * feature);
+  forEachStored((_, row) => {
+    words[width + row + 1] += 2;
+  });
+  words[width] = width + count + 1;
+  for (let row = 0; row < count; row++) words[width + row + 1] += words[width + row];
+  const cursors = words.slice(width, width + count);
+  forEachStored((feature, row, bin) => {
+    words[cursors[row]++] = firstBins[feature] + bin;
+    words[cursors[row]++] = words[2 * feature + 1];
+  });
+  return words.subarray(0, words[width + count]);
+}
+
+/** Uploads the rows' bins now, into panels that have room for `room` rows. */
+export function uploadBins(context: GpuContext, to: DeviceBuffer, { bins, firstRow, count }: Rows, room: number): void {
+  const { table } = bins;
+  if (table.thin) context.upload(to, 0, packThinBins(table, firstRow, count));
+  for (let done = 0; !table.thin && done < count; ) {
+    const start = (firstRow + done) % table.rows;
+    const rows = Math.min(count - done, table.rows - start);
+    bins.load(Math.floor((firstRow + done) / table.rows));
+    for (let panel = 0; panel < table.panelCount; panel++)
+      context.upload(to, (panel * room + done) * table.panelWidth, panelRows(table, panel, start, rows));
+    context.flush();
+    done += rows;
+  }
+}

@@ -1,0 +1,1 @@
+export { binRows, sortColumn } from "./bin";

@@ -1,0 +1,91 @@
+// The rows of a sheet. Numbers stay numbers, and every other cell becomes text that can be read in only one way.
+
+import { invalidData } from "../../../base/errors.js";
+import { checkColumnCount } from "../../../table/schema/schema.js";
+import type { Archive } from "../../source/zip.js";
+import type { Book, Sheet, Style } from "./book.js";
+import { type Attributes, TextGatherer, walk } from "./xml.js";
+
+export interface SheetRow {
+  /** The number that a spreadsheet shows beside it. */
+  readonly line: number;
+  /** Up to the last that is filled. An empty one is a hole. */
+  readonly cells: (string | number | undefined)[];
+}
+
+const DAY = 864e5;
+/** The day numbers of 1 January 1970. The system of 1900 has a 29 February 1900 that never was: day 60. */
+const [EPOCH_1900, EPOCH_1904] = [25569, 24107];
+
+function styled(value: number, style: Style, from1904: boolean): string | number {
+  if (style === "number") return value;
+  if (typeof style === "object")
+    return Number.isInteger(value) && value >= 0 ? String(value).padStart(style.digits, "0") : value;
+  if (style === "span") return Math.round(value * DAY);
+  if (style === "time" && value >= 0 && value < 1) return new Date(Math.round(value * DAY)).toJSON().slice(11, -1);
+  const days = from1904 ? value - EPOCH_1904 : value - EPOCH_1900 + Number(value >= 1 && value < 60);
+  return new Date(Math.round(days * DAY)).toJSON()?.replace("T00:00:00.000Z", "") ?? value;
+}
+
+function columnOf(reference: string): number {
+  let column = 0;
+  for (let at = 0; reference.charCodeAt(at) > 64; at++) column = 26 * column + (reference.charCodeAt(at) & 31);
+  checkColumnCount(column);
+  return column - 1;
+}
+
+/** The rows that hold anything, a chunk's worth at a time. */
+export async function* rowsOf(
+  archive: Archive,
+  book: Book,
+  sheet: Sheet,
+  warn: (message: string) => void,
+): AsyncGenerator<SheetRow[]> {
+  const ready: SheetRow[] = [];
+  const gatherer = new TextGatherer();
+  const noted = new Set<string>();
+  let row: SheetRow = { line: 0, cells: [] };
+  let cell: Attributes = {};
+  let column = -1;
+  let hasFormula = false;
+  const place = (): string => `Cell ${cell.r ?? `${column + 1} of row ${row.line}`}`;
+  const noteOnce = (kind: string, message: string): undefined =>
+    void (noted.size < noted.add(kind).size && warn(`${place()} ${message}`));
+
+  function cellValue(text: string): string | number | undefined {
+    const { t: type = "n", s: style = "0" } = cell;
+    if (text === "" && hasFormula && type !== "str")
+      return noteOnce(
+        "formula",
+        "has a formula with no saved value. Such cells are missing: save it from a spreadsheet.",
+      );
+    if (type === "e" && text !== "#N/A") return noteOnce("error", `holds the error ${text}. Such cells are missing.`);
+    if (text === "") return undefined;
+    if (type === "b") return String(text === "1" || text === "true");
+    if (type !== "n" && type !== "s") return text.trim() || undefined;
+    const value = Number(text);
+    if (type === "s" ? book.strings[value] === undefined : Number.isNaN(value))
+      throw invalidData(`${place()} of the workbook is damaged.`);
+    if (type === "s") return book.strings[value].trim() || undefined;
+    return /^-?\d{16,}$/.test(text) ? text : styled(value, book.styles[Number(style)] ?? "number", book.from1904);
+  }
+
+  const steps = walk(archive, sheet.path, {
+    open(tag, attributes) {
+      gatherer.open(tag);
+      if (tag === "c") {
+        [cell, hasFormula] = [attributes, false];
+        column = cell.r ? columnOf(cell.r) : column + 1;
+      } else if (tag === "f") hasFormula = true;
+      else if (tag === "row") [row, column] = [{ line: Number(attributes.r ?? row.line + 1), cells: [] }, -1];
+    },
+    text: (text) => gatherer.text(text),
+    close(tag) {
+      gatherer.close(tag);
+      const value = tag === "c" ? cellValue(gatherer.take()) : undefined;
+      if (value !== undefined) row.cells[column] = value;
+      if (tag === "row" && row.cells.length > 0) ready.push(row);
+    },
+  });
+  for await (const _ of steps) yield ready.splice(0);
+}

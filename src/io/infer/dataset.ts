@@ -1,0 +1,235 @@
+// Turns a frame whose columns have roles into a dataset.
+
+import { invalidData, show } from "../../base/errors.js";
+import { once } from "../../base/once.js";
+import { Dataset } from "../../table/dataset.js";
+import { findDoubts, unseenDoubt } from "../../table/diagnostics/columns.js";
+import { isMissingWord } from "../../table/parse/numbers.js";
+import { LEAST_DATE } from "../../table/parse/reading.js";
+import type { Sides } from "../../table/roles/meta-columns.js";
+import { encodeEvents, encodeQueries } from "../../table/roles/meta-columns.js";
+import type { KeptColumn } from "../../table/roles/passthrough.js";
+import { keptColumn, pickKept } from "../../table/roles/passthrough.js";
+import { matchCategory } from "../../table/schema/categories.js";
+import { type Feature, featureOf, kindOf, type Label } from "../../table/schema/schema.js";
+import { columnCells, type NumericArray } from "../../table/storage/cells.js";
+import { encodeColumn, isMissing, sortCategories, type Target } from "../../table/storage/columns.js";
+import type { ReadSettings } from "../options.js";
+import type { ReadColumn } from "./column-type.js";
+import type { Frame } from "./frame.js";
+
+/** The names of the columns in each role, and what has been noticed so far. */
+export interface Cast {
+  readonly settings: ReadSettings;
+  readonly frameRows: number;
+  readonly features: readonly string[];
+  readonly targets: readonly string[];
+  readonly weights?: string;
+  readonly queries?: string;
+  readonly events?: string;
+  readonly offset?: readonly string[];
+  readonly keep?: readonly string[];
+  /** Columns whose type the caller gave. */
+  readonly typed: ReadonlySet<string>;
+  readonly named: boolean;
+  readonly warnings: ReadonlySet<string>;
+  warn(message: string): void;
+}
+
+function hasFewValues({ values, kind }: ReadColumn, threshold: number): boolean {
+  const seen = new Set<number>();
+  for (const value of kind === "number" ? values : [])
+    if (!Number.isNaN(value) && seen.add(value).size >= threshold * values.length) return false;
+  return kind === "number";
+}
+
+/** The column with other spellings for its categories. One that has none is missing. */
+function respelled(column: ReadColumn, spellings: readonly (string | undefined)[]): ReadColumn {
+  const kept = spellings.filter((text) => text !== undefined);
+  let next = 0;
+  const places = spellings.map((text) => (text === undefined ? NaN : next++));
+  const codes = Float32Array.from(column.values, (code) => places[code] ?? NaN);
+  return { ...column, ...sortCategories(column.name, codes, kept) };
+}
+
+/** A column in a model's spelling, with a warning if it does not seem to be what the model knows. */
+function inTermsOf(feature: Feature, column: ReadColumn, warn: Cast["warn"]): ReadColumn {
+  const { categories: known } = feature;
+  const { name, categories, values, kind } = column;
+  if (!known || !categories) {
+    const wanted = kindOf(feature);
+    const isEpoch = wanted === "date" && kind === "number" && values.some((value) => Math.abs(value) >= LEAST_DATE);
+    if ((wanted === "date" || wanted === "time") && kind !== wanted && kind !== "empty" && !isEpoch)
+      warn(
+        `Column ${show(name)} held ${wanted}s in training, but here it holds ${kind}s. They are taken as milliseconds.`,
+      );
+    return column;
+  }
+  const matches = categories.map((text) => known[matchCategory({ categories: known }, text)] as string | undefined);
+  const counts = new Float64Array(categories.length);
+  for (const code of values) if (code >= 0) counts[code]++;
+  const unseen = new Map(
+    categories.flatMap((text, code) => (matches[code] === undefined ? [[text, counts[code]]] : [])),
+  );
+  const doubt = unseenDoubt(
+    feature,
+    unseen,
+    counts.reduce((a, b) => a + b, 0),
+  );
+  if (doubt) warn(doubt);
+  return respelled(
+    column,
+    matches.map((match, code) => match ?? categories[code]),
+  );
+}
+
+/** R's `NA` and its like are no labels, unless a model has them or they stand among codes such as EU. "None" may be. */
+function asLabels(column: ReadColumn, classes: readonly Label[] | undefined, { typed, warn }: Cast): ReadColumn {
+  const { name, categories } = column;
+  if (!categories || typed.has(name)) return column;
+  const known = classes?.map(String);
+  const isGap = (text: string): boolean => isMissingWord(text) && !/^none$/i.test(text);
+  const gap = categories.find((text) => isGap(text) && !known?.includes(text));
+  const amongCodes =
+    gap === "NA" && !known && categories.length > 1 && categories.every((text) => /^[A-Z]{2,5}$/.test(text));
+  if (gap !== undefined)
+    warn(
+      amongCodes
+        ? `Column ${show(name)}: "NA" is taken for a label. If it stands for no value, list it under "missingValues".`
+        : `Column ${show(name)}: ${show(gap)} is taken for a missing target. If it is a label, list the column under "categorical".`,
+    );
+  if (amongCodes || (gap === undefined && !known)) return column;
+  return respelled(
+    column,
+    categories.map((text) => known?.[matchCategory({ categories: known }, text)] ?? (isGap(text) ? undefined : text)),
+  );
+}
+
+/** The rows that have every target, or nothing if all do. */
+function labelledRows({ rows, place }: Frame, targets: readonly ReadColumn[], cast: Cast): Uint32Array | undefined {
+  const lacking = (row: number): ReadColumn | undefined => targets.find(({ values }) => Number.isNaN(values[row]));
+  if (!targets.some(({ values }) => values.some(Number.isNaN))) return undefined;
+  const kept = new Uint32Array(rows).map((_, row) => row).filter((row) => !lacking(row));
+  const first = kept.findIndex((row, i) => row !== i);
+  const row = first < 0 ? kept.length : first;
+  const where = `Column ${show(lacking(row)?.name)}, ${place(row)}`;
+  if (kept.length === 0 && cast.frameRows === Infinity) throw invalidData(`${where}: no row has a target.`);
+  cast.warn(`${where}: there is no target. Rows left out for that: ${rows - kept.length}.`);
+  return kept;
+}
+
+const TOTAL = /^((grand|sub)[- ]?)?(totals?|totale?s?|totaal|sum|summe|gesamt|all):?$/i;
+
+/** Warns of a last row that is called a total, and holds the sum of some column. */
+function checkForTotals({ rows, columns, place }: Frame, warn: Cast["warn"]): void {
+  const last = rows - 1;
+  if (rows < 3 || !columns.some(({ categories, values }) => TOTAL.test(categories?.[values[last]] ?? ""))) return;
+  const sums = ({ kind, values }: ReadColumn): boolean => {
+    let total = 0;
+    for (let row = 0; kind === "number" && row < last; row++) total += values[row] || 0;
+    return total !== 0 && Math.abs(total - values[last]) <= 1e-3 * Math.abs(total);
+  };
+  if (columns.some(sums))
+    warn(`The last row, ${place(last)}, looks like the totals of the others. Delete it if it is.`);
+}
+
+/** Text that is a number to the letter is given as that number. */
+export function keptCell({ kind, values, copies = [] }: ReadColumn, row: number): number | string | boolean | null {
+  const copy = copies[row] ?? null;
+  if (copy === "" || Number.isNaN(copy)) return null;
+  return kind === "number" && copy === String(values[row]) ? values[row] : copy;
+}
+
+function keptOf(column: ReadColumn, rows: Uint32Array | undefined): KeptColumn {
+  const { name, values, categories } = column;
+  const own = {
+    ...keptColumn(
+      name,
+      Array.from(values, (_, row) => keptCell(column, row)),
+    ),
+    numbers: categories ? undefined : values,
+  };
+  return rows ? pickKept(own, rows) : own;
+}
+
+/** Nothing, if no row of the frame has a target. */
+export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
+  const { model, categoricalThreshold } = cast.settings;
+  checkForTotals(frame, cast.warn);
+  const all = new Map(frame.columns.map((column) => [column.name, column]));
+  for (const name of cast.targets) all.set(name, asLabels(all.get(name) as ReadColumn, model?.classes, cast));
+  const kept = labelledRows(
+    frame,
+    cast.targets.map((name) => all.get(name) as ReadColumn),
+    cast,
+  );
+  if (kept?.length === 0) return undefined;
+  const get = (name: string): ReadColumn => {
+    const column = all.get(name) as ReadColumn;
+    return kept ? { ...column, values: Float64Array.from(kept, (row) => column.values[row]) } : column;
+  };
+  const checked = (name: string, what: string, least: number): NumericArray => {
+    const { values, categories } = get(name);
+    const row =
+      categories && least === 0 ? 0 : values.findIndex((value) => !(Number.isFinite(value) && value >= least));
+    if (row >= 0)
+      throw invalidData(
+        `Column ${show(name)}, ${frame.place(kept?.[row] ?? row)}: ${show(categories?.[values[row]] ?? values[row])} cannot be ${/^[eo]/.test(what) ? "an" : "a"} ${what}.`,
+      );
+    return values;
+  };
+  const targets = cast.targets.map((name): Target => {
+    const { kind, categories, rounded } = all.get(name) as ReadColumn;
+    const labels = kind === "boolean" ? [false, true] : categories;
+    return { name, values: checked(name, "target", -Infinity), labels, rounded };
+  });
+  const placeOf = (row: number): string => frame.place(kept?.[row] ?? row);
+  const queriesOf = (name: string): Target => {
+    const { copies = [] } = all.get(name) as ReadColumn;
+    const ids = Array.from(kept ?? copies.keys(), (row) => (isMissing(copies[row]) ? "" : String(copies[row]).trim()));
+    if (ids.includes("")) throw invalidData(`Column ${show(name)}, ${placeOf(ids.indexOf(""))}: the query is missing.`);
+    return encodeQueries(name, ids);
+  };
+  const sides: Sides = {
+    queries: cast.queries === undefined ? undefined : queriesOf(cast.queries),
+    events:
+      cast.events === undefined ? undefined : encodeEvents(cast.events, checked(cast.events, "event", 0), placeOf),
+    offset: cast.offset?.map((name) => ({ name, values: checked(name, "offset", -Infinity) })),
+  };
+  const columns = cast.features.map((name, index): ReadColumn => {
+    const column = model ? inTermsOf(model.definition.features[index], get(name), cast.warn) : get(name);
+    return categoricalThreshold && hasFewValues(column, categoricalThreshold)
+      ? { ...encodeColumn(name, column.values, true), kind: "category" }
+      : column;
+  });
+  const table = {
+    cells: columnCells(
+      columns.map(({ values }) => values),
+      kept?.length ?? frame.rows,
+    ),
+    features: columns.map(featureOf),
+    targets,
+  };
+  const noticed = [...cast.warnings];
+  // A column that has had a warning needs no second.
+  const isSettled = (name: string): boolean =>
+    cast.typed.has(name) || noticed.some((text) => text.startsWith(`Column ${show(name)},`));
+  const doubts = (): string[] =>
+    model
+      ? []
+      : findDoubts(
+          table,
+          new Set([...all.keys()].filter(isSettled)),
+          columns.map(({ rounded }) => rounded),
+        );
+  return Dataset.fromTable({
+    ...table,
+    ...sides,
+    named: cast.named,
+    kept: cast.keep?.map((name) => keptOf(all.get(name) as ReadColumn, kept)),
+    weights: cast.weights === undefined ? undefined : checked(cast.weights, "weight", 0),
+    partial: kept !== undefined,
+    warnings: once(() => [...noticed, ...doubts()]),
+    kinds: new Map([...frame.columns, ...columns].map(({ name, kind }) => [name, kind])),
+  });
+}

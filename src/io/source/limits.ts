@@ -1,0 +1,22 @@
+// What a file may hold. Each limit is checked before the memory that it guards is taken.
+
+import { DawnwoodError } from "../../base/errors.js";
+
+export const MAX_CELL_BYTES = 2 ** 20;
+export const MAX_ROW_BYTES = 2 ** 26;
+/** A JavaScript string holds little more. */
+export const MAX_TEXT_BYTES = 500 * 2 ** 20;
+export const MAX_DISTINCT_TEXTS = 2 ** 23;
+const FREE_BYTES = 2 ** 28;
+const MOST_RATIO = 200;
+
+export function overLimit(message: string): DawnwoodError {
+  return new DawnwoodError("LIMIT_EXCEEDED", message);
+}
+
+/** Refuses `unpacked` bytes from `packed`, beyond `maxBytes` or, without it, beyond both 256 MiB and 200 times. */
+export function checkUnpacked(unpacked: number, packed: number, maxBytes: number | undefined): void {
+  const most = maxBytes ?? Math.max(FREE_BYTES, MOST_RATIO * packed);
+  if (!(unpacked <= most))
+    throw overLimit(`The data unpacks to more than ${most} bytes. If that is as it should be, raise "maxBytes".`);
+}

@@ -1,0 +1,151 @@
+// Presents any input in a model's terms: its features, in its order, with its category codes.
+
+import { invalidData, invalidOption, show } from "../../base/errors.js";
+import { isRecord } from "../../base/options.js";
+import { Dataset, tableOf } from "../dataset.js";
+import { DistantDataset } from "../distributed-dataset.js";
+import { readCell, sentinelsOf } from "../parse/reading.js";
+import type { OffsetRule } from "../roles/offsets.js";
+import { offsetsOfColumns, offsetsOfRows } from "../roles/offsets.js";
+import {
+  absentAsMissing,
+  type Cells,
+  type ColumnSource,
+  columnCells,
+  columnOf,
+  type Matrix,
+  pickColumns,
+  type SparseMatrix,
+} from "../storage/cells.js";
+import { checkedCells, columnSource, isList, recordSource, rowSource, type Source } from "../storage/sources.js";
+import type { Table } from "../table.js";
+import { matchCategory, numberToCode } from "./categories.js";
+import type { NamedColumns } from "./row.js";
+import {
+  checkWidth,
+  dropSentinel,
+  encodeCell,
+  isNamedColumns,
+  missingColumn,
+  type Row,
+  recordsOf,
+  underscored,
+} from "./row.js";
+import type { Feature, Schema } from "./schema.js";
+
+/** Rows to predict or explain. */
+export type Input = Dataset | readonly Row[] | Matrix | SparseMatrix | NamedColumns;
+
+export function matchColumns(names: readonly string[], named: boolean, features: readonly Feature[]): number[] {
+  if (!named) {
+    checkWidth(names.length, features);
+    return features.map((_, index) => index);
+  }
+  const positions = new Map(names.map((name, index) => [name, index]));
+  const wanted = new Set(features.map(({ name }) => name));
+  for (const [index, name] of names.entries())
+    if (!wanted.has(name) && !positions.has(underscored(name))) positions.set(underscored(name), index);
+  return features.map(({ name }) => {
+    const column = positions.get(name);
+    if (column === undefined) throw missingColumn(name, names, features);
+    return column;
+  });
+}
+
+function converter(from: Feature, to: Feature, missing: number | undefined): ColumnSource["convert"] {
+  const { categories } = to;
+  if (categories && !from.categories) return numberToCode(to, from.reading);
+  if (categories === from.categories && categories) return undefined;
+  const sentinels = from.reading === to.reading ? [] : sentinelsOf(to.reading?.missingValues);
+  if (!from.categories) {
+    if (to.reading?.levels) return (value) => encodeCell(value, to, missing, 0);
+    if (missing === undefined && sentinels.length === 0) return undefined;
+    return (value) => (sentinels.includes(value) ? NaN : missing === undefined ? value : dropSentinel(value, missing));
+  }
+  const cells = from.categories.map((category) => {
+    if (categories) return matchCategory(to, category);
+    if (typeof readCell(category.trim(), to.reading) === "number") return encodeCell(category, to, missing, 0);
+    throw invalidData(
+      `Column ${show(to.name)} holds categories such as ${show(category)}, but the model expects numbers.`,
+    );
+  });
+  return (code) => cells[code] ?? NaN;
+}
+
+export function alignTable(table: Pick<Table, "cells" | "features" | "named">, schema: Schema): Cells {
+  const names = table.features.map(({ name }) => name);
+  const picked = matchColumns(names, table.named, schema.features).map((column, index) => ({
+    column,
+    convert: converter(table.features[column], schema.features[index], schema.missing),
+  }));
+  const cells = pickColumns(schema.absentIsMissing ? absentAsMissing(table.cells) : table.cells, picked);
+  const readsText = picked.some(({ column }, i) => table.features[column].categories && !schema.features[i].categories);
+  return readsText ? { ...cells, single: false } : cells;
+}
+
+export function alignSource(source: Source, schema: Schema): Cells {
+  const { names, named, rows } = source;
+  const { features, missing } = schema;
+  if (rows === 0) return { ...columnCells([], 0), columns: features.length };
+  const arrays = matchColumns(names, named, features).map((column, index) => {
+    const values = source.column(column);
+    return new Float64Array(rows).map((_, row) => encodeCell(values[row], features[index], missing, row));
+  });
+  return columnCells(arrays, rows);
+}
+
+const NUMBERS: Feature = { name: "" };
+
+/** It makes nothing for each column where none is converted, since a sparse matrix may have many more columns than cells. */
+function alignMatrix(given: Cells, { features, missing, absentIsMissing }: Schema): Cells {
+  checkWidth(given.columns, features);
+  const cells = absentIsMissing ? absentAsMissing(given) : given;
+  if (missing === undefined && !features.some(({ categories, reading }) => categories || reading)) return cells;
+  return pickColumns(
+    cells,
+    features.map((feature, column) => ({ column, convert: converter(NUMBERS, feature, missing) })),
+  );
+}
+
+export function alignInput(input: Input, schema: Schema): Cells {
+  if (input instanceof Dataset || input instanceof DistantDataset) return alignTable(tableOf(input as Dataset), schema);
+  if (Array.isArray(input)) return alignSource(isList(input[0]) ? rowSource(input) : recordSource(input), schema);
+  if (isNamedColumns(input)) return alignSource(columnSource(input), schema);
+  if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as Matrix), schema);
+  throw invalidData(
+    `The input must be a Dataset, an array of records or rows, or a matrix, not ${show(input)}. An object of columns will do too.`,
+  );
+}
+
+/** Each row's offset for each output, from `given` or from the input. Nothing, if it has none and the model needs none. */
+export function offsetsOfInput(
+  input: Input,
+  rows: number,
+  rule: OffsetRule,
+  given?: number | ArrayLike<unknown>,
+): Float64Array | undefined {
+  if (input instanceof Dataset) {
+    const { offset, cells, features } = input.table;
+    const outputs = rule.baseMargin.length;
+    if (offset && given !== undefined)
+      throw invalidOption('The dataset has an offset already. Leave out the option "offset".');
+    const names = rule.offsets ?? [];
+    const named =
+      offset &&
+      names.length === offset.length &&
+      names.flatMap((name) => offset.find((own) => own.name === name) ?? []);
+    if (offset) return offsetsOfColumns(named && named.length === offset.length ? named : offset, outputs);
+    const places = names.map((name) => features.findIndex((own) => own.name === name && !own.categories));
+    if (given === undefined && names.length > 0 && !places.includes(-1))
+      return offsetsOfColumns(
+        names.map((name, i) => ({ name, values: columnOf(cells, places[i]) })),
+        outputs,
+      );
+  }
+  return offsetsOfRows(
+    isNamedColumns(input) && rule.offsets ? recordsOf(input, rule.offsets) : input,
+    rows,
+    rule,
+    given,
+  );
+}

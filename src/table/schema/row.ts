@@ -1,0 +1,86 @@
+// Presents one row in a model's terms.
+
+import { invalidData, show } from "../../base/errors.js";
+import { isRecord } from "../../base/options.js";
+import { suggest } from "../../base/suggest.js";
+import { encodeValue } from "../storage/columns.js";
+import { fieldOf, isList } from "../storage/sources.js";
+import type { Feature, Schema, Value } from "./schema.js";
+
+/** One row: a record, whose fields match by name, or an array, whose values match by position. */
+export type Row = object | ArrayLike<Value>;
+
+/** LightGBM saves a name with underscores for its spaces. */
+export function underscored(name: string): string {
+  return name.replaceAll(" ", "_");
+}
+
+export function missingColumn(name: string, names: readonly string[], features: readonly Feature[]): Error {
+  const used = new Set(features.map((feature) => feature.name));
+  const spare = names.filter((other) => !used.has(other));
+  return invalidData(`The input has no column ${show(name)}, which the model needs.${suggest(name, spare)}`);
+}
+
+export function checkWidth(width: number, features: readonly Feature[]): void {
+  if (width !== features.length) {
+    throw invalidData(`The input has ${width} unnamed columns, but the model has ${features.length} features.`);
+  }
+}
+
+/** LightGBM takes anything this small for zero. */
+export const NEARLY_ZERO = 1.0000000180025095e-35;
+
+/** Float32 data cannot hold a sentinel such as -999.9, so its nearest float32 is the sentinel too. */
+export function dropSentinel(value: number, missing: number): number {
+  return value === missing || value === Math.fround(missing) || (missing === 0 && Math.abs(value) <= NEARLY_ZERO)
+    ? NaN
+    : value;
+}
+
+export function encodeCell(value: unknown, feature: Feature, missing: number | undefined, row: number): number {
+  const cell = encodeValue(value, feature, row);
+  return missing === undefined || feature.categories ? cell : dropSentinel(cell, missing);
+}
+
+/** Writes one row's cells to `out`: those that `used` lists, or all. `place` is its number, for errors. */
+export function alignRow(
+  row: Row,
+  { features, missing }: Schema,
+  out: Float64Array,
+  place = 0,
+  used?: ArrayLike<number>,
+): Float64Array {
+  const listed = isList(row);
+  if (listed) checkWidth(row.length, features);
+  else if (!isRecord(row)) throw invalidData(`A row must be a record or an array, not ${show(row)}.`);
+  for (let step = 0; step < (used ?? features).length; step++) {
+    const i = used ? used[step] : step;
+    const { name } = features[i];
+    let value = listed ? row[i] : fieldOf(row, name);
+    if (value === undefined && !listed && !Object.hasOwn(row, name)) {
+      const other = Object.keys(row).find(
+        (key) => underscored(key) === name && !features.some((own) => own.name === key),
+      );
+      if (other === undefined) throw missingColumn(name, Object.keys(row), features);
+      value = fieldOf(row, other);
+    }
+    out[i] = encodeCell(value, features[i], missing, place);
+  }
+  return out;
+}
+
+/** An array of values for each column, by name. */
+export type NamedColumns = Readonly<Record<string, ArrayLike<Value>>>;
+
+export function isNamedColumns(input: unknown): input is NamedColumns {
+  return isRecord(input) && Object.keys(input).length > 0 && Object.values(input).every(isList);
+}
+
+/** A record for each row, with those of `names` that are there. */
+export function recordsOf(columns: NamedColumns, names: readonly string[] = Object.keys(columns)): object[] {
+  const [[first, { length }], ...others] = Object.entries(columns);
+  const odd = others.find(([, values]) => values.length !== length);
+  if (odd) throw invalidData(`Column ${show(odd[0])} has ${odd[1].length} values, but ${show(first)} has ${length}.`);
+  const present = names.filter((name) => Object.hasOwn(columns, name));
+  return Array.from({ length }, (_, row) => Object.fromEntries(present.map((name) => [name, columns[name][row]])));
+}

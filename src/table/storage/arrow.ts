@@ -1,0 +1,60 @@
+// Presents an Apache Arrow table as a source, by its shape alone, so that the core needs no Arrow library.
+
+import { DawnwoodError, invalidData, show } from "../../base/errors.js";
+import { checkColumnCount, checkNames } from "../schema/schema.js";
+import { isNumericArray } from "./cells.js";
+import type { Source } from "./sources.js";
+
+interface ArrowType {
+  readonly typeId: number;
+  readonly scale?: number;
+  readonly dictionary?: ArrowType;
+}
+
+interface ArrowVector extends Iterable<unknown> {
+  readonly type: ArrowType;
+  readonly nullCount: number;
+  toArray(): unknown;
+}
+
+/** What is used of a `Table` of the `apache-arrow` package, such as DuckDB gives. */
+export interface ArrowTable {
+  readonly numRows: number;
+  readonly schema: { readonly fields: readonly { readonly name: string }[] };
+  getChildAt(index: number): ArrowVector | null;
+}
+
+// Positions in the `Type` union of Arrow's Schema.fbs.
+const [INTEGER, FLOAT, DECIMAL] = [2, 3, 7];
+/** Also null, text in three layouts, booleans, dates, times, timestamps and durations. */
+const SCALARS = new Set([INTEGER, FLOAT, DECIMAL, 1, 5, 20, 24, 6, 8, 9, 10, 18]);
+
+function valuesOf(vector: ArrowVector, name: string): ArrayLike<unknown> {
+  const { typeId, scale = 0 } = vector.type.dictionary ?? vector.type;
+  if (!SCALARS.has(typeId)) {
+    throw new DawnwoodError(
+      "UNSUPPORTED",
+      `Column ${show(name)} is of the Arrow type ${vector.type}, which is not a number or a category. Ignore it.`,
+    );
+  }
+  if (vector.nullCount === 0 && (vector.type.typeId === INTEGER || vector.type.typeId === FLOAT)) {
+    const values = vector.toArray();
+    // Half floats come as their bits.
+    if (isNumericArray(values) && (typeId === INTEGER || values.BYTES_PER_ELEMENT > 2)) return values;
+  }
+  return Array.from(vector, (value) => (typeId === DECIMAL && value !== null ? Number(`${value}e${-scale}`) : value));
+}
+
+export function arrowSource(table: ArrowTable): Source {
+  if (!Array.isArray(table?.schema?.fields) || typeof table.getChildAt !== "function")
+    throw invalidData(`Expected an Arrow table, not ${show(table)}.`);
+  const names = table.schema.fields.map(({ name }) => name);
+  checkColumnCount(names.length);
+  checkNames(names);
+  return {
+    rows: table.numRows,
+    names,
+    named: true,
+    column: (index) => valuesOf(table.getChildAt(index) as ArrowVector, names[index]),
+  };
+}

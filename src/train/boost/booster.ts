@@ -1,0 +1,167 @@
+// One round of boosting: for each output, gradients, a sample, a tree and an update.
+
+import type { Backend, RootAnswer, TreeStart } from "../../backend/contract.js";
+import type { RowState } from "../../backend/workload.js";
+import { invalidData } from "../../base/errors.js";
+import { range } from "../../base/numeric/math.js";
+import { hash, Purpose, shuffle } from "../../base/random.js";
+import { toTree } from "../../grow/assemble.js";
+import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
+import { Requests, searchesRows } from "../../grow/requests.js";
+import type { HostGradients, Objective } from "../../objective/objective.js";
+import type { Node } from "../../split/node.js";
+import type { GrowthRules, TrainingTable } from "../../split/rules.js";
+import { spreadOfRound } from "../../split/thresholds.js";
+import type { Tree } from "../../tree/tree.js";
+import type { Pool } from "../../wasm/pool.js";
+import { averageLeafWeights, refitLeaves } from "./leaves.js";
+import type { BoosterSettings } from "./options.js";
+import { shareOf } from "./rules.js";
+
+/** XGBoost's least gain. It is scaled down for a tree that could not gain 1 in all, so that tiny targets train. */
+const LEAST_GAIN = 1e-6;
+
+export interface BoosterJob {
+  readonly settings: BoosterSettings;
+  readonly objective: Objective;
+  readonly rules: GrowthRules;
+}
+
+/** Trees that are to grow side by side. */
+interface TreeGroup {
+  readonly starts: readonly TreeStart[];
+  readonly plans: readonly {
+    readonly key: number;
+    readonly features: readonly number[];
+    readonly requests: Requests;
+  }[];
+}
+
+export class Booster {
+  private readonly growers: BackendGrowers;
+  private readonly searchesRows: boolean;
+  private readonly allFeatures: readonly number[];
+  /** For each output, the gradients that the host took. */
+  private readonly records?: readonly Float32Array[];
+  private lastGroup?: TreeGroup;
+
+  /** With `bounding`, a backend may leave out the features that cannot hold a node's best split. */
+  constructor(
+    pool: Pool,
+    private readonly job: BoosterJob,
+    private readonly training: TrainingTable,
+    state: Pick<RowState, "margins">,
+    private readonly bounding: boolean,
+    private readonly gradients: HostGradients | undefined,
+  ) {
+    const { rules } = job;
+    this.growers = new BackendGrowers(pool, training, rules, 0);
+    this.searchesRows = searchesRows(rules, training);
+    this.allFeatures = range(rules.featureCount);
+    if (gradients) this.records = state.margins.map(({ length }) => pool.heap.newSingles(2 * length));
+  }
+
+  /** The round's trees, which the backend has added, or nothing if canaries blocked every root. */
+  async round(backend: Backend, round: number): Promise<Tree[] | undefined> {
+    const { objective } = this.job;
+    if (this.records) this.gradients?.(await backend.readMargins(), this.records);
+    const trees: Tree[] = [];
+    let blocked = true;
+    while (trees.length < objective.outputs) {
+      const grown = await this.grow(backend, this.groupFrom(backend, round, trees.length));
+      const group: Tree[] = [];
+      for (const nodes of grown) {
+        blocked &&= nodes[0].blocked;
+        group.push(await this.finishTree(backend, nodes, round, trees.length + group.length));
+      }
+      await backend.addTrees(group, true);
+      trees.push(...group);
+    }
+    return blocked ? undefined : trees;
+  }
+
+  /** What `round` will start first, if that can be known before its margins have been read. */
+  firstStarts(backend: Backend, round: number): readonly TreeStart[] | undefined {
+    return this.records ? undefined : this.groupFrom(backend, round, 0).starts;
+  }
+
+  private groupFrom({ treesAtOnce }: Backend, round: number, firstOutput: number): TreeGroup {
+    const { settings, objective, rules } = this.job;
+    const count = Math.min(treesAtOnce, objective.outputs - firstOutput);
+    const last = this.lastGroup;
+    if (last?.starts.length === count && last.starts[0].round === round && last.starts[0].output === firstOutput)
+      return last;
+    const roundKey = hash(settings.seed, round);
+    const plans = range(count).map((tree) => {
+      const key = hash(roundKey, firstOutput + tree);
+      const features = this.drawFeatures(key);
+      const columns = settings.canaries ? features.concat(features.map((f) => f + rules.featureCount)) : features;
+      return { key, features, requests: new Requests(this.training, this.bounding, columns) };
+    });
+    const sampleKey = hash(roundKey, Purpose.Rows);
+    const starts = plans.map(({ requests }, tree): TreeStart => {
+      const output = firstOutput + tree;
+      const records = this.records?.[output];
+      return { tree, round, output, sampleKey, records, columns: requests.columns, request: requests.ofRoot() };
+    });
+    this.lastGroup = { starts, plans };
+    return this.lastGroup;
+  }
+
+  private drawFeatures(key: number): readonly number[] {
+    const { allFeatures } = this;
+    const count = shareOf(allFeatures.length, this.job.settings.colsampleByTree);
+    if (count === allFeatures.length) return allFeatures;
+    return shuffle(allFeatures.slice(), hash(key, Purpose.TreeFeatures), 0, count)
+      .slice(0, count)
+      .sort((a, b) => a - b);
+  }
+
+  /** Each tree's nodes. */
+  private async grow(backend: Backend, { starts, plans }: TreeGroup): Promise<Node[][]> {
+    const { settings } = this.job;
+    const started = async (start: TreeStart, root: RootAnswer, filter: number): Promise<StartedTree> => {
+      const { key, features, requests } = plans[start.tree];
+      const { scale } = root;
+      const reach = (scale.valueTotal * scale.valueTotal) / scale.weightTotal;
+      const inputs = {
+        scale,
+        records: this.searchesRows ? await backend.readRecords(start) : undefined,
+        key,
+        features,
+        minGain: Math.max(settings.gamma, LEAST_GAIN * (reach < 1 ? reach : 1), Number.MIN_VALUE),
+        canaryFilter: settings.canaries ? filter : undefined,
+        spread: settings.spreadThresholds ? spreadOfRound(start.round) : undefined,
+      };
+      return { start, requests, root, inputs };
+    };
+    const growAll = async (these: readonly TreeStart[], filter: number): Promise<Node[][]> => {
+      const roots = await backend.startTrees(these);
+      const trees: StartedTree[] = [];
+      for (const [index, start] of these.entries()) trees.push(await started(start, roots[index], filter));
+      return this.growers.grow(backend, trees);
+    };
+    const grown = await growAll(starts, settings.canaryFilter);
+    const retried = starts.filter(({ tree, round }) => round === 0 && grown[tree][0].blocked);
+    if (settings.firstStageRetryFilter && retried.length > 0) {
+      for (const [index, nodes] of (await growAll(retried, settings.firstStageRetryFilter)).entries())
+        grown[retried[index].tree] = nodes;
+    }
+    return grown;
+  }
+
+  private async finishTree(backend: Backend, nodes: readonly Node[], round: number, output: number): Promise<Tree> {
+    const { settings, objective, rules } = this.job;
+    const tree = toTree(nodes, output, 1);
+    if (settings.missingNodeTreatment === "averageLeafWeight") averageLeafWeights(nodes);
+    if (objective.refit !== undefined)
+      refitLeaves(nodes, await backend.residualQuantiles(tree), rules.monotone, objective.maxDeltaStep);
+    for (let i = 0; i < nodes.length; i++) {
+      tree.value[i] = nodes[i].weight * settings.learningRate + 0;
+      tree.cover[i] = nodes[i].sums[1];
+      if (!Number.isFinite(tree.value[i]))
+        throw invalidData(`Round ${round}: a leaf's value overflowed. Lower learningRate, or raise l2.`);
+    }
+    return tree;
+  }
+}

@@ -1,0 +1,91 @@
+// A booster's options as growth rules.
+
+import { invalidOption, refuse, show } from "../../base/errors.js";
+import type { Objective } from "../../objective/objective.js";
+import type { GrowthRules } from "../../split/rules.js";
+import { type Feature, findColumn } from "../../table/schema/schema.js";
+import { checkRules, strategyRules } from "../strategy.js";
+import type { BoosterSettings } from "./options.js";
+
+export function shareOf(count: number, share: number): number {
+  return Math.max(1, Math.floor(count * share + 1e-9));
+}
+
+export function monotoneDirections(
+  given: BoosterSettings["monotoneConstraints"] = {},
+  features: readonly Feature[],
+): number[] {
+  const names = features.map(({ name }) => name);
+  const role = 'Option "monotoneConstraints"';
+  if (Array.isArray(given) && given.length !== names.length) {
+    throw invalidOption(`${role} has ${given.length} items, but there are ${names.length} features.`);
+  }
+  const directions = names.map(() => 0);
+  for (const [key, direction] of Object.entries(given)) {
+    const isIndex = Array.isArray(given) || (/^\d+$/.test(key) && !names.includes(key));
+    const feature = findColumn(names, isIndex ? Number(key) : key, role);
+    if (direction !== 0 && features[feature].categories) {
+      throw invalidOption(`${role}: the categories of ${show(names[feature])} have no order.`);
+    }
+    directions[feature] = direction;
+  }
+  return directions;
+}
+
+/** The guards in rows of mean weight, each of which stands for `copies` rows. */
+export function categoryGuards(
+  { minCategoryRows, minCategorySideRows }: BoosterSettings,
+  rows: number,
+  copies: number,
+): Pick<GrowthRules, "minCategoryRows" | "minCategorySideRows"> {
+  return {
+    minCategoryRows: (minCategoryRows ?? Math.min(10, (rows * copies) / 100)) / copies,
+    minCategorySideRows: (minCategorySideRows ?? Math.min(100, (rows * copies) / 20)) / copies,
+  };
+}
+
+/** The category guards are left for `categoryGuards`, which needs the weights. */
+export function boosterRules(
+  settings: BoosterSettings,
+  features: readonly Feature[],
+  objective: Objective,
+): GrowthRules {
+  const { missingNodeTreatment: treatment, allowMissingSplits, forceChildrenToBoundParent: boundParent } = settings;
+  const names = features.map(({ name }) => name);
+  const find = (role: string, keys: readonly (string | number)[]): number[] =>
+    keys.map((key) => findColumn(names, key, `Option "${role}"`));
+  const terminal = find("terminateMissingFeatures", settings.terminateMissingFeatures ?? []);
+  refuse(
+    objective.refit !== undefined && (treatment !== "none" || boundParent),
+    `The objective "${objective.name}", which refits leaves,`,
+    "missingNodeTreatment or forceChildrenToBoundParent",
+  );
+  if (settings.sampleMethod === "goss" && settings.topRate + settings.otherRate > 1) {
+    throw invalidOption('Options "topRate" and "otherRate" must add up to at most 1.');
+  }
+  const weight = treatment === "none" ? "own" : treatment === "assignToParent" ? "parent" : "average";
+  const rules: GrowthRules = {
+    ...strategyRules(settings),
+    criterion: "secondOrder",
+    policy: settings.growPolicy,
+    maxDepth: settings.maxDepth,
+    minWeightSplit: 0,
+    minLeafWeight: settings.minLeafWeight,
+    l1: settings.l1,
+    l2: settings.l2,
+    maxDeltaStep: objective.refit === undefined ? objective.maxDeltaStep : 0,
+    categorySmoothing: settings.categorySmoothing,
+    maxCategories: settings.maxCategoriesPerSplit,
+    minCategoryRows: 0,
+    minCategorySideRows: 0,
+    allowMissingSplits,
+    missingBranch: settings.createMissingBranch ? { weight, terminal } : undefined,
+    boundParent,
+    monotone: monotoneDirections(settings.monotoneConstraints, features),
+    interactions: settings.interactionConstraints?.map((group) => find("interactionConstraints", group)),
+    featureCount: features.length,
+    featuresPerNode: shareOf(shareOf(features.length, settings.colsampleByTree), settings.colsampleByNode),
+    redraw: false,
+  };
+  return checkRules(rules, settings);
+}
