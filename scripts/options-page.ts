@@ -19,7 +19,8 @@ import { autoOptions } from "../src/train/auto/options.js";
 import { boosterOptions } from "../src/train/boost/options.js";
 import { forestOptions, treeOptions } from "../src/train/forest/options.js";
 import { jobOptions, problemOptions, strategyOptions } from "../src/train/options.js";
-import { tuningOptions, validationOptions } from "../src/train/selection/cross-validation.js";
+import { validationOptions } from "../src/train/selection/cross-validation.js";
+import { tuningOptions } from "../src/train/selection/tune.js";
 
 const everyLearner = { ...problemOptions, ...strategyOptions, ...jobOptions };
 

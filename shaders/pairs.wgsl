@@ -11,7 +11,7 @@
 #include "double.inc"
 #include "random.inc"
 
-struct Launch { first: u32, count: u32, rows: u32, room: u32, weighted: u32, key: u32, lastKept: u32 }
+struct Launch { first: u32, count: u32, rows: u32, room: u32, weighted: u32, key: u32, highestDraw: u32 }
 
 struct Entry { row: u32, gain: u32, discount: u32, score: u32, odds: u32, gradient: u32, hessian: u32, pulls: u32 }
 
@@ -36,7 +36,7 @@ fn wholeAt(column: u32, row: u32) -> u32 {
 fn queryOf(row: u32) -> vec2<u32> {
   if (row >= launch.rows) { return vec2(0u); }
   let start = row - wholeAt(1u, row);
-  return select(vec2(0u), vec2(start, start + wholeAt(2u, row)), hash(launch.key, start) <= launch.lastKept);
+  return select(vec2(0u), vec2(start, start + wholeAt(2u, row)), hash(launch.key, start) <= launch.highestDraw);
 }
 
 @compute @workgroup_size(THREADS)

@@ -15,7 +15,7 @@
 
 struct Launch {
   first: u32, count: u32, rows: u32, firstRow: u32, tree: u32, room: u32, recordsAt: u32, root: u32,
-  key: u32, sampling: u32, lastKept: u32, boost: u32, firstRanked: u32, rankStep: u32, ranked: u32, topCount: u32,
+  key: u32, sampling: u32, highestDraw: u32, boost: u32, firstRanked: u32, rankStep: u32, ranked: u32, topCount: u32,
 }
 
 @group(0) @binding(1) var<storage, read_write> records: array<u32>;
@@ -89,7 +89,7 @@ fn measure(place: Place, @builtin(local_invocation_index) thread: u32) {
   let end = min(launch.rows, (workgroup + 1u) * THREADS * ROWS_PER_THREAD);
   for (var row = workgroup * THREADS * ROWS_PER_THREAD + thread; row < end; row += THREADS) {
     let stays = launch.sampling == 0u || (launch.sampling == BY_GRADIENT && !wideBelow(rankOf(row), scales[launch.tree].topRank));
-    let factor = select(0u, launch.boost, drawOf(row) <= launch.lastKept);
+    let factor = select(0u, launch.boost, drawOf(row) <= launch.highestDraw);
     for (var column = 0u; column < 2u; column++) {
       let at = launch.recordsAt + 2u * row + column;
       var bits = records[at];

@@ -2,6 +2,7 @@
 
 export type { Run } from "./backend/run.js";
 export { DawnwoodError, type ErrorCode } from "./base/errors.js";
+export type { Notice, NoticeCode } from "./base/notices.js";
 export * from "./explain/index.js";
 export { metrics } from "./metrics/index.js";
 export type { Prediction, Selection } from "./model/definition.js";

@@ -48,7 +48,7 @@ test("nothing outside backend imports from inside cpu, gpu or sharded, and those
 
 test("grow and train hold no heap address", () => {
   const addresses =
-    /generated\/|wasm\/structs|\bScratch\b|\b(address|\w+Address|addressOf|byteOffset)\b|\b(heap|memory)\.(?!new)\w+[([.]/;
+    /generated\/kernels|wasm\/structs|\bScratch\b|\b(address|\w+Address|addressOf|byteOffset)\b|\b(heap|memory)\.(?!new)\w+[([.]/;
   const holders = new Set(files.filter((file) => addresses.test(textOf(file))).map(folderOf));
   expect([...holders]).toEqual(expect.arrayContaining(["wasm", "backend", "split"]));
   expect([...holders].filter((folder) => folder === "grow" || folder === "train")).toEqual([]);

@@ -2,9 +2,9 @@
 // the host sees only nodes. Calls take and give plain values. An array as long as the rows or the bins is a view of
 // the job's shared memory, so that the CPU backend copies nothing.
 
-import type { Route } from "../tree/route.js";
 import type { Tree } from "../tree/tree.js";
 import type { Magnitudes, Scale } from "../wasm/records.js";
+import type { Route } from "../wasm/route.js";
 
 /** What the host wants to know of a node. */
 export interface SumsRequest {

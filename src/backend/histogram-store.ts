@@ -3,7 +3,7 @@
 import type { Heap } from "../wasm/heap.js";
 
 /** Past this, a waiting node gives up its histogram, and all its children's are built instead of all but one. */
-export const KEPT_BYTES = 2 ** 28;
+export const CACHE_BYTES = 2 ** 28;
 const BATCH_BYTES = 2 ** 27;
 const MOST_BATCH = 2048;
 /** A three-way split of a node whose histogram was dropped needs three. */
@@ -42,7 +42,7 @@ export class HistogramStore {
   }
 
   get crowded(): boolean {
-    return (this.all.length - this.free.length) * this.bytes > KEPT_BYTES;
+    return (this.all.length - this.free.length) * this.bytes > CACHE_BYTES;
   }
 }
 

@@ -1,5 +1,7 @@
 // The options that say where and how a job runs, and the report of how it did. Neither affects its result.
 
+import type { Notice } from "../base/notices.js";
+import { messagesOf } from "../base/notices.js";
 import {
   domain,
   type Given,
@@ -76,13 +78,27 @@ export interface Run {
   timings: Record<string, number>;
   transfers: Transfers;
   /** What training noticed, such as a guard that left the model a constant. */
+  notices: Notice[];
+  /** The messages of `notices`. */
   warnings: string[];
+}
+
+export function addNotices(run: Run, ...notices: readonly Notice[]): void {
+  run.notices.push(...notices);
+  run.warnings.push(...messagesOf(notices));
 }
 
 export function emptyRun(): Run {
   const bytes = { bytesUploaded: 0, bytesDownloaded: 0, histogramBytes: 0 };
   const work = { submissions: 0, dispatches: 0, workgroups: 0, buffers: 0, pipelines: 0, wrongGuesses: 0 };
-  return { backend: "cpu", threads: 1, timings: {}, transfers: { roundTrips: 0, ...bytes, ...work }, warnings: [] };
+  return {
+    backend: "cpu",
+    threads: 1,
+    timings: {},
+    transfers: { roundTrips: 0, ...bytes, ...work },
+    notices: [],
+    warnings: [],
+  };
 }
 
 /** Adds time to the stages of a run. A stage within another takes its time from that one. */

@@ -5,19 +5,19 @@ import type { Sampling } from "./workload.js";
 /** GOSS finds its cut-off among at most this many evenly spaced rows. */
 const RANKED_ROWS = 16384;
 
-export function lastKeptAt(chance: number): number {
+export function highestDrawAt(chance: number): number {
   return Math.min(Math.ceil(chance * 2 ** 32), 2 ** 32) - 1;
 }
 
 export function uniformSampling(share: number): Sampling | undefined {
-  return share < 1 ? { lastKept: lastKeptAt(share), boost: 1 } : undefined;
+  return share < 1 ? { highestDraw: highestDrawAt(share), boost: 1 } : undefined;
 }
 
 export function gradientSampling(rows: number, topRate: number, otherRate: number): Sampling {
   const chance = otherRate / (1 - topRate);
   const step = Math.ceil(rows / RANKED_ROWS);
   const count = Math.ceil(topRate * Math.ceil(rows / step));
-  return { lastKept: lastKeptAt(chance), boost: 1 / chance, top: { step, count } };
+  return { highestDraw: highestDrawAt(chance), boost: 1 / chance, top: { step, count } };
 }
 
 /** Of `count` rows from `firstRow`, the first that is ranked, counted from there, and how many are. */

@@ -10,7 +10,7 @@ import type { Channels } from "../wasm/records.js";
 /** Which rows a tree sees. A row's draw is the hash of its index in the whole table. */
 export interface Sampling {
   /** A row stays if its draw is at most this, and its record is multiplied by `boost`. */
-  readonly lastKept: number;
+  readonly highestDraw: number;
   readonly boost: number;
   /** For GOSS: a row stays as it is if it ranks with the `count` highest among every `step`th row of the table. */
   readonly top?: { readonly step: number; readonly count: number };

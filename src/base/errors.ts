@@ -1,4 +1,6 @@
 import { keepClassName } from "./class-name.js";
+import type { Phrase, Statement } from "./wording.js";
+import { prefixed, statement, withStatement, wordingOf, words } from "./wording.js";
 
 /** The stable reasons for which a Dawnwood call fails. */
 export type ErrorCode =
@@ -17,6 +19,10 @@ export type ErrorCode =
 export class DawnwoodError extends Error {
   override readonly name = "DawnwoodError";
   readonly code: ErrorCode;
+  /** The column that it is about. */
+  declare readonly column?: string;
+  /** The option that is at fault, or that would put it right. */
+  declare readonly option?: string;
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
     super(message, options);
@@ -33,16 +39,38 @@ export class DawnwoodError extends Error {
 
 keepClassName(DawnwoodError, "DawnwoodError");
 
-export function invalidData(message: string): DawnwoodError {
-  return new DawnwoodError("INVALID_DATA", message);
+/** An error as it goes to another thread or machine. */
+export type PackedError = readonly [ErrorCode, Statement];
+
+export function unpackError([code, said]: PackedError, options?: ErrorOptions): DawnwoodError {
+  return withStatement(new DawnwoodError(code, String(wordingOf(said)), options), said);
 }
 
-export function invalidOption(message: string): DawnwoodError {
-  return new DawnwoodError("INVALID_OPTION", message);
+/** Any error but Dawnwood's own is its worker's failure. `prefix` goes before the message. */
+export function packError(error: unknown, prefix = ""): PackedError {
+  if (error instanceof DawnwoodError) return [error.code, prefixed(prefix, error)];
+  return ["WORKER_FAILED", statement(prefix + messageOf(error))];
 }
 
-export function refuse(condition: unknown, first: string, second: string): void {
-  if (condition) throw new DawnwoodError("UNSUPPORTED", `${first} cannot be used with ${second}.`);
+/** The error, with where it arose before its message. */
+export function errorAt(prefix: string, error: DawnwoodError): DawnwoodError {
+  return unpackError(packError(error, prefix), { cause: error });
+}
+
+export function failure(code: ErrorCode, problem: Phrase, remedy?: Phrase): DawnwoodError {
+  return unpackError([code, statement(problem, remedy)]);
+}
+
+export function invalidData(problem: Phrase, remedy?: Phrase): DawnwoodError {
+  return failure("INVALID_DATA", problem, remedy);
+}
+
+export function invalidOption(problem: Phrase): DawnwoodError {
+  return failure("INVALID_OPTION", problem);
+}
+
+export function refuse(condition: unknown, first: Phrase, second: Phrase): void {
+  if (condition) throw failure("UNSUPPORTED", words`${first} cannot be used with ${second}.`);
 }
 
 export function messageOf(error: unknown): string {
@@ -51,14 +79,6 @@ export function messageOf(error: unknown): string {
 
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw new DawnwoodError("ABORTED", "The job was aborted.", { cause: signal.reason });
-}
-
-/** A user's value as it should stand in a message: short, on one line, and quoted if it is text. */
-export function show(value: unknown): string {
-  if (typeof value === "string") return JSON.stringify(value.length > 60 ? `${value.slice(0, 57)}...` : value);
-  if (typeof value === "function") return "a function";
-  if (Array.isArray(value)) return "an array";
-  return typeof value === "object" && value !== null ? "an object" : String(value);
 }
 
 /** Keeps a name on its line, and keeps a terminal from obeying it. */

@@ -1,7 +1,8 @@
 // Tables of options. One table gives a function's option types, its checks, its flags and its reference page.
 
-import { invalidOption, show } from "./errors.js";
+import { invalidOption } from "./errors.js";
 import { suggest } from "./suggest.js";
+import { asOption, show, words } from "./wording.js";
 
 /** The values an option takes, and how a command line spells them. */
 export interface Domain<T> {
@@ -128,13 +129,13 @@ export function resolveOptions<Table extends OptionTable>(table: Table, given: u
   for (const [name, { accepts, expects, default: fallback }] of Object.entries(table)) {
     const value = given[name];
     if (value !== undefined && !accepts(value)) {
-      throw invalidOption(`Option "${name}" must be ${expects}, not ${show(value)}.`);
+      throw invalidOption(words`Option ${asOption(name)} must be ${expects}, not ${show(value)}.`);
     }
     resolved[name] = value ?? fallback;
   }
   for (const [name, { needs, default: fallback }] of Object.entries(table)) {
     if (needs && resolved[name] !== fallback && !needs.holds(resolved)) {
-      throw invalidOption(`Option "${name}" has no effect without ${needs.text}.`);
+      throw invalidOption(words`Option ${asOption(name)} has no effect without ${needs.text}.`);
     }
   }
   return resolved as Resolved<Table>;

@@ -1,4 +1,4 @@
-import { show } from "./errors.js";
+import { show } from "./wording.js";
 
 function editDistance(a: string, b: string): number {
   let previous = Array.from({ length: b.length + 1 }, (_, j) => j);

@@ -1,9 +1,9 @@
 // Chooses each feature's bins. Bin 0 is for missing values, and bin b above 0 starts at edges[b - 1].
 
-import { DawnwoodError, show } from "../base/errors.js";
+import { failure } from "../base/errors.js";
 import { leastAlike } from "../base/numeric/float32.js";
-import { clamp, exponentOf } from "../base/numeric/math.js";
-import { hash, Purpose } from "../base/random.js";
+import { clamp, firstAtLeast } from "../base/numeric/math.js";
+import { asColumn, words } from "../base/wording.js";
 import { type Feature, MAX_CATEGORIES } from "../table/schema/schema.js";
 import type { FloatArray } from "../table/storage/cells.js";
 
@@ -17,26 +17,16 @@ export interface FeatureBins {
   readonly joined?: readonly number[];
 }
 
-/**
- * One row in 2 ** level is sampled to choose edges. A higher level's sample is a subset of a lower one's, so a stream
- * of unknown length can thin its sample as it goes and end with the rows that the whole table would give.
- */
-export function sampleLevel(rows: number, columns: number, maxBins: number): number {
-  const most = Math.max(4 * maxBins, clamp(2 ** 25 / columns, 4096, 2 ** 17));
-  return rows <= most ? 0 : exponentOf(rows / most) + 1;
-}
-
-export function isSampled(row: number, level: number): boolean {
-  return Math.clz32(hash(Purpose.Sample, row)) >= level;
-}
-
-export function categoryBins({ name, categories = [] }: Feature): FeatureBins {
+export function checkCategoryCount({ name, categories = [] }: Feature): void {
   if (categories.length > MAX_CATEGORIES) {
-    throw new DawnwoodError(
+    throw failure(
       "LIMIT_EXCEEDED",
-      `Column ${show(name)} has ${categories.length} categories; the limit is ${MAX_CATEGORIES}. If it is an id, ignore it.`,
+      words`Column ${asColumn(name)} has ${categories.length} categories; the limit is ${MAX_CATEGORIES}. If it is an id, ignore it.`,
     );
   }
+}
+
+export function categoryBins({ categories = [] }: Feature): FeatureBins {
   return { edges: Float64Array.from(categories, (_, code) => code), exact: true, categorical: true };
 }
 
@@ -60,17 +50,6 @@ function endOfRun(sorted: FloatArray, start: number): number {
   for (; sorted[last + step] === sorted[start]; step *= 2) last += step;
   for (; step >= 1; step /= 2) if (sorted[last + step] === sorted[start]) last += step;
   return last + 1;
-}
-
-/** The position of the first of `sorted` that is at least `value`. */
-export function firstAtLeast(sorted: ArrayLike<number>, value: number): number {
-  let low = 0;
-  for (let high = sorted.length; low < high; ) {
-    const middle = (low + high) >>> 1;
-    if (sorted[middle] < value) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }
 
 export function binOf(edges: Float64Array, value: number): number {
@@ -135,7 +114,7 @@ function edgeAt(sorted: FloatArray, position: number, previous: number, sampled:
  * Bins for sorted values: one for each value if `maxBins` allows, or else quantiles. `sampled` says that the table has
  * more rows, and `rowsBefore` gives what `quantileStarts` needs of weights.
  */
-export function chooseBins(
+export function binsOfSorted(
   sorted: FloatArray,
   maxBins: number,
   sampled = false,
@@ -152,24 +131,6 @@ export function chooseBins(
     edges.push(edge);
   }
   return { edges: Float64Array.from(edges), exact: false, categorical: false, joined };
-}
-
-/** The distinct values of a column, for as long as each could have its own bin. */
-export class DistinctValues {
-  values: Set<number> | undefined = new Set();
-
-  constructor(private readonly maxBins: number) {}
-
-  /** Returns false once there are too many. */
-  add(value: number): boolean {
-    if (!Number.isNaN(value) && this.values?.add(value).size === this.maxBins) this.values = undefined;
-    return this.values !== undefined;
-  }
-
-  /** Corrects bins chosen from a sample, which may have missed rare values. */
-  correct(sampled: FeatureBins): FeatureBins {
-    return this.values ? exactBins([...this.values]) : inexactBins(sampled);
-  }
 }
 
 /** The option `maxBins` as a number, for a table of so many rows. */

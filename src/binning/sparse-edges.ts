@@ -1,22 +1,13 @@
-// Bins a table that is held as lists of cells. It gives the bins that binner.ts would, in time that follows those cells.
+// Chooses a sparse table's bins. It gives the bins that dense-edges.ts would, in time that follows its stored cells.
 
+import { firstAtLeast } from "../base/numeric/math.js";
+import type { Pacer } from "../base/platform.js";
 import type { Copies } from "../table/roles/weights.js";
 import type { Feature } from "../table/schema/schema.js";
 import type { FloatArray } from "../table/storage/cells.js";
-import type { Pool } from "../wasm/pool.js";
-import {
-  categoryBins,
-  chooseBins,
-  exactBins,
-  type FeatureBins,
-  firstAtLeast,
-  inexactBins,
-  isSampled,
-  sampleLevel,
-} from "./edges.js";
+import { binsOfSorted, categoryBins, exactBins, type FeatureBins, inexactBins } from "./edges.js";
+import { isSampled, sampleLevel } from "./sample.js";
 import type { ColumnLists } from "./sparse-columns.js";
-import { sparseTable } from "./sparse-table.js";
-import type { BinnedTable } from "./table.js";
 
 /** One column's cells in some of the rows. The others of those rows hold `absent`. */
 interface Part {
@@ -26,10 +17,10 @@ interface Part {
   readonly absentRows: number;
 }
 
-function within(part: Part, keeps: (row: number) => boolean, kept: number): Part {
+function within(part: Part, keeps: (row: number) => boolean, count: number): Part {
   const rows = part.rows.filter(keeps);
   const values = part.values.filter((_: number, i: number) => keeps(part.rows[i]));
-  return { rows, values, absent: part.absent, absentRows: kept - rows.length };
+  return { rows, values, absent: part.absent, absentRows: count - rows.length };
 }
 
 /** The distinct values, if they are fewer than `maxBins`. */
@@ -54,9 +45,10 @@ function fewValues(
 /** Moves the distinct ones of the first `count` values to the front, in order, and returns how many they are. */
 function distinctOf(values: Float64Array, count: number): number {
   values.subarray(0, count).sort();
-  let kept = 0;
-  for (let i = 0; i < count; i++) if (kept === 0 || values[i] !== values[kept - 1]) values[kept++] = values[i];
-  return kept;
+  let distinct = 0;
+  for (let i = 0; i < count; i++)
+    if (distinct === 0 || values[i] !== values[distinct - 1]) values[distinct++] = values[i];
+  return distinct;
 }
 
 /** `total` is what all the sample's rows stand for. */
@@ -84,17 +76,17 @@ function quantileBins(
   if (!copies) before.fill(1, 1);
   if (common) before[firstAtLeast(sorted, absent) + 1] += rest - Number(!copies);
   for (let i = 1; i < before.length; i++) before[i] += before[i - 1];
-  return inexactBins(chooseBins(sorted, maxBins, partial, () => before));
+  return inexactBins(binsOfSorted(sorted, maxBins, partial, () => before));
 }
 
-export async function binLists(
-  pool: Pool,
+export async function binsFromLists(
+  pacer: Pacer,
   lists: ColumnLists,
   rowCount: number,
   features: readonly Feature[],
   maxBins: number,
   copies: Copies | undefined,
-): Promise<BinnedTable> {
+): Promise<FeatureBins[]> {
   const { starts, absent } = lists;
   const level = sampleLevel(rowCount, features.length, maxBins);
   const counts = (row: number): boolean => !copies || copies(row) > 0;
@@ -113,14 +105,14 @@ export async function binLists(
       lists.rows.subarray(starts[column], starts[column + 1]),
       lists.values.subarray(starts[column], starts[column + 1]),
     ];
-    const whole = { rows, values, absent: absent[column], absentRows: rowCount - rows.length };
+    const full = { rows, values, absent: absent[column], absentRows: rowCount - rows.length };
     const few = feature.categories
       ? undefined
-      : fewValues(counted < rowCount ? within(whole, counts, counted) : whole, maxBins, spare);
+      : fewValues(counted < rowCount ? within(full, counts, counted) : full, maxBins, spare);
     if (feature.categories) bins.push(categoryBins(feature));
     else
-      bins.push(few ? exactBins(few) : quantileBins(within(whole, drawn, sampled), maxBins, level > 0, copies, total));
-    if (pool.pacer.due) await pool.pacer.breathe();
+      bins.push(few ? exactBins(few) : quantileBins(within(full, drawn, sampled), maxBins, level > 0, copies, total));
+    if (pacer.due) await pacer.breathe();
   }
-  return sparseTable(pool, bins, lists, rowCount);
+  return bins;
 }

@@ -1,9 +1,9 @@
 // Lays out a binned table that holds only the cells outside each feature's common bin, as `Sparse` in the kernels describes.
 
-import { clamp } from "../base/numeric/math.js";
+import { clamp, firstAtLeast } from "../base/numeric/math.js";
 import { Bins, Sparse } from "../generated/kernels.js";
 import type { Pool } from "../wasm/pool.js";
-import { binOf, type FeatureBins, firstAtLeast } from "./edges.js";
+import { binOf, type FeatureBins } from "./edges.js";
 import type { ColumnLists } from "./sparse-columns.js";
 import { startsOf } from "./sparse-columns.js";
 import { type BinnedTable, binCount, layoutOf, thinSize } from "./table.js";

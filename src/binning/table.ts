@@ -1,8 +1,9 @@
 // Binned rows in the heap.
 
+import { firstAtLeast } from "../base/numeric/math.js";
 import { Bins } from "../generated/kernels.js";
 import type { Heap } from "../wasm/heap.js";
-import { type FeatureBins, firstAtLeast } from "./edges.js";
+import type { FeatureBins } from "./edges.js";
 
 const PANEL_BYTES = 32;
 

@@ -1,13 +1,14 @@
 // The commands that apply a model to a file: predict, explain, evaluate and report.
 
 import type { Command } from "commander";
-import { invalidOption, show } from "../base/errors.js";
+import { invalidOption } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
 import { resolveOptions } from "../base/options.js";
+import { show } from "../base/wording.js";
 import type { Predicting } from "../cluster/shard/operations.js";
 import { contributionOptions } from "../explain/contributions.js";
 import { contributions, type Dataset, evaluate, type Model } from "../index.js";
-import { keptCell } from "../io/infer/dataset.js";
+import { passthroughCell } from "../io/infer/dataset.js";
 import { type ReadOptions, readOptions } from "../io/options.js";
 import { readParts } from "../io/read.js";
 import { type Cell, predictionHeader, predictionRows, probabilityNames } from "../io/write.js";
@@ -16,7 +17,7 @@ import { decisionOf } from "../model/decision.js";
 import { outputNames } from "../model/definition.js";
 import { chooseThreshold, type Evaluation, evaluateOptions, judgingOptions } from "../model/evaluate.js";
 import { labelOptions } from "../model/model.js";
-import type { DistantDataset } from "../table/distributed-dataset.js";
+import type { DistributedDataset } from "../table/distributed-dataset.js";
 import { addClusterFlags, readThere } from "./cluster.js";
 import { addFlags, type Flags, parseList, parseNumber } from "./flags.js";
 import {
@@ -30,7 +31,7 @@ import {
   sourceOf,
   withModel,
 } from "./inputs.js";
-import { evaluationLines, note, print, timed, writeRows } from "./output.js";
+import { evaluationLines, note, print, timed, warn, writeRows } from "./output.js";
 
 const PART_ROWS = 65536;
 
@@ -49,12 +50,12 @@ function addStreaming(
   const readingOf = addDataFlags(command, ["offset", "featureNames"]);
   return async (flags, model, names, rowsOf, predicting) => {
     const keep = (flags.keepColumns ?? []) as string[];
-    const checkKept = (kept: readonly string[]): void => {
-      const clash = kept.find((name) => names.includes(name));
-      if (clash) throw invalidOption(`The kept column ${show(clash)} has the name of a column of the output.`);
+    const checkPassthrough = (copied: readonly string[]): void => {
+      const clash = copied.find((name) => names.includes(name));
+      if (clash) throw invalidOption(`The copied column ${show(clash)} has the name of a column of the output.`);
     };
     if (flags.cluster && predicting) {
-      checkKept(keep);
+      checkPassthrough(keep);
       const data = await readThere(flags, flags.data, {
         ...readingOf(flags),
         model,
@@ -63,29 +64,23 @@ function addStreaming(
       async function* headed(batches: AsyncIterable<Cell[][]>): AsyncGenerator<{ header: string[]; rows: Cell[][] }> {
         for await (const rows of batches) yield { header: [...keep, ...names], rows };
       }
-      return data.predict(
-        model,
-        { ...predicting, keep },
-        (batches) => writeRows(flags, headed(batches)),
-        (warning) => note(`warning: ${warning}`, true),
-      );
+      return data.predict(model, { ...predicting, keep }, (batches) => writeRows(flags, headed(batches)), warn);
     }
     async function* parts(reading: ReadOptions): AsyncGenerator<{ header: string[]; rows: Cell[][] }> {
       const warned = new Set<string>();
-      for await (const { data, kept } of readParts(
+      for await (const { data, copied } of readParts(
         sourceOf(flags.data),
         resolveOptions(readOptions, reading),
         PART_ROWS,
         keep,
       )) {
-        for (const warning of data.warnings)
-          if (warned.size < warned.add(warning).size) note(`warning: ${warning}`, true);
-        checkKept(kept.map(({ name }) => name));
+        for (const warning of data.notices) if (warned.size < warned.add(warning.message).size) warn(warning);
+        checkPassthrough(copied.map(({ name }) => name));
         const rows = (await rowsOf(data)).map((cells, row) => [
-          ...kept.map((column) => keptCell(column, row)),
+          ...copied.map((column) => passthroughCell(column, row)),
           ...cells,
         ]);
-        yield { header: [...kept.map(({ name }) => name), ...names], rows };
+        yield { header: [...copied.map(({ name }) => name), ...names], rows };
       }
     }
     return writeRows(flags, parts({ ...readingOf(flags), model }));
@@ -177,7 +172,7 @@ export function addEvaluate(program: Command, signal: AbortSignal): void {
     const reading = withModel(model, { ...readingOf(flags), signal });
     const data = await timed(
       flags,
-      (): Promise<Dataset | DistantDataset> =>
+      (): Promise<Dataset | DistributedDataset> =>
         flags.cluster ? readThere(flags, flags.data, reading) : read(flags.data, reading),
       ({ rows }) => `Read ${rows} rows`,
     );

@@ -7,7 +7,7 @@ import type { ReadOptions } from "../io/options.js";
 import type { Feature } from "../table/schema/schema.js";
 import type { Flags } from "./flags.js";
 import { parseList, parseNumber } from "./flags.js";
-import { note } from "./output.js";
+import { warn } from "./output.js";
 
 export function addClusterFlags(command: Command): void {
   command
@@ -33,6 +33,6 @@ export async function readThere(
     ([, value]) => value !== undefined,
   );
   const data = await ClusterDataset.read(source, Object.fromEntries(given), like);
-  for (const warning of data.warnings) note(`warning: ${warning}`, true);
+  data.notices.forEach(warn);
   return data;
 }

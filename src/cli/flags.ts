@@ -109,16 +109,7 @@ export function addFlags(
     Object.fromEntries(keys.flatMap(([name, key]) => (flags[key] === undefined ? [] : [[name, flags[key]]])));
 }
 
-/** A library message, with the options that it names spelled as flags. */
-export function inFlagTerms(message: string): string {
-  return message
-    .replace(/Give "time" as/, "Give --time-column")
-    .replace(/name it as "positiveClass"/, "name it with --positive-class")
-    .replace(
-      'Set "header" to false if the file has no header, or else to true',
-      "Give --no-header if the file has none, or else --header",
-    )
-    .replace(/\b(Options?|[Ss]et|under|raise|[Ll]ower|[Gg]ive|Use|or|and) "(\w+)"/g, (whole, word, name) =>
-      known.has(name) ? `${word} ${known.get(name)}` : whole,
-    );
+/** The flag of a library option, if a command has one. */
+export function flagOf(option: string): string | undefined {
+  return known.get(option);
 }

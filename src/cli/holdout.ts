@@ -4,12 +4,12 @@ import type { Command } from "commander";
 import type { ReadOptions } from "../io/options.js";
 import type { Flags } from "./flags.js";
 
-export interface Apart {
+export interface Grouping {
   readonly groups?: string;
   readonly time?: string;
 }
 
-export function addApartFlags(command: Command): void {
+export function addGroupingFlags(command: Command): void {
   command
     .option("--group-column <name>", "The column whose groups are held out whole. It is not used as a feature.")
     .option(
@@ -18,12 +18,12 @@ export function addApartFlags(command: Command): void {
     );
 }
 
-export function apartOf({ groupColumn, timeColumn }: Flags): Apart {
+export function groupingOf({ groupColumn, timeColumn }: Flags): Grouping {
   return { groups: groupColumn as string | undefined, time: timeColumn as string | undefined };
 }
 
 /** Has those columns read though they are no features. */
-export function readingApart(reading: ReadOptions, { groups, time }: Apart): ReadOptions {
+export function readingWithGrouping(reading: ReadOptions, { groups, time }: Grouping): ReadOptions {
   const isFeature =
     time === undefined ||
     !(

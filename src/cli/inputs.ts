@@ -11,10 +11,10 @@ import { importOptions } from "../interop/foreign.js";
 import { QID } from "../io/formats/libsvm/read.js";
 import { loadModel } from "../io/models.js";
 import { fileOptions, type ReadOptions, readOptions, roleOptions } from "../io/options.js";
-import { readWhole } from "../io/read.js";
+import { readAllRows } from "../io/read.js";
 import type { FileSource } from "../io/source/source.js";
 import { addFlags, type Flags } from "./flags.js";
-import { note, timed } from "./output.js";
+import { timed, warn } from "./output.js";
 
 export function addCommand(program: Command, name: string, summary: string, ...examples: string[]): Command {
   const help = `\nExamples:\n${examples.map((example) => `  dawnwood ${name} ${example}`.trimEnd()).join("\n")}`;
@@ -73,8 +73,11 @@ export function sourceOf(path: unknown): FileSource {
 }
 
 export async function read(path: unknown, options: ReadOptions, like?: Dataset): Promise<Dataset> {
-  const data = await readWhole(sourceOf(path), { ...resolveOptions(readOptions, options), like: like?.table.features });
-  for (const warning of data.warnings) note(`warning: ${warning}`, true);
+  const data = await readAllRows(sourceOf(path), {
+    ...resolveOptions(readOptions, options),
+    like: like?.table.features,
+  });
+  data.notices.forEach(warn);
   return data;
 }
 

@@ -4,6 +4,7 @@ import { type Command, Option as Flag } from "commander";
 import { invalidOption } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
 import { integer } from "../base/options.js";
+import { asOption, words } from "../base/wording.js";
 import { formatOptions } from "../explain/format.js";
 import type { Importance } from "../explain/importance.js";
 import { importanceOptions, permutationImportance, permutationOptions } from "../explain/importance.js";
@@ -88,7 +89,9 @@ export function addImportance(program: Command, signal: AbortSignal): void {
     if (permutes !== (flags.data !== undefined)) throw invalidOption("--method permutation and --data go together.");
     const [stray] = Object.keys(permutes ? ofSplits : { ...shufflingOf(flags), ...readingOf(flags) });
     if (stray)
-      throw invalidOption(`Option "${stray}" has no effect ${permutes ? "with" : "without"} --method permutation.`);
+      throw invalidOption(
+        words`Option ${asOption(stray)} has no effect ${permutes ? "with" : "without"} --method permutation.`,
+      );
     if (!permutes) return featureImportance(model, optionsOf(flags));
     const data = await read(flags.data, withModel(model, { ...readingOf(flags), signal }));
     return permutationImportance(model, data, { ...shufflingOf(flags), signal });
@@ -128,7 +131,7 @@ export function addConvert(program: Command): void {
     const output = flags.output as string;
     const to = flags.to ?? (/\.onnx$/i.test(output) ? "onnx" : /\.dwc$/i.test(output) ? "compiled" : "dawnwood");
     const [stray] = to === "compiled" ? [] : Object.keys(compilingOf(flags));
-    if (stray) throw invalidOption(`Option "${stray}" has no effect without --to compiled.`);
+    if (stray) throw invalidOption(words`Option ${asOption(stray)} has no effect without --to compiled.`);
     const model = await modelOf(flags);
     if (to === "dawnwood") await saveModel(model, output);
     else

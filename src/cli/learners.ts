@@ -3,9 +3,10 @@
 import { type Command, Option as Flag } from "commander";
 import { invalidOption } from "../base/errors.js";
 import type { OptionTable } from "../base/options.js";
+import { asOption, words } from "../base/wording.js";
 import { type Batches, type Dataset, type Model, trainBooster, trainForest, trainTree } from "../index.js";
 import { roleOptions } from "../io/options.js";
-import type { Learner } from "../model/definition.js";
+import type { LearnerName } from "../model/definition.js";
 import { autoOptions } from "../train/auto/options.js";
 import { trainAuto } from "../train/auto/train.js";
 import { boosterOptions } from "../train/boost/options.js";
@@ -14,7 +15,7 @@ import { addFlags, type Flags } from "./flags.js";
 
 export type Train = (data: Dataset | Batches, options?: Record<string, unknown>) => Promise<Model>;
 
-export type Algorithm = Learner | "auto";
+export type Algorithm = LearnerName | "auto";
 
 const { groups: _, time: __, ...autoFlags } = autoOptions;
 const TABLES: Readonly<Record<Algorithm, OptionTable>> = {
@@ -79,7 +80,7 @@ export function addLearnerFlags(
     const stray = Object.keys(options).find((name) => !(name in TABLES[learner]));
     if (stray)
       throw invalidOption(
-        `Option "${stray}" does not apply to ${learner === "auto" ? "--algorithm auto, which chooses for itself" : `a ${learner}`}.`,
+        words`Option ${asOption(stray)} does not apply to ${learner === "auto" ? "--algorithm auto, which chooses for itself" : `a ${learner}`}.`,
       );
     return { learner, train: TRAINERS[learner], options };
   };

@@ -2,10 +2,12 @@
 
 import { Command, CommanderError } from "commander";
 import { DawnwoodError, messageOf } from "../base/errors.js";
+import type { Message } from "../base/wording.js";
 import { addEvaluate, addExplain, addPredict, addReport } from "./apply.js";
 import { addDoctor } from "./doctor.js";
 import { checkOutput } from "./inputs.js";
 import { addConvert, addImportance, addInfo } from "./inspect.js";
+import { inFlagTerms } from "./messages.js";
 import { note } from "./output.js";
 import { addCrossValidate, addTune } from "./select.js";
 import { addPlayground, addServe } from "./servers.js";
@@ -55,9 +57,8 @@ try {
   process.exitCode = usage ? error.exitCode : code === "ABORTED" ? 130 : 1;
   if (!(usage && /help|version/.test(error.code))) {
     const message = messageOf(error).replace(/^error: /, "");
-    note(
-      process.argv.includes("--json") ? JSON.stringify({ error: { code, message } }) : `error: ${message}`,
-      !process.argv.includes("--json"),
-    );
+    const own: Message = error instanceof DawnwoodError ? error : { message };
+    const json = { error: { code, message, column: own.column, option: own.option } };
+    note(process.argv.includes("--json") ? JSON.stringify(json) : `error: ${inFlagTerms(own)}`);
   }
 }

@@ -1,23 +1,29 @@
 // What commands print. Results go to standard output, and all else to standard error.
 
 import { once } from "node:events";
-import { oneLine, show } from "../base/errors.js";
+import { oneLine } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
+import type { Notice } from "../base/notices.js";
+import { show } from "../base/wording.js";
 import { rounding } from "../explain/wording.js";
 import type { Evaluation, Progress } from "../index.js";
 import { type Cell, csvLine } from "../io/write.js";
 import type { ClassScores, Scores } from "../model/scores.js";
 import type { Label } from "../table/schema/schema.js";
-import { type Flags, inFlagTerms } from "./flags.js";
+import type { Flags } from "./flags.js";
+import { inFlagTerms } from "./messages.js";
 
 const format = rounding(5);
 const BAR_WIDTH = 24;
 let drawn = false;
 
-/** With `fromLibrary`, the options that the text names are spelled as flags. */
-export function note(text: string, fromLibrary = false): void {
-  process.stderr.write(`${drawn ? "\r\x1b[K" : ""}${oneLine(fromLibrary ? inFlagTerms(text) : text)}\n`);
+export function note(text: string): void {
+  process.stderr.write(`${drawn ? "\r\x1b[K" : ""}${oneLine(text)}\n`);
   drawn = false;
+}
+
+export function warn(warning: Notice): void {
+  note(`warning: ${inFlagTerms(warning)}`);
 }
 
 /** A bar that redraws in a terminal, and elsewhere prints a line for each quarter. `verbose` prints every step. */
@@ -61,12 +67,12 @@ export function classLines(perClass: readonly ClassScores[]): string[] {
   return table([["class", "precision", "recall", "f1", "rows"], ...perClass.map((own) => Object.values(own))]);
 }
 
-export function warningLines(warnings: readonly string[]): string[] {
+export function warningLines(warnings: readonly Notice[]): string[] {
   return warnings.map((warning) => oneLine(inFlagTerms(warning)));
 }
 
 export function evaluationLines(evaluation: Evaluation): string[] {
-  const { scores, baseline, positiveClass, perClass, confusionMatrix, warnings } = evaluation;
+  const { scores, baseline, positiveClass, perClass, confusionMatrix, notices } = evaluation;
   const rows = Object.entries(scores).map(([name, score]) => [
     name,
     score,
@@ -78,7 +84,7 @@ export function evaluationLines(evaluation: Evaluation): string[] {
   const { classes = [], counts } = confusionMatrix ?? {};
   if (counts && classes.length <= 12)
     parts.push(table([["actual \\ predicted", ...classes], ...counts.map((row, i) => [classes[i], ...row])]));
-  if (warnings.length > 0) parts.push(warningLines(warnings));
+  if (notices.length > 0) parts.push(warningLines(notices));
   return parts.flatMap((lines, i) => (i > 0 ? ["", ...lines] : lines));
 }
 

@@ -1,22 +1,25 @@
 // dawnwood cross-validate and dawnwood tune
 
 import type { Command } from "commander";
-import { invalidOption, show } from "../base/errors.js";
+import { invalidOption } from "../base/errors.js";
 import { range, sum } from "../base/numeric/math.js";
 import { isRecord, type OptionTable } from "../base/options.js";
+import { asOption, show, words } from "../base/wording.js";
 import { crossValidate, type Dataset, tune } from "../index.js";
 import { saveModel } from "../io/models.js";
 import type { Cell } from "../io/write.js";
-import { scoreWarnings } from "../model/baseline.js";
+import { scoreNotices } from "../model/baseline.js";
 import type { Scores } from "../model/scores.js";
-import { isDrawn } from "../table/resample/resampling.js";
+import { isRandomSplit } from "../table/resample/resampling.js";
 import type { CrossValidation } from "../train/selection/cross-validation.js";
-import { trainWatched, tuningOptions, validationOptions } from "../train/selection/cross-validation.js";
+import { validationOptions } from "../train/selection/cross-validation.js";
+import { TrainingSet } from "../train/selection/training-set.js";
+import { tuningOptions } from "../train/selection/tune.js";
 import { addFlags, type Flags, parseJson } from "./flags.js";
-import { addApartFlags, apartOf, readingApart } from "./holdout.js";
+import { addGroupingFlags, groupingOf, readingWithGrouping } from "./holdout.js";
 import { addCommand, addDataFlags, addRowOutputFlags, needTarget, read } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
-import { classLines, note, print, progressBar, scoreSubject, table, warningLines, writeRows } from "./output.js";
+import { classLines, print, progressBar, scoreSubject, table, warn, warningLines, writeRows } from "./output.js";
 
 const OF_ONE_RUN = ["checkpoint", "checkpointEvery"];
 const GRIDS = {
@@ -36,7 +39,7 @@ function addSharedFlags(
   { seed: _, groups: __, time: ___, ...folding }: OptionTable,
   signal: AbortSignal,
 ): (flags: Flags) => Promise<Setup> {
-  addApartFlags(command.option("-v, --verbose", "Print every step."));
+  addGroupingFlags(command.option("-v, --verbose", "Print every step."));
   const foldingOf = addFlags(command, folding, "Folds:", {
     method: "--fold-method",
     testFraction: "--test-split",
@@ -45,10 +48,10 @@ function addSharedFlags(
   const learnerOf = addLearnerFlags(command, OF_ONE_RUN);
   return async (flags) => {
     const learner = learnerOf(flags);
-    const apart = apartOf(flags);
-    const data = needTarget(await read(flags.data, readingApart({ ...readingOf(flags), signal }, apart)));
+    const apart = groupingOf(flags);
+    const data = needTarget(await read(flags.data, readingWithGrouping({ ...readingOf(flags), signal }, apart)));
     const stratify = learner.options.task === "classification" &&
-      isDrawn({ shuffle: true, ...apart }) && { method: "stratified" };
+      isRandomSplit({ shuffle: true, ...apart }) && { method: "stratified" };
     const folds = {
       ...stratify,
       ...apart,
@@ -78,7 +81,7 @@ function foldLines({ scores, deviations, baseline, positiveClass, classes, folds
       rows: sum(own.map((rates) => rates.rows)),
     };
   });
-  const warnings = scoreWarnings({ scores, perClass }, baseline, false);
+  const warnings = scoreNotices({ scores, perClass }, baseline, false);
   return [
     ...table([["score", "mean", "deviation", "constant", ...folds.map((_, fold) => `fold ${fold}`)], ...rows]),
     ...(perClass ? ["", ...classLines(perClass)] : []),
@@ -90,7 +93,7 @@ function outOfFoldRows(
   data: Dataset,
   { predictions, probabilities, classes = [] }: CrossValidation,
 ): { header: string[]; rows: Cell[][] } {
-  const kept = data.keptNames.map((name) => data.column(name));
+  const copied = data.keptNames.map((name) => data.column(name));
   const targets = data.targetNames.map((_, index) => data.target(index));
   const width = [predictions.find((prediction) => prediction !== null)].flat().length;
   const names =
@@ -100,7 +103,7 @@ function outOfFoldRows(
   return {
     header: [...data.keptNames, ...data.targetNames, ...names, ...classes.map((label) => `probability_${label}`)],
     rows: predictions.map((prediction, row) => [
-      ...[...kept, ...targets].map((column) => column[row]),
+      ...[...copied, ...targets].map((column) => column[row]),
       ...(prediction === null ? names.map(() => null) : [prediction].flat()),
       ...(probabilities?.values.subarray(row * classes.length, (row + 1) * classes.length) ?? []),
     ]),
@@ -121,7 +124,7 @@ export function addCrossValidate(program: Command, signal: AbortSignal): void {
   command.action(async (flags: Flags) => {
     const { train, data, options, folding } = await setUp(flags);
     const result = await crossValidate(train, data, options, folding);
-    for (const warning of result.warnings) note(`warning: ${warning}`, true);
+    result.notices.forEach(warn);
     const { predictions: _, probabilities: __, ...summary } = result;
     if (flags.output) await writeRows({ ...flags, quiet: true }, [outOfFoldRows(data, result)]);
     else if (flags.format) throw invalidOption("--format has no effect without --output.");
@@ -154,7 +157,7 @@ export function addTune(program: Command, signal: AbortSignal): void {
       flags.grid ?? Object.fromEntries(Object.entries(GRIDS[learner]).filter(([name]) => !(name in options)));
     if (!isRecord(grid)) throw invalidOption("--grid must be a JSON object of lists.");
     const twice = Object.keys(grid).find((name) => Object.hasOwn(options, name));
-    if (twice) throw invalidOption(`Option "${twice}" is in --grid too. Give it once.`);
+    if (twice) throw invalidOption(words`Option ${asOption(twice)} is in --grid too. Give it once.`);
     const found = await tune<Record<string, unknown>>(
       train,
       data,
@@ -168,9 +171,9 @@ export function addTune(program: Command, signal: AbortSignal): void {
       ...trial,
       options: Object.fromEntries(Object.keys(grid).map((name) => [name, trial.options[name]])),
     }));
-    for (const warning of trials[0].warnings) note(`warning: ${warning}`, true);
+    trials[0].notices.forEach(warn);
     if (flags.output) {
-      const model = await trainWatched(train, data, apartOf(flags), { ...options, ...trials[0].options });
+      const model = await new TrainingSet(data, groupingOf(flags)).fit(train, { ...options, ...trials[0].options });
       await saveModel(model, flags.output as string);
     }
     const rows = trials.map((trial) => [

@@ -2,25 +2,27 @@
 
 import type { Command } from "commander";
 import { invalidOption, refuse } from "../base/errors.js";
+import type { Notice } from "../base/notices.js";
+import { messagesOf } from "../base/notices.js";
 import { resolveOptions } from "../base/options.js";
 import { type Batches, Dataset, evaluate, type Model, TrainingError } from "../index.js";
 import { loadModel, saveModel } from "../io/models.js";
 import type { ReadOptions } from "../io/options.js";
 import { readBatches } from "../io/read.js";
+import { isAboutScores } from "../model/baseline.js";
 import type { Selection } from "../model/definition.js";
 import { judgingOptions } from "../model/evaluate.js";
-import { trapWarnings } from "../table/diagnostics/leakage.js";
-import type { DistantDataset } from "../table/distributed-dataset.js";
-import { isDrawn } from "../table/resample/resampling.js";
+import { holdoutNotices } from "../table/diagnostics/leakage.js";
+import type { DistributedDataset } from "../table/distributed-dataset.js";
+import { isRandomSplit } from "../table/resample/resampling.js";
 import { looksLikeClasses } from "../table/roles/targets.js";
 import { kindOf } from "../table/schema/schema.js";
-import { HELD_OUT } from "../train/auto/options.js";
 import { addClusterFlags, readThere } from "./cluster.js";
 import { addFlags, type Flags, parseNumber } from "./flags.js";
-import { addApartFlags, apartOf, readingApart } from "./holdout.js";
+import { addGroupingFlags, groupingOf, readingWithGrouping } from "./holdout.js";
 import { addCommand, addDataFlags, needTarget, read, withModel } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
-import { evaluationLines, note, print, progressBar, table, timed } from "./output.js";
+import { evaluationLines, note, print, progressBar, table, timed, warn } from "./output.js";
 
 const DEFAULT_SPLIT = 0.2;
 
@@ -56,13 +58,14 @@ function likeThat(data: Dataset, options: ReadOptions): ReadOptions {
 }
 
 interface Rows {
-  readonly train: Dataset | Batches | DistantDataset;
+  readonly train: Dataset | Batches | DistributedDataset;
   /** All the training rows, or the first batch of them. None of a cluster's come here. */
   readonly sample?: Dataset;
-  readonly held: (Dataset | DistantDataset)[];
-  /** What reading noticed, which has been printed, and what would make the scores flatter. */
-  readonly warnings: string[];
-  readonly traps: string[];
+  readonly held: (Dataset | DistributedDataset)[];
+  /** What reading noticed, which has been printed. */
+  readonly notices: readonly Notice[];
+  /** What would make the held-out scores too good. */
+  readonly leakage: readonly Notice[];
 }
 
 async function clusterRows(flags: Flags, reading: ReadOptions): Promise<Rows> {
@@ -78,7 +81,7 @@ async function clusterRows(flags: Flags, reading: ReadOptions): Promise<Rows> {
   const categorical = reading.model
     ? undefined
     : found.flatMap(([name, { kind, isId }]) => (kind === "category" && !isId ? name : []));
-  const held: DistantDataset[] = [];
+  const held: DistributedDataset[] = [];
   for (const file of (flags.validation ?? []) as string[])
     held.push(
       await readThere(
@@ -88,7 +91,7 @@ async function clusterRows(flags: Flags, reading: ReadOptions): Promise<Rows> {
         found.map(([name, { reading }]) => ({ name, reading })),
       ),
     );
-  return { train, held, warnings: [...train.warnings], traps: [] };
+  return { train, held, notices: train.notices, leakage: [] };
 }
 
 async function loadRows(flags: Flags, reading: ReadOptions, options: Record<string, unknown>): Promise<Rows> {
@@ -102,24 +105,24 @@ async function loadRows(flags: Flags, reading: ReadOptions, options: Record<stri
   const batches = flags.stream ? readBatches(flags.data as string, reading) : undefined;
   let sample: Dataset | undefined;
   for await (sample of batches?.() ?? []) break;
-  for (const warning of sample?.warnings ?? []) note(`warning: ${warning}`, true);
+  sample?.notices.forEach(warn);
   sample = needTarget(sample ?? (await read(flags.data, reading)));
   noteColumns(sample);
   const held: Dataset[] = [];
   for (const file of files) held.push(await read(file, likeThat(sample, { ...reading, keep: undefined }), sample));
-  const apart = apartOf(flags);
+  const apart = groupingOf(flags);
   const classes = (options.task ?? (looksLikeClasses(sample.table.targets) && "classification")) === "classification";
-  const drawn = isDrawn({ shuffle: true, ...apart });
+  const drawn = isRandomSplit({ shuffle: true, ...apart });
   if (testFraction === 0 && !drawn && flags.algorithm !== "auto")
     throw invalidOption("--group-column and --time-column have no effect when no rows are held out.");
-  const traps = trapWarnings(sample.table, classes, drawn && testFraction > 0);
-  if (testFraction === 0) return { train: batches ?? sample, sample, held, warnings: [...sample.warnings], traps };
+  const leakage = holdoutNotices(sample.table, classes, drawn && testFraction > 0);
+  if (testFraction === 0) return { train: batches ?? sample, sample, held, notices: sample.notices, leakage };
   const seed = apart.time === undefined ? (options.seed as number) : undefined;
   const { train, test } = sample.split({ testFraction, stratify: classes && drawn, seed, ...apart });
   note(
     `Holding out ${test.rows} of ${sample.rows} rows${drawn ? "" : apart.time === undefined ? ", in whole groups" : ", the latest"}.`,
   );
-  return { train, sample: train, held: [...held, test], warnings: [...sample.warnings], traps };
+  return { train, sample: train, held: [...held, test], notices: sample.notices, leakage };
 }
 
 export function describeRun({ run }: Model): string {
@@ -172,7 +175,7 @@ export function addTrain(program: Command, signal: AbortSignal): void {
     .option("--initial-model <file>", "A booster to train on from.")
     .option("--stream", "Read the file in batches, twice, and never hold it whole.")
     .option("-v, --verbose", "Print every round, and where the time went.");
-  addApartFlags(command);
+  addGroupingFlags(command);
   addClusterFlags(command);
   const judgingOf = addFlags(command, judgingOptions, "Scores:");
   const readingOf = addDataFlags(command, ALL_ROLES);
@@ -181,7 +184,7 @@ export function addTrain(program: Command, signal: AbortSignal): void {
     const { learner, train, options } = learnerOf(flags);
     const initialModel = flags.initialModel ? await loadModel(flags.initialModel as string) : undefined;
     const given = { ...readingOf(flags), signal };
-    const reading = readingApart(initialModel ? withModel(initialModel, given) : given, apartOf(flags));
+    const reading = readingWithGrouping(initialModel ? withModel(initialModel, given) : given, groupingOf(flags));
     const rows = await timed(
       flags,
       () => loadRows(flags, reading, options),
@@ -190,14 +193,14 @@ export function addTrain(program: Command, signal: AbortSignal): void {
     const judging = resolveOptions(judgingOptions, judgingOf(flags));
     if (rows.held.length === 0 && Object.keys(judgingOf(flags)).length > 0)
       throw invalidOption("--threshold and --positive-class have no effect when no rows are held out.");
-    for (const warning of rows.traps) note(`warning: ${warning}`, true);
+    rows.leakage.forEach(warn);
     const watched = learner === "booster" &&
       rows.held.length > 0 && { validation: rows.held.map((held) => watchable(held, rows.train, options)) };
     const output = flags.output as string;
     const model = await train(rows.train as Dataset, {
       ...options,
       ...watched,
-      ...(learner === "auto" && apartOf(flags)),
+      ...(learner === "auto" && groupingOf(flags)),
       ...(initialModel && { initialModel }),
       signal,
       onProgress: progressBar(flags.verbose),
@@ -209,10 +212,11 @@ export function addTrain(program: Command, signal: AbortSignal): void {
     });
     await saveModel(model, output);
     // Scores on rows that nothing was chosen by say it better.
-    const isNews = (text: string): boolean =>
-      !rows.traps.includes(text) && !(rows.held.length > 0 && text.startsWith(HELD_OUT));
-    const warnings = model.run?.warnings.filter(isNews) ?? [];
-    for (const warning of warnings) note(`warning: ${warning}`, true);
+    const isNews = (own: Notice): boolean =>
+      !rows.leakage.some(({ message }) => message === own.message) && !(rows.held.length > 0 && isAboutScores(own));
+    const fromTraining = model.run?.notices.filter(isNews) ?? [];
+    fromTraining.forEach(warn);
+    const notices = [...rows.notices, ...rows.leakage, ...fromTraining];
     if (flags.verbose) note(JSON.stringify(model.run));
     const test = rows.held.at(-1);
     const evaluation = test && (await evaluate(model, test, judging));
@@ -235,7 +239,8 @@ export function addTrain(program: Command, signal: AbortSignal): void {
         outOfBag,
         selection,
         evaluation,
-        warnings: [...rows.warnings, ...rows.traps, ...warnings],
+        notices,
+        warnings: messagesOf(notices),
         run,
       },
       [

@@ -1,6 +1,8 @@
 // Messages as bytes, the same in every version of Node, and the one rule by which shards' answers merge.
 
-import type { ErrorCode } from "../base/errors.js";
+import type { PackedError } from "../base/errors.js";
+import type { PackedNotice } from "../base/notices.js";
+import { isNotice, packNotice, unpackNotice } from "../base/notices.js";
 import { addInto } from "../base/numeric/math.js";
 
 const ARRAYS = [Uint8Array, Uint16Array, Uint32Array, Int8Array, Int16Array, Int32Array, Float32Array, Float64Array];
@@ -23,6 +25,7 @@ export function encode(message: unknown): Buffer {
         : ["number", Object.is(value, -0) ? "-0" : `${value}`];
     if (typeof value !== "object" || value === null) return value as Packed;
     if (Array.isArray(value)) return ["list", Array.from(value, pack)];
+    if (isNotice(value)) return ["notice", pack(packNotice(value))];
     if (value instanceof Map) return ["map", pack([...value])];
     if (!ArrayBuffer.isView(value)) return mapFields(value as Record<string, unknown>, pack);
     blobs.push(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
@@ -40,6 +43,7 @@ export function decode<T>(bytes: Buffer): T {
     if (!Array.isArray(value)) return mapFields(value, unpack);
     const [tag, content, start, end] = value;
     if (tag === "list") return (content as Packed[]).map(unpack);
+    if (tag === "notice") return unpackNotice(unpack(content) as PackedNotice);
     if (tag === "map") return new Map(unpack(content) as [unknown, unknown][]);
     if (tag === "array")
       return new ARRAYS[Number(content)](
@@ -74,5 +78,5 @@ export interface Request {
 export interface Answer {
   readonly value?: unknown;
   readonly question?: unknown;
-  readonly errors?: readonly (readonly [code: ErrorCode, message: string])[];
+  readonly errors?: readonly PackedError[];
 }

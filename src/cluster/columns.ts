@@ -1,20 +1,22 @@
 // Merges what shards find of the columns into what one machine would find.
 
-import { invalidData, show } from "../base/errors.js";
+import { invalidData } from "../base/errors.js";
+import { distinctNotices } from "../base/notices.js";
 import { sum } from "../base/numeric/math.js";
+import { asColumn, words } from "../base/wording.js";
 import type { Finding } from "../io/infer/builder.js";
 import { isIdColumn } from "../io/infer/builder.js";
 import { isQuantity } from "../io/infer/column-type.js";
 import type { Survey } from "../io/read.js";
 import { tidyReading } from "../table/parse/reading.js";
-import { mapSides, sideColumns } from "../table/roles/meta-columns.js";
+import { listMetaColumns, mapMetaColumns } from "../table/roles/meta-columns.js";
 import type { Feature, Schema } from "../table/schema/schema.js";
 import { compareLabels } from "../table/schema/schema.js";
 import type { NumericArray } from "../table/storage/cells.js";
 import { columnCells } from "../table/storage/cells.js";
 import type { Target } from "../table/storage/columns.js";
+import { joinTargets } from "../table/storage/concatenate.js";
 import type { Table } from "../table/table.js";
-import { joinTargets } from "../train/source/survey.js";
 import type { Labelled } from "./shard/scoring.js";
 
 /** Nothing, if the shards read the column in different ways. */
@@ -47,7 +49,7 @@ export function mergeSurveys(given: readonly (Survey | null)[]): Survey | undefi
   const surveys = all.filter(({ findings }) => findings);
   const rest = {
     rows: sum(all.map(({ rows = 0 }) => rows)),
-    warnings: [...new Set(all.flatMap(({ warnings }) => warnings))],
+    notices: distinctNotices(all.flatMap(({ notices }) => notices)),
   };
   if (surveys.length === 0) return rest;
   if (new Set(surveys.map(({ header }) => JSON.stringify(header))).size > 1) return undefined;
@@ -65,7 +67,7 @@ export function mergeFeatures(lists: readonly (readonly Feature[])[], fixed: Sch
   const byName = lists.map((features) => new Map(features.map((feature) => [feature.name, feature])));
   return lists[0].map((feature, index) => {
     const all = byName.map((features) => features.get(feature.name));
-    if (all.includes(undefined)) throw invalidData(`Column ${show(feature.name)} is not in every part.`);
+    if (all.includes(undefined)) throw invalidData(words`Column ${asColumn(feature.name)} is not in every part.`);
     if (!feature.categories) return feature;
     const known = fixed?.features[index].categories ?? [];
     const added = new Set(all.flatMap((own) => own?.categories?.slice(known.length) ?? []));
@@ -81,6 +83,6 @@ export function joinLabelled(runs: readonly Labelled[]): Table {
     ...{ cells: columnCells([], rows), features: [], named: true },
     targets: runs[0].targets.map((_, index) => joined(({ targets }) => targets[index])),
     weights: runs[0].weights && joined(({ weights }) => ({ name: "", values: weights as NumericArray })).values,
-    ...mapSides(runs[0], (_, place) => joined((run) => sideColumns(run)[place])),
+    ...mapMetaColumns(runs[0], (_, place) => joined((run) => listMetaColumns(run)[place])),
   };
 }

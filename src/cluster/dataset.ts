@@ -2,16 +2,19 @@
 
 import { resolve } from "node:path";
 import { joinDoubles } from "../base/bytes.js";
-import { invalidData, invalidOption, refuse, show } from "../base/errors.js";
+import { invalidData, invalidOption, refuse } from "../base/errors.js";
+import type { Notice, Warn } from "../base/notices.js";
+import { distinctNotices } from "../base/notices.js";
 import { range } from "../base/numeric/math.js";
 import { resolveOptions } from "../base/options.js";
+import { asOption, show, words } from "../base/wording.js";
 import { noRows } from "../io/infer/frame.js";
 import { readOptions } from "../io/options.js";
 import { isLocal } from "../io/source/source.js";
 import type { Cell } from "../io/write.js";
 import type { Model, PredictOptions } from "../model/model.js";
 import type { Dataset } from "../table/dataset.js";
-import { DistantDataset } from "../table/distributed-dataset.js";
+import { DistributedDataset } from "../table/distributed-dataset.js";
 import type { Feature } from "../table/schema/schema.js";
 import type { Table } from "../table/table.js";
 import type { BoosterSettings } from "../train/boost/options.js";
@@ -28,18 +31,18 @@ import { checkGathered } from "./validation.js";
 function forShards<T extends PredictOptions>({ signal: _, device, ...options }: T): PredictOptions {
   refuse(
     device !== undefined || typeof options.offset === "object",
-    'Option "device", or an array as "offset",',
+    words`Option ${asOption("device")}, or an array as "offset",`,
     "rows on a cluster",
   );
   return options;
 }
 
-export class ClusterDataset extends DistantDataset {
+export class ClusterDataset extends DistributedDataset {
   private constructor(
     private readonly address: Address,
     readonly files: Files,
     readonly rows: number,
-    readonly warnings: readonly string[],
+    readonly notices: readonly Notice[],
   ) {
     super();
   }
@@ -51,7 +54,7 @@ export class ClusterDataset extends DistantDataset {
     like?: readonly Feature[],
   ): Promise<ClusterDataset> {
     const { scheduler, timeout, signal, model, ...reading } = resolveOptions(clusterOptions, options);
-    if (!scheduler) throw invalidOption('Give "scheduler", the address of a Dask scheduler.');
+    if (!scheduler) throw invalidOption(words`Give ${asOption("scheduler")}, the address of a Dask scheduler.`);
     const paths = [source].flat();
     if (paths.length === 0 || !paths.every((path) => typeof path === "string" && path !== "-"))
       throw invalidData(
@@ -73,7 +76,7 @@ export class ClusterDataset extends DistantDataset {
         const found =
           mergeSurveys(await shards.call("survey", files, false)) ?? (await shards.call("survey", files, true))[0];
         if (!found?.rows) throw noRows();
-        return new ClusterDataset(address, { ...files, findings: found.findings }, found.rows, found.warnings);
+        return new ClusterDataset(address, { ...files, findings: found.findings }, found.rows, found.notices);
       }),
     );
   }
@@ -98,7 +101,7 @@ export class ClusterDataset extends DistantDataset {
     { definition }: Model,
     predicting: Predicting,
     write: (batches: AsyncIterable<Cell[][]>) => Promise<void>,
-    warn: (message: string) => void,
+    warn: Warn,
   ): Promise<void> {
     const { files } = this;
     const sent = { ...predicting, options: forShards(predicting.options) };
@@ -106,18 +109,18 @@ export class ClusterDataset extends DistantDataset {
       let waiting: [rank: number, batch: number][] = [];
       // New shards predict every row again, and those that were written are passed over.
       let [written, taken] = [0, 0];
+      shards.warn = warn;
       shards.restore = async (): Promise<void> => {
         const found = await shards.call("predict", files, definition, sent);
         waiting = found.batches.flatMap((count, rank) => range(count).map((batch): [number, number] => [rank, batch]));
         taken = 0;
-        for (const warning of new Set(written === 0 ? found.warnings : [])) warn(warning);
+        for (const warning of distinctNotices(written === 0 ? found.notices : [])) warn(warning);
       };
       for (;;) {
         const rows = await shards.surviving(async () => {
           const next = waiting.shift();
           return next && shards.call("take", ...next);
         });
-        for (const warning of shards.warnings.splice(0)) warn(warning);
         if (!rows) return;
         const fresh = rows.slice(written - taken);
         [taken, written] = [taken + rows.length, written + fresh.length];

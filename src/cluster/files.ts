@@ -1,7 +1,6 @@
 // Rows on a cluster, as plain data: where their files are, how those are read, and which shard reads which.
 
-import { sum } from "../base/numeric/math.js";
-import { firstAtLeast } from "../binning/edges.js";
+import { firstAtLeast, sum } from "../base/numeric/math.js";
 import type { ReadSettings } from "../io/options.js";
 import type { Survey } from "../io/read.js";
 import type { Definition } from "../model/definition.js";

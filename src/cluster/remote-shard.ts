@@ -18,7 +18,7 @@ function answersOf({ sizes, histograms }: Sums, asked: readonly unknown[]): Node
   }));
 }
 
-export function staysThere(): never {
+function staysThere(): never {
   throw new DawnwoodError("UNSUPPORTED", "The rows of a cluster do not come to the host.");
 }
 

@@ -1,6 +1,6 @@
 // The Node child of a Dask worker. It does what the host asks until its input ends.
 
-import { DawnwoodError, messageOf } from "../base/errors.js";
+import { packError } from "../base/errors.js";
 import { Channel } from "./shard/channel.js";
 import { Operations } from "./shard/operations.js";
 
@@ -20,9 +20,7 @@ for (;;) {
     channel.answer({ value });
   } catch (error) {
     channel.answer({
-      errors: [
-        [error instanceof DawnwoodError ? error.code : "WORKER_FAILED", `Worker ${machine}: ${messageOf(error)}`],
-      ],
+      errors: [packError(error, `Worker ${machine}: `)],
     });
   }
 }

@@ -1,6 +1,8 @@
 // The shards of one job, as the host sees them: a call goes to all, and one merged answer comes back.
 
-import { DawnwoodError } from "../base/errors.js";
+import { DawnwoodError, unpackError } from "../base/errors.js";
+import type { Warn } from "../base/notices.js";
+import { notice } from "../base/notices.js";
 import { type Address, Bridge } from "./bridge.js";
 import { type Answer, decode, encode, type Request } from "./codec.js";
 import { buildName } from "./package.js";
@@ -17,7 +19,8 @@ export class Shards {
   count = 0;
   /** What to do with new shards, before the work that was cut short is tried again. */
   restore?: () => Promise<void>;
-  readonly warnings: string[] = [];
+  /** Is told of each worker that is lost. */
+  warn?: Warn;
   exchanges = 0;
   private queued: NonNullable<Request["calls"]>[number][] = [];
 
@@ -52,7 +55,7 @@ export class Shards {
       this.exchanges++;
       if (lost) throw new Lost(lost);
       const { value, question, errors } = decode<Answer>(payload);
-      if (errors) throw new DawnwoodError(...errors[0]);
+      if (errors) throw unpackError(errors[0]);
       if (question === undefined) return value as never;
       request = { merged: question };
     }
@@ -76,7 +79,7 @@ export class Shards {
             "WORKER_FAILED",
             `${error.message}. That is ${losses} losses with no progress between.`,
           );
-        this.warnings.push(`${error.message}. The rows were shared out again, and the job went on.`);
+        this.warn?.(notice("WORKER_LOST", `${error.message}. The rows were shared out again, and the job went on.`));
         this.count = 0;
       }
     }

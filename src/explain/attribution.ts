@@ -27,7 +27,7 @@ export function runLength(method: Attribution["method"], features: number): numb
 }
 
 /** A thread keeps the explainers of trees up to this many nodes in all, and makes the rest again for each task. */
-const KEPT_NODES = 200_000;
+const CACHED_NODES = 200_000;
 
 export const attributeScript: Script<Attribution, void> = {
   name: "attribute",
@@ -36,7 +36,7 @@ export const attributeScript: Script<Attribution, void> = {
     const out = heap.doubles(addresses.out, rows * width);
     const margins = new Map<number, number>();
     const kept: Explainer[] = [];
-    let keptNodes = 0;
+    let cachedNodes = 0;
     const spare = new Scratch(heap);
 
     function explainerOf(tree: Tree, keeps: boolean): Explainer {
@@ -54,11 +54,11 @@ export const attributeScript: Script<Attribution, void> = {
       );
       margins.clear();
       for (const [index, tree] of trees.entries()) {
-        const keeps = index === kept.length && keptNodes + tree.kind.length <= KEPT_NODES;
+        const keeps = index === kept.length && cachedNodes + tree.kind.length <= CACHED_NODES;
         const explain = kept[index] ?? explainerOf(tree, keeps);
         if (keeps) {
           kept.push(explain);
-          keptNodes += tree.kind.length;
+          cachedNodes += tree.kind.length;
         }
         for (let i = 0; i < block.length; i++) explain(block[i], out, (first + i) * width);
         if (pacer.due) await pacer.breathe();

@@ -1,7 +1,7 @@
 // Where a classifier changes its mind, over a plane of two features.
 
 import { contours } from "d3-contour";
-import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
+import { DawnwoodError, invalidData, invalidOption } from "../base/errors.js";
 import { range } from "../base/numeric/math.js";
 import {
   columnKeys,
@@ -16,6 +16,7 @@ import {
   optional,
   resolveOptions,
 } from "../base/options.js";
+import { asOption, show, words } from "../base/wording.js";
 import { Model } from "../model/model.js";
 import { Dataset } from "../table/dataset.js";
 import type { Reading } from "../table/parse/reading.js";
@@ -128,7 +129,7 @@ export function classOutlines(grid: readonly ArrayLike<Label>[], bounds?: Bounds
 }
 
 function sortedValues(data: Dataset, name: string): Float64Array {
-  return columnOf(data.table.cells, findColumn(data.featureNames, name, 'Option "data"'))
+  return columnOf(data.table.cells, findColumn(data.featureNames, name, words`Option ${asOption("data")}`))
     .filter(Number.isFinite)
     .sort();
 }
@@ -165,27 +166,31 @@ export async function decisionBoundary(
     data?.table.features ??
     range(2 + Object.keys(fixed).length).map((index): Feature => ({ name: `f${index}` }));
   const names = schema.map(({ name }) => name);
-  const axes = features.map((key) => findColumn(names, key, 'Option "features"'));
+  const axes = features.map((key) => findColumn(names, key, words`Option ${asOption("features")}`));
   if (axes[0] === axes[1] || axes.some((axis) => schema[axis].categories))
-    throw invalidOption('Option "features" must name two different number features.');
+    throw invalidOption(words`Option ${asOption("features")} must name two different number features.`);
   const bounds =
     settings.bounds ?? (data && ([extentOf(data, names[axes[0]]), extentOf(data, names[axes[1]])] as const));
-  if (!bounds) throw invalidOption('Give "bounds", or "data" to take them from.');
+  if (!bounds) throw invalidOption(words`Give ${asOption("bounds")}, or ${asOption("data")} to take them from.`);
   const held = new Map(
     Object.entries(fixed).map(([key, value]) => [
-      findColumn(names, names.includes(key) || !/^\d+$/.test(key) ? key : Number(key), 'Option "fixed"'),
+      findColumn(
+        names,
+        names.includes(key) || !/^\d+$/.test(key) ? key : Number(key),
+        words`Option ${asOption("fixed")}`,
+      ),
       value,
     ]),
   );
   if (axes.some((axis) => held.has(axis)))
-    throw invalidOption('Option "fixed" cannot hold a feature that is on an axis.');
+    throw invalidOption(words`Option ${asOption("fixed")} cannot hold a feature that is on an axis.`);
   const template = names.map((name, index) => {
     if (axes.includes(index) || held.has(index)) return held.get(index);
     if (data) return typicalValue(data, name);
-    throw invalidOption(`Give ${show(name)} a value in "fixed", or give "data" to take one from.`);
+    throw invalidOption(words`Give ${show(name)} a value in "fixed", or give ${asOption("data")} to take one from.`);
   });
   const counts = typeof resolution === "number" ? [resolution, resolution] : resolution;
-  if (counts.length !== 2) throw invalidOption('Option "resolution" takes one number, or two.');
+  if (counts.length !== 2) throw invalidOption(words`Option ${asOption("resolution")} takes one number, or two.`);
   const [xs, ys] = bounds.map(([low, high], axis) =>
     range(counts[axis]).map((i) => low + ((i + 0.5) / counts[axis]) * (high - low)),
   );

@@ -2,7 +2,7 @@
 
 import { evaluateTrees } from "../backend/evaluate.js";
 import { runOptions } from "../backend/run.js";
-import { invalidData, show } from "../base/errors.js";
+import { invalidData } from "../base/errors.js";
 import { range } from "../base/numeric/math.js";
 import {
   boolean,
@@ -16,6 +16,7 @@ import {
   resolveOptions,
 } from "../base/options.js";
 import { Pacer } from "../base/platform.js";
+import { show } from "../base/wording.js";
 import { ensembleOf } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";

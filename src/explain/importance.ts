@@ -16,6 +16,7 @@ import {
   seed,
 } from "../base/options.js";
 import { hash, Purpose, shuffledRange } from "../base/random.js";
+import { asOption, words } from "../base/wording.js";
 import { meanAndDeviation } from "../metrics/losses.js";
 import type { Definition } from "../model/definition.js";
 import { ensembleOf } from "../model/definition.js";
@@ -150,7 +151,7 @@ export async function permutationImportance(
   const baseline = await loss();
   const results = [];
   for (const column of new Set(
-    chosen?.map((key) => findColumn(model.featureNames, key, 'Option "features"')) ?? features.keys(),
+    chosen?.map((key) => findColumn(model.featureNames, key, words`Option ${asOption("features")}`)) ?? features.keys(),
   )) {
     const rises: number[] = [];
     for (let repeat = 0; repeat < repeats; repeat++) {

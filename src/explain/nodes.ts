@@ -4,6 +4,7 @@ import { invalidOption } from "../base/errors.js";
 import { argmax } from "../base/numeric/math.js";
 import { type Given, integer, option, resolveOptions } from "../base/options.js";
 import { Pacer } from "../base/platform.js";
+import { asOption, words } from "../base/wording.js";
 import { type Definition, ensembleOf } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
@@ -55,7 +56,9 @@ export const whichTree = { tree: option(integer(0), 0, "Which of the model's tre
 
 function treeAt({ trees }: Definition, index: number): Tree {
   if (index < trees.length) return trees[index];
-  throw invalidOption(`Option "tree" is ${index}, but the model has ${trees.length}, counted from 0.`);
+  throw invalidOption(
+    words`Option ${asOption("tree")} is ${index}, but the model has ${trees.length}, counted from 0.`,
+  );
 }
 
 function describeSplit({ features }: Definition, tree: Tree, node: number): NodeSplit | undefined {

@@ -6,7 +6,7 @@ import { argmax } from "../base/numeric/math.js";
 import type { SplitChooser } from "../split/chooser.js";
 import { makeChildren, Node, type Split } from "../split/node.js";
 import type { HistogramScorer, Scoring } from "../split/scores.js";
-import type { Route } from "../tree/route.js";
+import type { Route } from "../wasm/route.js";
 import { chooseSplit } from "./builders.js";
 import type { Lockstep } from "./lockstep.js";
 import type { Requests } from "./requests.js";

@@ -1,6 +1,8 @@
 // How much work a search for the optimal tree may be.
 
 import { DawnwoodError } from "../base/errors.js";
+import type { Notice } from "../base/notices.js";
+import { notice } from "../base/notices.js";
 import { sum } from "../base/numeric/math.js";
 import type { BinnedTable } from "../binning/table.js";
 import type { GrowthRules } from "../split/rules.js";
@@ -31,12 +33,15 @@ export function triesSubsets(table: BinnedTable, rules: GrowthRules): boolean {
 }
 
 /** Refuses a search whose worst case is too large, and gives a warning if it must be narrowed. */
-export function checkOptimalSize(table: BinnedTable, rules: GrowthRules): string[] {
+export function checkOptimalSize(table: BinnedTable, rules: GrowthRules): Notice[] {
   if (triesSubsets(table, rules)) return [];
   const { depth, splits, steps } = sizeOf(table, rules, true);
   if (steps <= MOST_STEPS)
     return [
-      "There are too many subsets of categories to try, so the optimal builder splits them in the order of their targets. A better tree may exist.",
+      notice(
+        "SEARCH_NARROWED",
+        "There are too many subsets of categories to try, so the optimal builder splits them in the order of their targets. A better tree may exist.",
+      ),
     ];
   throw new DawnwoodError(
     "LIMIT_EXCEEDED",

@@ -1,7 +1,7 @@
 // What the host tells a backend of its rules, and asks it of each node.
 
 import type { SumsRequest } from "../backend/contract.js";
-import { KEPT_BYTES } from "../backend/histogram-store.js";
+import { CACHE_BYTES } from "../backend/histogram-store.js";
 import { type GainRules, histogramBytes, type TreeLimits, widestLevel } from "../backend/workload.js";
 import type { Node } from "../split/node.js";
 import type { GrowthRules, TrainingTable } from "../split/rules.js";
@@ -15,7 +15,7 @@ export function treeLimits({ maxDepth, maxLeaves, policy, missingBranch, treeTyp
 /** Whether a booster's search reads rows as well as histograms. An oblivious level may be too wide to keep those. */
 export function searchesRows(rules: GrowthRules, { table, channels }: TrainingTable): boolean {
   if (rules.treeType !== "oblivious") return rules.obliquePairs > 0 || rules.beam !== undefined || rules.optimal;
-  return widestLevel(treeLimits(rules)) * histogramBytes(table, channels) > KEPT_BYTES;
+  return widestLevel(treeLimits(rules)) * histogramBytes(table, channels) > CACHE_BYTES;
 }
 
 /** The rules for bounding gains, if a node takes the best two-way cut and needs to know nothing of the others. */

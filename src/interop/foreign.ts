@@ -1,7 +1,9 @@
 // What the importers share: their errors, and the way from another library's nodes to a checked model.
 
-import { DawnwoodError, invalidOption, show } from "../base/errors.js";
+import { DawnwoodError, failure, invalidOption } from "../base/errors.js";
 import { columnKeys, finite, type Given, optional, type Resolved, resolveOptions } from "../base/options.js";
+import type { Phrase } from "../base/wording.js";
+import { show } from "../base/wording.js";
 import type { Definition } from "../model/definition.js";
 import { decodeModel, encodeModel } from "../model/format.js";
 import { Model } from "../model/model.js";
@@ -35,8 +37,8 @@ export function importSettings(
   return settings;
 }
 
-export function unsupported(what: string, remedy = ""): DawnwoodError {
-  return new DawnwoodError("UNSUPPORTED", `${what} is not supported. ${remedy}`.trim());
+export function unsupported(what: string, remedy?: Phrase): DawnwoodError {
+  return failure("UNSUPPORTED", `${what} is not supported.`, remedy);
 }
 
 export function broken(library: string, problem: string): DawnwoodError {

@@ -1,7 +1,8 @@
 // A LightGBM model's features. Its file lists the levels of each pandas category, in the order of the columns, but not
 // which columns those were. An ordered one is split as a number, and a column of plain integers may be categorical.
 
-import { invalidOption, show } from "../base/errors.js";
+import { invalidOption } from "../base/errors.js";
+import { asOption, show, words } from "../base/wording.js";
 import { findColumn } from "../table/schema/schema.js";
 import { broken, type ForeignModel, unsupported } from "./foreign.js";
 
@@ -80,12 +81,16 @@ export function lightgbmFeatures(
     given &&
     new Set(
       given.map((key) =>
-        findColumn(names, typeof key === "string" ? key.replaceAll(" ", "_") : key, 'Option "pandasCategories"'),
+        findColumn(
+          names,
+          typeof key === "string" ? key.replaceAll(" ", "_") : key,
+          words`Option ${asOption("pandasCategories")}`,
+        ),
       ),
     );
   if (listed && listed.size !== lists.length)
     throw invalidOption(
-      `Option "pandasCategories" has ${listed.size} features, but the file has levels for ${lists.length}.`,
+      words`Option ${asOption("pandasCategories")} has ${listed.size} features, but the file has levels for ${lists.length}.`,
     );
   const columns = names.map((name, i) => {
     const column = columnOf(name, infos[i] ?? "none", declared.has(i));
@@ -113,7 +118,7 @@ export function lightgbmFeatures(
     if (!usable && best.length === 1 && isSettled[best[0]]) return { name, categories: levels };
     if (!usable && best.length > 0) {
       const doubt = `A LightGBM model that leaves in doubt whether ${show(name)} was a pandas category`;
-      throw unsupported(doubt, 'Give "pandasCategories".');
+      throw unsupported(doubt, words`Give ${asOption("pandasCategories")}.`);
     }
     return {
       name,

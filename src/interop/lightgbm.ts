@@ -1,7 +1,8 @@
 // Reads LightGBM's text models.
 
-import { DawnwoodError, show } from "../base/errors.js";
+import { DawnwoodError } from "../base/errors.js";
 import { nextUp, range } from "../base/numeric/math.js";
+import { show } from "../base/wording.js";
 import type { Model } from "../model/model.js";
 import type { Link } from "../objective/link.js";
 import { NEARLY_ZERO } from "../table/schema/row.js";

@@ -1,7 +1,7 @@
 // Writes XGBoost's JSON model.
 
-import { show } from "../base/errors.js";
 import { exp, range, sigmoid } from "../base/numeric/math.js";
+import { show } from "../base/wording.js";
 import { type Definition, singleThreshold } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { TOP_RANKS } from "../objective/lambdarank.js";

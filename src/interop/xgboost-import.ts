@@ -2,10 +2,11 @@
 
 import * as v from "valibot";
 import { startsWith } from "../base/bytes.js";
-import { DawnwoodError, show } from "../base/errors.js";
+import { DawnwoodError, failure } from "../base/errors.js";
 import { parseJson } from "../base/json.js";
 import { leastAlike } from "../base/numeric/float32.js";
 import { clamp, exp, log, range } from "../base/numeric/math.js";
+import { show } from "../base/wording.js";
 import type { Model } from "../model/model.js";
 import { isBinary, LEAST_GAP, type Link } from "../objective/link.js";
 import { MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../table/schema/schema.js";
@@ -298,7 +299,7 @@ export function importXGBoost(
     return xgboostFromJson(parseJson(text), options);
   } catch (error) {
     throw error instanceof DawnwoodError && error.code === "INVALID_DATA"
-      ? broken(LIBRARY, error.message.slice(0, -1))
+      ? failure("INVALID_MODEL", `The ${LIBRARY} model is damaged: ${error.message}`)
       : error;
   }
 }

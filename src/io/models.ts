@@ -1,10 +1,11 @@
 // Models in files.
 
 import { startsWith } from "../base/bytes.js";
-import { DawnwoodError, invalidOption, show } from "../base/errors.js";
+import { DawnwoodError, invalidOption, unpackError } from "../base/errors.js";
 import { writeAtomically } from "../base/files.js";
 import { parseJson } from "../base/json.js";
 import { isRecord } from "../base/options.js";
+import { prefixed, show } from "../base/wording.js";
 import { type ImportOptions, importSettings } from "../interop/foreign.js";
 import { importLightGBM } from "../interop/lightgbm.js";
 import { importXGBoost, xgboostFromJson } from "../interop/xgboost-import.js";
@@ -54,9 +55,7 @@ export async function loadModel(source: FileSource, options?: ImportOptions): Pr
     return fromText(decode(await readAll((await asText(file)).chunks, MAX_TEXT_BYTES), "utf-8"), options);
   } catch (error) {
     if (!(error instanceof DawnwoodError && error.code === "INVALID_DATA")) throw error;
-    throw new DawnwoodError(
-      "INVALID_MODEL",
-      `The model is damaged. ${error.message.replace(/ Leave "encoding".*/, "")}`,
-    );
+    // The remedies are for tables.
+    throw unpackError(["INVALID_MODEL", { problem: prefixed("The model is damaged. ", error).problem }]);
   }
 }

@@ -1,7 +1,10 @@
 // From a file of any kind to datasets.
 
-import { DawnwoodError, invalidData, invalidOption } from "../base/errors.js";
+import { DawnwoodError, errorAt, invalidData, invalidOption } from "../base/errors.js";
+import type { Notice } from "../base/notices.js";
+import { notice } from "../base/notices.js";
 import { type Given, resolveOptions } from "../base/options.js";
+import { isAboutCell } from "../base/wording.js";
 import type { Batches, Dataset } from "../table/dataset.js";
 import { readArff } from "./formats/arff/read.js";
 import { readCsv } from "./formats/csv/read.js";
@@ -21,11 +24,11 @@ import { asText, startsAsUtf8 } from "./source/text.js";
 
 interface Batch {
   readonly data: Dataset;
-  readonly kept: ReadColumn[];
+  readonly copied: ReadColumn[];
 }
 
 export interface Survey extends Pick<Knowledge, "findings"> {
-  readonly warnings: readonly string[];
+  readonly notices: readonly Notice[];
   readonly rows?: number;
   /** The columns' names in the files, and the texts of those that may be categories. */
   readonly header?: readonly string[];
@@ -39,7 +42,12 @@ async function identify(raw: Opened, { workbook }: Part, { settings, warn }: Pla
   if (known === "parquet" || known === "arrow" || known === "xlsx") return [known, raw];
   const file = await asText(raw, settings.encoding);
   if (!settings.encoding && !startsAsUtf8(file.head))
-    warn("Text that is not UTF-8 is read as Windows-1252. If it is in another encoding, save the file as UTF-8.");
+    warn(
+      notice(
+        "ENCODING_GUESSED",
+        "Text that is not UTF-8 is read as Windows-1252. If it is in another encoding, save the file as UTF-8.",
+      ),
+    );
   const format = known ?? textFormat(file);
   if (known || format !== "json") return [format, file];
   const [lines, again] = await startsWithLines(file);
@@ -63,9 +71,8 @@ async function* fill(
 
 function inPart(error: unknown, { path }: Part): unknown {
   if (!(error instanceof DawnwoodError) || path === undefined || error.code === "ABORTED") return error;
-  return error.message.includes(path)
-    ? error
-    : new DawnwoodError(error.code, `${path}: ${error.message}`, { cause: error });
+  // These name their file themselves.
+  return error.code === "FILE_ERROR" || isAboutCell(error) ? error : errorAt(`${path}: `, error);
 }
 
 /** Reads the parts in turn, and pauses whenever the table is full. LibSVM has no columns to type, and gives datasets. */
@@ -85,7 +92,7 @@ async function* readEach(
       refuseIdleOptions(format, settings);
       if (format === "libsvm") {
         if (parts.length > 1) throw invalidData("LibSVM is read from one file. Join the parts.");
-        if (roles.kept.length > 0 || (settings.target ?? "target") !== "target")
+        if (roles.copied.length > 0 || (settings.target ?? "target") !== "target")
           throw invalidOption('A LibSVM file has no column names. Its target is its first field, "target".');
         return yield* readLibsvm(file, settings, frameRows);
       }
@@ -109,11 +116,11 @@ async function* readOnce(source: TableSource, roles: Roles, knowledge: Knowledge
   function* flush(): Generator<Batch> {
     const frame = assembly.finish();
     const data = roles.toDataset(frame);
-    if (data) yield { data, kept: roles.keptColumns(frame) };
+    if (data) yield { data, copied: roles.copiedColumns(frame) };
   }
   for await (const data of readEach(parts, assembly, roles)) {
     frames++;
-    if (data) yield { data, kept: [] };
+    if (data) yield { data, copied: [] };
     else yield* flush();
   }
   if (assembly.builder?.rows) yield* flush();
@@ -137,14 +144,14 @@ export async function survey(source: TableSource, settings: ReadSettings, frameR
       let rows = 0;
       for await (const data of readEach(parts, assembly, roles)) {
         rows += data?.rows ?? assembly.builder?.rows ?? 0;
-        if (data && !settings.share) return { warnings: [] };
+        if (data && !settings.share) return { notices: [] };
         assembly.builder?.discard();
       }
       const { builder } = assembly;
       const findings = builder?.findings();
       return {
         findings,
-        warnings: [...roles.warnings],
+        notices: roles.notices,
         rows: rows + (builder?.rows ?? 0),
         header: builder?.names,
         texts: builder?.texts(),
@@ -155,21 +162,21 @@ export async function survey(source: TableSource, settings: ReadSettings, frameR
   }
 }
 
-/** Datasets of about `frameRows` rows, each with the `kept` columns beside it. */
+/** Datasets of about `frameRows` rows, each with the `copied` columns beside it. */
 export async function* readParts(
   source: TableSource,
   settings: ReadSettings,
   frameRows: number,
-  kept: readonly string[] = [],
-  { findings, warnings }: Survey = { warnings: [] },
+  copied: readonly string[] = [],
+  { findings, notices }: Survey = { notices: [] },
 ): AsyncGenerator<Batch> {
   const tape = new Tape(source);
   const knowledge: Knowledge = { careful: new Set(), findings, mayRetype: () => !findings && tape.rewinds };
   try {
     for (;;) {
       try {
-        const roles = new Roles(settings, frameRows, kept);
-        for (const warning of warnings) roles.warn(warning);
+        const roles = new Roles(settings, frameRows, copied);
+        notices.forEach(roles.warn);
         for await (const batch of readOnce(tape.play(), roles, knowledge)) {
           tape.forget();
           yield batch;
@@ -184,14 +191,14 @@ export async function* readParts(
   }
 }
 
-export async function readWhole(source: TableSource, settings: ReadSettings): Promise<Dataset> {
+export async function readAllRows(source: TableSource, settings: ReadSettings): Promise<Dataset> {
   for await (const { data } of readParts(source, settings, Infinity)) return data;
   throw noRows();
 }
 
 /** Reads CSV, TSV, a workbook, JSON, Parquet, Arrow, ARFF or LibSVM, compressed or not, or a folder or list of such parts. */
 export async function readDataset(source: TableSource, options?: ReadOptions): Promise<Dataset> {
-  return readWhole(source, resolveOptions(readOptions, options));
+  return readAllRows(source, resolveOptions(readOptions, options));
 }
 
 /**

@@ -1,8 +1,9 @@
 // The public scores of predicted classes and their probabilities.
 
-import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
+import { DawnwoodError, invalidData, invalidOption } from "../base/errors.js";
 import { log, sum } from "../base/numeric/math.js";
 import { type Given, integer, listOf, oneOf, option, optional, resolveOptions } from "../base/options.js";
+import { asOption, show, words } from "../base/wording.js";
 import { compareLabels, type Label, labelDomain, MAX_CLASSES } from "../table/schema/schema.js";
 import type { Matrix } from "../table/storage/cells.js";
 import { isList } from "../table/storage/sources.js";
@@ -98,7 +99,7 @@ function positiveCode(classes: readonly Label[], positive: Label | undefined): n
 function namedPositive(positiveClass: Label | undefined, positive: Label | undefined): Label | undefined {
   if (positiveClass !== undefined && positive !== undefined && positiveClass !== positive)
     throw invalidOption(
-      `Option "positiveClass" is ${show(positiveClass)}, but "positive" is ${show(positive)}. Give one.`,
+      words`Option ${asOption("positiveClass")} is ${show(positiveClass)}, but "positive" is ${show(positive)}. Give one.`,
     );
   return positiveClass ?? positive;
 }
@@ -112,7 +113,7 @@ function rate(name: "precision" | "recall" | "f1"): Rate {
     const { classes, counts } = confusionMatrix(actual, predicted, rest);
     const how = average ?? (positive !== undefined || classes.length === 2 ? "binary" : "macro");
     if (how !== "binary" && positive !== undefined)
-      throw invalidOption(`Option "positive" has no effect with the average "${how}".`);
+      throw invalidOption(words`Option ${asOption("positive")} has no effect with the average "${how}".`);
     return rateOf(counts, name, how === "binary" ? positiveCode(classes, positive) : how);
   };
 }
@@ -137,7 +138,7 @@ function tabulate(
   check(actual, values, weights, columns);
   const classes = listed ?? classesIn(actual);
   if (columns > 1 && columns !== classes.length)
-    throw invalidData(`There are ${columns} columns for ${classes.length} classes. Give "classes".`);
+    throw invalidData(words`There are ${columns} columns for ${classes.length} classes. Give ${asOption("classes")}.`);
   const codes = codesOf(actual, classes);
   if (columns > 1 && !binary && positive === undefined) return [codes, values, weights];
   const code = positiveCode(classes, positive);

@@ -1,9 +1,9 @@
 // Precision against recall as a threshold falls, the threshold that suits a goal, and how well probabilities are calibrated.
 
 import { invalidData, invalidOption } from "../base/errors.js";
-import { argmax, range, sum } from "../base/numeric/math.js";
+import { argmax, firstAtLeast, range, sum } from "../base/numeric/math.js";
 import { fraction, option, optional, positive, type Resolved, whenSet } from "../base/options.js";
-import { firstAtLeast } from "../binning/edges.js";
+import { asOption, words } from "../base/wording.js";
 import { meanSquaredError, type Numbers, type Score } from "./losses.js";
 import { descendingOrder } from "./order.js";
 
@@ -81,7 +81,7 @@ export function bestThreshold(
 ): ThresholdChoice {
   const { recall: least, falseNegativeCost, falsePositiveCost } = goal;
   if (least !== undefined && falseNegativeCost !== undefined)
-    throw invalidOption('Give "recall" or "falseNegativeCost", not both.');
+    throw invalidOption(words`Give ${asOption("recall")} or ${asOption("falseNegativeCost")}, not both.`);
   if (!curve) throw invalidData("A threshold cannot be chosen from rows of which none is positive.");
   const { thresholds, precisions, recalls, share } = curve;
   // The first choice takes no row.

@@ -1,8 +1,10 @@
 // The scores of the best constant for some rows, and what to say of a model that does no better.
 
 import { repeatRow } from "../backend/evaluate.js";
-import { show } from "../base/errors.js";
+import type { Notice } from "../base/notices.js";
+import { notice } from "../base/notices.js";
 import { clamp, log, sum } from "../base/numeric/math.js";
+import { asOption, show, words } from "../base/wording.js";
 import { classTotals, meanTarget, quantileTarget } from "../objective/constants.js";
 import { encodeTargets, looksLikeClasses } from "../table/roles/targets.js";
 import type { Table } from "../table/table.js";
@@ -51,11 +53,11 @@ export function mainScore(scores: Scores): ScoreName {
 
 const short = (value: number | undefined): number => Number(value?.toPrecision(3));
 
-export function scoreWarnings(
+export function scoreNotices(
   { scores, perClass = [] }: Omit<Scored, "confusionMatrix">,
   baseline: Scores,
   thresholded: boolean,
-): string[] {
+): Notice[] {
   const names = new Set([mainScore(scores), ...(thresholded ? [] : (["accuracy"] as const))]);
   const unbeaten = [...names].filter(
     (name) => name in scores && name in baseline && !(lossOf({ scores }, name) < lossOf({ scores: baseline }, name)),
@@ -65,14 +67,25 @@ export function scoreWarnings(
     .slice(0, 5)
     .map(({ label, rows }) => `the ${Number(rows.toPrecision(9))} rows of ${show(label)}`);
   return [
-    ...unbeaten.map(
-      (name) =>
+    ...unbeaten.map((name) =>
+      notice(
+        "BELOW_BASELINE",
         `The model does not beat a constant on ${name}: it has ${short(scores[name])}, and the constant ${short(baseline[name])}.`,
+      ),
     ),
     ...(missed.length > 0
       ? [
-          `The model catches none of ${which.join(", or of ")}. To catch a rare class, name it as "positiveClass" and lower "threshold".`,
+          notice(
+            "CLASS_MISSED",
+            `The model catches none of ${which.join(", or of ")}.`,
+            words`To catch a rare class, name it as ${asOption("positiveClass")} and lower ${asOption("threshold")}.`,
+          ),
         ]
       : []),
   ];
+}
+
+/** Whether `scoreNotices` gave it. */
+export function isAboutScores({ code }: Notice): boolean {
+  return code === "BELOW_BASELINE" || code === "CLASS_MISSED";
 }

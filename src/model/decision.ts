@@ -1,8 +1,9 @@
 // How a row's margins become its prediction.
 
-import { DawnwoodError, invalidOption, show } from "../base/errors.js";
+import { failure, invalidOption } from "../base/errors.js";
 import { argmax, range } from "../base/numeric/math.js";
 import { number, optional, type Resolved, whenSet } from "../base/options.js";
+import { asOption, show, words } from "../base/wording.js";
 import { applyLink, isBinary } from "../objective/link.js";
 import type { Label } from "../table/schema/schema.js";
 import { labelDomain } from "../table/schema/schema.js";
@@ -27,11 +28,11 @@ export interface Decision {
 /** The number of the class that is named, by its spelling, or of the second of two. */
 export function positiveOf({ classes }: Pick<Definition, "classes">, label: Label | undefined): number | undefined {
   if (label === undefined) return classes?.length === 2 ? 1 : undefined;
-  if (!classes) throw invalidOption('Option "positiveClass" needs a model that has classes.');
+  if (!classes) throw invalidOption(words`Option ${asOption("positiveClass")} needs a model that has classes.`);
   const names = classes.map(String);
   if (names.includes(String(label))) return names.indexOf(String(label));
   throw invalidOption(
-    `Option "positiveClass": the model has no class ${show(label)}. It has ${classes.slice(0, 12).map(show).join(", ")}.`,
+    words`Option ${asOption("positiveClass")}: the model has no class ${show(label)}. It has ${classes.slice(0, 12).map(show).join(", ")}.`,
   );
 }
 
@@ -41,10 +42,15 @@ export function decisionOf(
 ): Decision | undefined {
   if (threshold === undefined) return undefined;
   if ((!model.classes && model.link !== "labels") || model.link === "step")
-    throw new DawnwoodError("UNSUPPORTED", 'Option "threshold" needs a model that gives probabilities of classes.');
+    throw failure(
+      "UNSUPPORTED",
+      words`Option ${asOption("threshold")} needs a model that gives probabilities of classes.`,
+    );
   const positive = positiveOf(model, positiveClass) ?? (model.classes ? undefined : 0);
   if (positive === undefined)
-    throw invalidOption(`With ${model.classes?.length} classes, a threshold needs a class. Give "positiveClass".`);
+    throw invalidOption(
+      words`With ${model.classes?.length} classes, a threshold needs a class. Give ${asOption("positiveClass")}.`,
+    );
   return { positive, threshold };
 }
 

@@ -3,12 +3,13 @@
 import { DawnwoodError, invalidOption } from "../base/errors.js";
 import { singleBetween } from "../base/numeric/float32.js";
 import { addInto, argmax } from "../base/numeric/math.js";
+import { asOption, words } from "../base/wording.js";
 import { applyLink, type Link } from "../objective/link.js";
 import type { Label, Schema } from "../table/schema/schema.js";
 import type { Matrix } from "../table/storage/cells.js";
 import type { Tree } from "../tree/tree.js";
 
-export type Learner = "booster" | "forest" | "tree";
+export type LearnerName = "booster" | "forest" | "tree";
 
 /** The validation scores of a booster. */
 export interface History {
@@ -53,7 +54,7 @@ export interface Intervals {
 }
 
 export interface Definition extends Schema {
-  readonly learner: Learner;
+  readonly learner: LearnerName;
   readonly targetNames: readonly string[];
   /** Absent for regression. */
   readonly classes?: readonly Label[];
@@ -110,7 +111,7 @@ export function ensembleOf(definition: Definition, rounds?: number): Ensemble {
   const { bestIteration, treesPerRound, combine } = definition;
   const all = roundCount(definition);
   const used = rounds ?? (bestIteration === undefined ? all : bestIteration + 1);
-  if (used > all) throw invalidOption(`Option "rounds" is ${used}, but the model has ${all}.`);
+  if (used > all) throw invalidOption(words`Option ${asOption("rounds")} is ${used}, but the model has ${all}.`);
   const trees = definition.trees.slice(0, used * treesPerRound);
   return {
     trees: combine === "vote" ? trees.map(ballotOf) : trees,

@@ -1,16 +1,18 @@
 // A model's scores on labelled rows, and the threshold that suits them.
 
 import { DawnwoodError, invalidData } from "../base/errors.js";
+import type { Notice } from "../base/notices.js";
+import { messagesOf } from "../base/notices.js";
 import { type Given, resolveOptions } from "../base/options.js";
 import type { ThresholdChoice } from "../metrics/precision.js";
 import { bestThreshold, goalOptions, oneClass, tracePrecision } from "../metrics/precision.js";
 import type { ConfusionMatrix } from "../metrics/public.js";
 import { applyLink } from "../objective/link.js";
 import { type Dataset, tableOf } from "../table/dataset.js";
-import { DistantDataset } from "../table/distributed-dataset.js";
+import { DistributedDataset } from "../table/distributed-dataset.js";
 import type { Label } from "../table/schema/schema.js";
 import type { Table } from "../table/table.js";
-import { baselineScores, scoreWarnings } from "./baseline.js";
+import { baselineScores, scoreNotices } from "./baseline.js";
 import type { Decision } from "./decision.js";
 import { decisionOf, positiveClass, threshold } from "./decision.js";
 import type { Definition } from "./definition.js";
@@ -41,17 +43,19 @@ export interface Evaluation {
   /** The scores of the best constant prediction for the same rows. */
   readonly baseline: Scores;
   /** Where the model does not beat that constant, and the classes that it never catches. */
+  readonly notices: readonly Notice[];
+  /** The messages of `notices`. */
   readonly warnings: readonly string[];
 }
 
 /** The dataset's table, which must have the model's targets, and the model's margins for it. */
 export async function labelledMargins(
   model: Model,
-  data: Dataset | DistantDataset,
+  data: Dataset | DistributedDataset,
   options: PredictOptions,
 ): Promise<[Table, Float64Array]> {
   const { targetNames } = definitionOf(model);
-  const [table, margins] = data instanceof DistantDataset ? await data.score(model, options) : [tableOf(data)];
+  const [table, margins] = data instanceof DistributedDataset ? await data.score(model, options) : [tableOf(data)];
   if (table.targets.length !== targetNames.length)
     throw invalidData(`The dataset has ${table.targets.length} targets, but the model predicts ${targetNames.length}.`);
   if (table.weights && !table.weights.some(Boolean)) throw invalidData("Every row's weight is 0.");
@@ -61,18 +65,14 @@ export async function labelledMargins(
 export function judge(model: Definition, table: Table, margins: Float64Array, judging: Judging = {}): Evaluation {
   const scored = scoreOutputs(model, table, margins, judging);
   const baseline = baselineScores(model, table, judging);
-  return {
-    rows: table.cells.rows,
-    ...scored,
-    baseline,
-    warnings: scoreWarnings(scored, baseline, judging.threshold !== undefined),
-  };
+  const notices = scoreNotices(scored, baseline, judging.threshold !== undefined);
+  return { rows: table.cells.rows, ...scored, baseline, notices, warnings: messagesOf(notices) };
 }
 
 /** Scores a model against a dataset's target, with its weights. */
 export async function evaluate(
   model: Model,
-  data: Dataset | DistantDataset,
+  data: Dataset | DistributedDataset,
   options?: Given<typeof evaluateOptions>,
 ): Promise<Evaluation> {
   const { threshold, positiveClass, ...settings } = resolveOptions(evaluateOptions, options);
@@ -82,7 +82,7 @@ export async function evaluate(
 /** The threshold that does best on `data`, which the model must not have been trained on. */
 export async function chooseThreshold(
   model: Model,
-  data: Dataset | DistantDataset,
+  data: Dataset | DistributedDataset,
   options?: Given<typeof thresholdOptions>,
 ): Promise<ThresholdChoice & { readonly positiveClass: Label }> {
   const { positiveClass, recall, falseNegativeCost, falsePositiveCost, ...settings } = resolveOptions(

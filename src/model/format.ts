@@ -1,8 +1,9 @@
 // The JSON model format. It holds no time, backend or thread count, and its fields always come in one order.
 
 import * as v from "valibot";
-import { DawnwoodError, show } from "../base/errors.js";
+import { DawnwoodError } from "../base/errors.js";
 import { isRecord, listOf, openFraction } from "../base/options.js";
+import { show } from "../base/wording.js";
 import { CLASS_LINKS, isBinary, VALUE_LINKS } from "../objective/link.js";
 import { KINDS, ROUNDINGS } from "../table/parse/reading.js";
 import { featureOf, MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../table/schema/schema.js";

@@ -3,6 +3,7 @@
 import { DawnwoodError, invalidOption } from "../base/errors.js";
 import { exp } from "../base/numeric/math.js";
 import { openFraction, option } from "../base/options.js";
+import { asOption, words } from "../base/wording.js";
 import type { Link } from "../objective/link.js";
 import { applyLink } from "../objective/link.js";
 
@@ -36,7 +37,7 @@ export function intervalsOf(
   const outside = Math.floor(((1 - coverage) * (count + 1)) / 2 + 1e-9);
   if (outside < 1)
     throw invalidOption(
-      `Option "coverage" is ${coverage}, but the model has errors enough for ${Math.floor((1000 * (count - 1)) / (count + 1)) / 1000} at most.`,
+      words`Option ${asOption("coverage")} is ${coverage}, but the model has errors enough for ${Math.floor((1000 * (count - 1)) / (count + 1)) / 1000} at most.`,
     );
   const predictions = applyLink(link, margins.slice(), 1);
   const ends = (error: number): Float64Array =>

@@ -1,9 +1,10 @@
 import { evaluateTrees } from "../backend/evaluate.js";
 import { type Run, runOptions } from "../backend/run.js";
 import { keepClassName } from "../base/class-name.js";
-import { DawnwoodError, invalidOption, show } from "../base/errors.js";
+import { DawnwoodError, invalidOption } from "../base/errors.js";
 import type { Resolved } from "../base/options.js";
 import { type Given, integer, recordOf, resolveOptions, text } from "../base/options.js";
+import { show } from "../base/wording.js";
 import type { Task } from "../objective/link.js";
 import { offsetOptions, offsetsOfRow } from "../table/roles/offsets.js";
 import { alignInput, type Input, offsetsOfInput } from "../table/schema/align.js";
@@ -20,7 +21,7 @@ import {
   ensembleOf,
   finishMargins,
   type History,
-  type Learner,
+  type LearnerName,
   type OutOfBag,
   type Prediction,
   probabilitiesOf,
@@ -81,7 +82,7 @@ export class Model {
     return encodeModel(this.definition);
   }
 
-  get learner(): Learner {
+  get learner(): LearnerName {
     return this.definition.learner;
   }
 

@@ -1,9 +1,10 @@
 // A table's targets and side columns, as the numbers that objectives and scores read.
 
-import { invalidData, show } from "../base/errors.js";
+import { invalidData } from "../base/errors.js";
 import { range } from "../base/numeric/math.js";
+import { asColumn, words } from "../base/wording.js";
 import type { Outcomes } from "../objective/objective.js";
-import type { Sides } from "../table/roles/meta-columns.js";
+import type { MetaColumns } from "../table/roles/meta-columns.js";
 import { queryStarts } from "../table/roles/meta-columns.js";
 import { checkOffsetCount } from "../table/roles/offsets.js";
 import { numericTarget } from "../table/roles/targets.js";
@@ -12,7 +13,7 @@ import type { Table } from "../table/table.js";
 import type { Definition } from "./definition.js";
 
 /** Each output's offsets. */
-export function offsetsByOutput({ offset }: Sides, outputs: number): Outcomes["offsets"] {
+export function offsetsByOutput({ offset }: MetaColumns, outputs: number): Outcomes["offsets"] {
   if (offset) checkOffsetCount(offset.length, outputs);
   return offset && range(outputs).map((output) => offset[output % offset.length].values);
 }
@@ -24,7 +25,7 @@ export function checkLabels(targets: readonly Target[], numberOf = (row: number)
     const row = values.findIndex((value) => value !== 0 && value !== 1);
     if (row >= 0)
       throw invalidData(
-        `Column ${show(target.name)}, row ${numberOf(row)}: the label is ${values[row]}, but each of several labels must be 0 or 1.`,
+        words`Column ${asColumn(target.name)}, row ${numberOf(row)}: the label is ${values[row]}, but each of several labels must be 0 or 1.`,
       );
   }
 }

@@ -96,14 +96,14 @@ const GRID = 1024;
 
 /** The loss is convex, so its least on a grid is found by halving. It is taken over evenly spaced rows. */
 function bestMargin(
-  { targets: [times], weights, events = [], offsets: [offsets] = [], whole }: Outcomes,
+  { targets: [times], weights, events = [], offsets: [offsets] = [], collective }: Outcomes,
   settings: AftSettings,
 ): number {
-  const step = Math.ceil((whole?.rows ?? times.length) / SEARCHED_ROWS);
+  const step = Math.ceil((collective?.rows ?? times.length) / SEARCHED_ROWS);
   const own: number[] = [];
-  for (let row = (step - ((whole?.firstRow ?? 0) % step)) % step; row < times.length; row += step)
+  for (let row = (step - ((collective?.firstRow ?? 0) % step)) % step; row < times.length; row += step)
     own.push(times[row], events[row], weights?.[row] ?? 1, offsets?.[row] ?? 0);
-  const all = whole?.join(own) ?? own;
+  const all = collective?.join(own) ?? own;
   const rows = range(all.length / 4).map((i) => all.slice(4 * i, 4 * i + 4));
   const errorOf = aftError(settings);
   const lossAt = (point: number): number =>

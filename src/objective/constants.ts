@@ -1,11 +1,11 @@
 // The best constants for weighted targets, from sums that are free of order.
 
 import { invalidData } from "../base/errors.js";
-import type { Weighted } from "../base/numeric/collective.js";
-import { wholeCount, wholeFirst, wholeSum, wholeWeight } from "../base/numeric/collective.js";
+import type { WeightedRows } from "../base/numeric/collective.js";
+import { globalCount, globalFirst, globalSum, globalWeight } from "../base/numeric/collective.js";
 import { addExactly, SUM_LIMBS, valueOfLimbs } from "../base/numeric/exact-sum.js";
 import { clamp, exp, log, nearest, powerOfTwo, range, sum } from "../base/numeric/math.js";
-import { quantileOfRows, wholeWeightShift } from "../base/numeric/quantile.js";
+import { integerWeightShift, quantileOfRows } from "../base/numeric/quantile.js";
 import type { Numbers } from "../metrics/losses.js";
 import type { Outcomes } from "./objective.js";
 
@@ -13,48 +13,52 @@ import type { Outcomes } from "./objective.js";
 export const LEAST_SHARE = 1e-6;
 
 /** Counted from the first target, so that targets which are all alike give exactly that. */
-export function meanTarget(targets: Numbers, rows: Weighted): number {
-  const first = wholeFirst(rows, targets);
-  return first + wholeSum(rows, targets.length, (row) => targets[row] - first) / wholeWeight(rows, targets.length);
+export function meanTarget(targets: Numbers, rows: WeightedRows): number {
+  const first = globalFirst(rows, targets);
+  return first + globalSum(rows, targets.length, (row) => targets[row] - first) / globalWeight(rows, targets.length);
 }
 
-export function quantileTarget(targets: Float64Array, rows: Weighted, level: number): number {
-  const { weights, whole } = rows;
-  const scale = powerOfTwo(wholeWeightShift(rows, targets.length));
+export function quantileTarget(targets: Float64Array, rows: WeightedRows, level: number): number {
+  const { weights, collective } = rows;
+  const scale = powerOfTwo(integerWeightShift(rows, targets.length));
   const rounded = weights && targets.map((_, row) => nearest(weights[row] * scale));
-  return whole
-    ? whole.quantile(targets, rounded, level)
+  return collective
+    ? collective.quantile(targets, rounded, level)
     : quantileOfRows(targets.length, (row) => targets[row], rounded, level);
 }
 
 /** The median distance from the median, of the targets that are not at it. It is within float32, and 1 if all are. */
-export function targetSpread(targets: Float64Array, rows: Weighted): number {
+export function targetSpread(targets: Float64Array, rows: WeightedRows): number {
   const median = quantileTarget(targets, rows, 0.5);
   const distances = targets.map((target) => Math.abs(target - median));
   const others = {
-    whole: rows.whole,
+    collective: rows.collective,
     weights: distances.map((distance, row) => (distance > 0 ? (rows.weights?.[row] ?? 1) : 0)),
   };
-  return wholeCount(rows, Number(others.weights.some(Boolean))) > 0
+  return globalCount(rows, Number(others.weights.some(Boolean))) > 0
     ? clamp(quantileTarget(distances, others, 0.5), 1e-30, 1e30)
     : 1;
 }
 
-export function classTotals(targets: Float64Array, { weights, whole }: Weighted, classes: number): Float64Array {
+export function classTotals(
+  targets: Float64Array,
+  { weights, collective }: WeightedRows,
+  classes: number,
+): Float64Array {
   if (!weights) {
     const totals = new Float64Array(classes);
     for (let row = 0; row < targets.length; row++) totals[targets[row]]++;
-    return whole?.add(totals) ?? totals;
+    return collective?.add(totals) ?? totals;
   }
   const limbsOf = (all: Float64Array): Float64Array[] =>
     range(classes).map((k) => all.subarray(k * SUM_LIMBS, (k + 1) * SUM_LIMBS));
   const own = new Float64Array(classes * SUM_LIMBS);
   const limbs = limbsOf(own);
   for (let row = 0; row < targets.length; row++) addExactly(limbs[targets[row]], weights[row]);
-  return Float64Array.from(limbsOf(whole?.add(own) ?? own), valueOfLimbs);
+  return Float64Array.from(limbsOf(collective?.add(own) ?? own), valueOfLimbs);
 }
 
-export function logShares(targets: Float64Array, rows: Weighted, classes: number): number[] {
+export function logShares(targets: Float64Array, rows: WeightedRows, classes: number): number[] {
   const totals = classTotals(targets, rows, classes);
   return Array.from(totals, (total) => log(clamp(total / sum(totals), LEAST_SHARE, 1)));
 }
@@ -66,7 +70,7 @@ export function residualsOf({ targets, offsets }: Outcomes, output = 0): Float64
 }
 
 export function weightedTotal(rows: Outcomes, valueAt: (row: number) => number): number {
-  return wholeSum(rows, rows.targets[0].length, valueAt);
+  return globalSum(rows, rows.targets[0].length, valueAt);
 }
 
 /** The best margin under a log link, where the variance goes with the mean to `power`. */
@@ -77,7 +81,7 @@ export function logMean(rows: Outcomes, power: number): number {
   } = rows;
   if (!offsets) return log(meanTarget(targets, rows) || LEAST_SHARE);
   // Counted from the first, so that a large offset that all rows share cannot overflow.
-  const first = wholeFirst(rows, offsets);
+  const first = globalFirst(rows, offsets);
   const scaled = (row: number, factor: number): number => exp(clamp(factor * (offsets[row] - first), -300, 300));
   const observed = weightedTotal(rows, (row) => targets[row] * scaled(row, 1 - power));
   return log(observed / weightedTotal(rows, (row) => scaled(row, 2 - power)) || LEAST_SHARE) - first;

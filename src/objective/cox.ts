@@ -2,7 +2,7 @@
 // A row's gradient depends on every row that outlasts it, so it is taken on the host, over the rows in order of time.
 
 import { invalidData } from "../base/errors.js";
-import { wholeCount } from "../base/numeric/collective.js";
+import { globalCount } from "../base/numeric/collective.js";
 import { argmax, expBelow, log, sum } from "../base/numeric/math.js";
 import { descendingOrder } from "../metrics/order.js";
 import { checkTargets } from "./constants.js";
@@ -11,7 +11,7 @@ import type { Family, HostGradients, Outcomes } from "./objective.js";
 export function checkHasEvent(rows: Outcomes): void {
   const { events = [], weights } = rows;
   const found = Array.prototype.some.call(events, (event, row) => event === 1 && weights?.[row] !== 0);
-  if (wholeCount(rows, Number(found)) > 0) return;
+  if (globalCount(rows, Number(found)) > 0) return;
   throw invalidData("No row has an event: every one is censored. Use 1 where the event happened.");
 }
 

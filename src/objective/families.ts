@@ -1,7 +1,8 @@
 // The built-in objectives, and the choice of one for a job.
 
-import { DawnwoodError, invalidData, show } from "../base/errors.js";
+import { DawnwoodError, invalidData } from "../base/errors.js";
 import { range } from "../base/numeric/math.js";
+import { show } from "../base/wording.js";
 import type { Label } from "../table/schema/schema.js";
 import { aft } from "./aft.js";
 import { residualsOf, targetSpread } from "./constants.js";

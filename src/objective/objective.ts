@@ -1,6 +1,6 @@
 // What an objective is.
 
-import type { Weighted } from "../base/numeric/collective.js";
+import type { WeightedRows } from "../base/numeric/collective.js";
 import type { Numbers } from "../metrics/losses.js";
 import type { Label } from "../table/schema/schema.js";
 import type { NumericArray } from "../table/storage/cells.js";
@@ -20,7 +20,7 @@ export interface ObjectiveSettings {
 export type AftDistribution = "normal" | "logistic" | "extreme";
 
 /** What is known of some rows, as numbers. */
-export interface Outcomes extends Weighted {
+export interface Outcomes extends WeightedRows {
   /** For each target, its values or class numbers. */
   readonly targets: readonly Float64Array[];
   readonly weights: NumericArray | undefined;
@@ -44,7 +44,7 @@ export interface Loss {
   readonly ownColumns: boolean;
   /** For "pairs": the most rows in a query, and the highest draw with which a query is in a round's sample. */
   readonly longestQuery?: number;
-  readonly lastKept?: number;
+  readonly highestDraw?: number;
 }
 
 /** Writes each output's weighted pairs of gradient and hessian, from each output's margins. */

@@ -1,4 +1,4 @@
-import { wholeWeight } from "../base/numeric/collective.js";
+import { globalWeight } from "../base/numeric/collective.js";
 import { log, sum } from "../base/numeric/math.js";
 import { LEAST_SHARE, logShares, meanTarget, weightedTotal } from "./constants.js";
 import { formula } from "./formula.js";
@@ -15,7 +15,7 @@ function bestMargins(rows: Outcomes, classes: number): number[] {
   } = rows;
   const shares = logShares(targets, rows, classes);
   if (!offsets) return shares;
-  const total = wholeWeight(rows, targets.length);
+  const total = globalWeight(rows, targets.length);
   const chances = new Float64Array(targets.length * classes);
   let margins = shares.map((share, k) => share - meanTarget(offsets[k], rows));
   for (let step = 0; step < SCALING_STEPS; step++) {

@@ -1,5 +1,6 @@
 // The open file, and the controls that say what its columns are.
 
+import { isAboutCell, statementOf, Wording } from "../base/wording.js";
 import { type Dataset, DawnwoodError } from "../index.js";
 import { type ReadOptions, readDataset } from "../io/index.js";
 import { byId, choices, create, field, valueIn } from "./dom.js";
@@ -23,10 +24,11 @@ export async function surveyFile(file: File, signal: AbortSignal): Promise<[Data
         notes,
       ];
     } catch (error) {
-      const found = error instanceof DawnwoodError && /^Column (".*?"), \w+ \d+: .*?\.(?= [A-Z])/.exec(error.message);
-      if (!found || categorical.length >= MOST_REPAIRS || categorical.includes(JSON.parse(found[1]))) throw error;
-      categorical.push(JSON.parse(found[1]));
-      notes.push(`${found[0]} It is read as categories; change that under Columns.`);
+      if (!(error instanceof DawnwoodError && error.code === "INVALID_DATA" && isAboutCell(error))) throw error;
+      const column = error.column as string;
+      if (categorical.length >= MOST_REPAIRS || categorical.includes(column)) throw error;
+      categorical.push(column);
+      notes.push(`${new Wording(statementOf(error).problem)} It is read as categories; change that under Columns.`);
     }
   }
 }

@@ -1,9 +1,10 @@
 // The playground's actions, and the controls that start them. One action runs at a time, and a new one ends the last.
 
 import { messageOf } from "../base/errors.js";
+import { messagesOf } from "../base/notices.js";
 import type { Dataset, Label } from "../index.js";
 import { loadModel, readDataset } from "../io/index.js";
-import { leakWarnings } from "../table/diagnostics/leakage.js";
+import { leakageNotices } from "../table/diagnostics/leakage.js";
 import { OpenFile } from "./columns.js";
 import { byId, create, download, setUpTabs, valueIn } from "./dom.js";
 import { reasonFor, showBadge } from "./machine.js";
@@ -107,7 +108,7 @@ async function fit(signal: AbortSignal, racing = false): Promise<void> {
   showWarnings([
     ...notes,
     ...test.warnings,
-    ...(model.selection ? [] : leakWarnings(all.table, model.classes !== undefined)),
+    ...(model.selection ? [] : messagesOf(leakageNotices(all.table, model.classes !== undefined))),
     ...(run?.warnings ?? []),
   ]);
   const seconds = ((run?.timings.total ?? 0) / 1000).toFixed(2);

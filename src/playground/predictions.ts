@@ -1,11 +1,10 @@
 // A model's predictions for a file: the rows as it needs them, and a CSV file that says which row is which.
 
-import { show } from "../base/errors.js";
 import { range } from "../base/numeric/math.js";
 import { resolveOptions } from "../base/options.js";
 import type { Dataset, Model } from "../index.js";
 import { type ReadOptions, readDataset } from "../io/index.js";
-import { keptCell } from "../io/infer/dataset.js";
+import { passthroughCell } from "../io/infer/dataset.js";
 import { noRows } from "../io/infer/frame.js";
 import { readOptions } from "../io/options.js";
 import { readParts } from "../io/read.js";
@@ -26,8 +25,8 @@ export async function rowsFor(model: Model, file: File, signal: AbortSignal): Pr
 }
 
 async function withCopies(file: File, reading: ReadOptions, names: readonly string[]): Promise<[Dataset, Cell[][]]> {
-  for await (const { data, kept } of readParts(file, resolveOptions(readOptions, reading), Infinity, names))
-    return [data, kept.map((column) => range(data.rows).map((row) => keptCell(column, row)))];
+  for await (const { data, copied } of readParts(file, resolveOptions(readOptions, reading), Infinity, names))
+    return [data, copied.map((column) => range(data.rows).map((row) => passthroughCell(column, row)))];
   throw noRows();
 }
 
@@ -53,7 +52,7 @@ export async function predictionsCsv(
   const header = predictionHeader(model, probabilities);
   const [whole] = await surveyFile(source.file, signal);
   const isId = (name: string): boolean =>
-    whole.warnings.some((warning) => warning.startsWith(`Column ${show(name)} looks like an id`));
+    whole.notices.some(({ code, column }) => code === "ID_COLUMN" && column === name);
   const [features, taken] = [new Set(model.featureNames), [...model.targetNames, ...header, "held_out"]];
   const ids = [...(whole.table.kinds?.keys() ?? [])].filter(
     (name) => !taken.includes(name) && (!features.has(name) || isId(name)),

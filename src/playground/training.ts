@@ -98,7 +98,9 @@ function part(data: Dataset): Holdout {
 
 /** A fifth of the rows are held out. `held` has their numbers. */
 export function holdOut(data: Dataset): Holdout & { held: Set<number> } {
-  const { train, test } = part(Dataset.fromTable({ ...data.table, kept: [{ name: ROW, values: range(data.rows) }] }));
+  const { train, test } = part(
+    Dataset.fromTable({ ...data.table, passthrough: [{ name: ROW, values: range(data.rows) }] }),
+  );
   return { train, test, held: new Set(test.column(ROW) as number[]) };
 }
 

@@ -4,6 +4,7 @@ import { invalidData } from "../base/errors.js";
 import { range } from "../base/numeric/math.js";
 import type { Resolved } from "../base/options.js";
 import { domain, type Given, optional, resolveOptions } from "../base/options.js";
+import { asOption, words } from "../base/wording.js";
 import type { PartialDependence } from "../explain/dependence.js";
 import { Dataset } from "../table/dataset.js";
 import { findColumn, type Label } from "../table/schema/schema.js";
@@ -60,7 +61,7 @@ export function drawDependence(
 ): Picture {
   const { feature, values, margins } = dependence;
   const { width, outputs, data, title = `Partial dependence on ${feature}` } = settings;
-  const column = data && findColumn(data.featureNames, feature, 'Option "data"');
+  const column = data && findColumn(data.featureNames, feature, words`Option ${asOption("data")}`);
   const spread = data && columnOf(evenlySpaced(data.table.cells, 100_000), column as number);
   const at = (row: number, output: number): number => margins.values[row * margins.columns + output];
   const all = range(margins.columns);

@@ -3,6 +3,7 @@
 import { invalidData } from "../base/errors.js";
 import type { Resolved } from "../base/options.js";
 import { domain, type Given, optional, resolveOptions } from "../base/options.js";
+import { asOption, words } from "../base/wording.js";
 import type { DecisionBoundary, Outline } from "../explain/boundary.js";
 import { Dataset } from "../table/dataset.js";
 import { compareLabels, findColumn, type Label } from "../table/schema/schema.js";
@@ -37,7 +38,7 @@ export function drawRegions(
   const dots = new Map<Label, [number, number][]>();
   if (data) {
     const [cells, targets] = [evenlySpaced(data.table.cells, MOST_POINTS), data.target()];
-    const columns = features.map((name) => findColumn(data.featureNames, name, 'Option "data"'));
+    const columns = features.map((name) => findColumn(data.featureNames, name, words`Option ${asOption("data")}`));
     for (let row = 0; row < cells.rows; row++) {
       const point = columns.map((column) => cells.get(row, column)) as [number, number];
       const own = targets[Math.floor((row * data.rows) / cells.rows)];

@@ -4,6 +4,7 @@ import { invalidOption } from "../base/errors.js";
 import { argmax, range, sum } from "../base/numeric/math.js";
 import { type Given, integer, optional, resolveOptions } from "../base/options.js";
 import { uniform } from "../base/random.js";
+import { asOption, words } from "../base/wording.js";
 import { explainedClass } from "../explain/classes.js";
 import type { ContributionOptions } from "../explain/contributions.js";
 import { contributionOptions, contributions } from "../explain/contributions.js";
@@ -60,9 +61,11 @@ async function explain(
 ): Promise<Explained> {
   const { features, classes, baseMargin } = model.definition;
   if ((output ?? 0) >= baseMargin.length)
-    throw invalidOption(`Option "output" is ${output}, but the model has ${baseMargin.length}, counted from 0.`);
+    throw invalidOption(
+      words`Option ${asOption("output")} is ${output}, but the model has ${baseMargin.length}, counted from 0.`,
+    );
   if (output !== undefined && positiveClass !== undefined)
-    throw invalidOption('Give "output" or "positiveClass", not both.');
+    throw invalidOption(words`Give ${asOption("output")} or ${asOption("positiveClass")}, not both.`);
   const { values, columns } = await contributions(
     model,
     Dataset.fromTable({ cells, features, named: true, targets: [] }),

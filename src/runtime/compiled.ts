@@ -1,5 +1,5 @@
 import { keepClassName } from "../base/class-name.js";
-import { DawnwoodError, invalidData, invalidOption, show } from "../base/errors.js";
+import { DawnwoodError, invalidData, invalidOption } from "../base/errors.js";
 import type { OptionTable, Resolved } from "../base/options.js";
 import {
   boolean,
@@ -11,6 +11,7 @@ import {
   optional,
   resolveOptions,
 } from "../base/options.js";
+import { asColumn, asOption, show, words } from "../base/wording.js";
 import { decide, decisionOf, decisionOptions } from "../model/decision.js";
 import {
   checkHasProbabilities,
@@ -145,7 +146,7 @@ export class CompiledModel {
     for (const feature of this.required) {
       if (Number.isNaN(this.cells[feature])) {
         throw invalidData(
-          `Column ${show(this.head.features[feature].name)}, row ${place}: the value is missing, but "missingFeatures" did not list it.`,
+          words`Column ${asColumn(this.head.features[feature].name)}, row ${place}: the value is missing, but "missingFeatures" did not list it.`,
         );
       }
     }
@@ -156,7 +157,7 @@ export class CompiledModel {
     const { treesPerRound = walker.treesPerPass } = head;
     const all = this.rounds;
     if (rounds !== undefined && rounds > all)
-      throw invalidOption(`Option "rounds" is ${rounds}, but the model has ${all}.`);
+      throw invalidOption(words`Option ${asOption("rounds")} is ${rounds}, but the model has ${all}.`);
     const [count, divisor] = rounds === undefined ? [] : [rounds * treesPerRound, head.divisor > 1 ? rounds : 1];
     return (place, out) => walker.writeMargins(cells, out, place * margins.length, count, divisor);
   }
@@ -252,7 +253,7 @@ export function compile(model: Model, options?: Given<typeof compileOptions>): C
     model.definition;
   const { trees, divisor } = ensembleOf(model.definition, rounds);
   const missingFeatures = settings.missingFeatures?.map((key) =>
-    findColumn(model.featureNames, key, 'Option "missingFeatures"'),
+    findColumn(model.featureNames, key, words`Option ${asOption("missingFeatures")}`),
   );
   const mayBeMissing = (feature: number): boolean => missingFeatures?.includes(feature) ?? true;
   const program = lower(trees, mayBeMissing);

@@ -1,12 +1,14 @@
 // Reads a request's body, within its limit, as rows in a model's terms.
 
 import { joinBytes } from "../base/bytes.js";
-import { DawnwoodError, invalidData } from "../base/errors.js";
+import { DawnwoodError, errorAt, invalidData } from "../base/errors.js";
+import type { Notice } from "../base/notices.js";
+import { messagesOf } from "../base/notices.js";
 import { parseRecords } from "../io/formats/json/layouts.js";
 import { readDataset } from "../io/read.js";
 import type { Model } from "../model/model.js";
 import { Dataset } from "../table/dataset.js";
-import { unseenDoubt } from "../table/diagnostics/columns.js";
+import { unseenCategoryNotice } from "../table/diagnostics/columns.js";
 import { offsetsOfRows } from "../table/roles/offsets.js";
 import { alignInput, offsetsOfInput } from "../table/schema/align.js";
 import { alignRow, type Row } from "../table/schema/row.js";
@@ -75,7 +77,11 @@ export async function readBody(request: Request, declared: string | undefined, l
   return joinBytes(parts);
 }
 
-function unseenWarnings(rows: readonly Row[], cells: Float64Array, { definition: { features } }: Model): string[] {
+function unseenCategoryNotices(
+  rows: readonly Row[],
+  cells: Float64Array,
+  { definition: { features } }: Model,
+): Notice[] {
   return features.flatMap((feature, column) => {
     if (!feature.categories) return [];
     const unseen = new Map<string, number>();
@@ -87,7 +93,7 @@ function unseenWarnings(rows: readonly Row[], cells: Float64Array, { definition:
       present++;
       if (text) unseen.set(text, (unseen.get(text) ?? 0) + 1);
     }
-    return unseenDoubt(feature, unseen, present) ?? [];
+    return unseenCategoryNotice(feature, unseen, present) ?? [];
   });
 }
 
@@ -102,15 +108,13 @@ export function jsonRows(bytes: Uint8Array, model: Model): Rows {
     try {
       alignRow(rows[row], model.definition, cells.subarray(row * columns), row);
     } catch (error) {
-      throw error instanceof DawnwoodError && !error.message.startsWith("Column")
-        ? invalidData(`Row ${row}: ${error.message}`)
-        : error;
+      throw error instanceof DawnwoodError && error.column === undefined ? errorAt(`Row ${row}: `, error) : error;
     }
   }
   return {
     cells,
     offsets: offsetsOfRows(rows, rows.length, model.definition),
-    warnings: unseenWarnings(rows, cells, model),
+    warnings: messagesOf(unseenCategoryNotices(rows, cells, model)),
   };
 }
 

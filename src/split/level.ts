@@ -1,8 +1,7 @@
 // Oblivious trees: every node of a level takes the same split, the one whose gains over the level add up to most.
 // Where that split breaks a rule at some node, it gains nothing there and both children keep the node's value.
 
-import { argmax } from "../base/numeric/math.js";
-import { firstAtLeast } from "../binning/edges.js";
+import { argmax, firstAtLeast } from "../base/numeric/math.js";
 import { binCount, mostBins } from "../binning/table.js";
 import { beatsCanaries, type SplitChooser } from "./chooser.js";
 import type { Node, Split } from "./node.js";

@@ -2,8 +2,8 @@
 
 import type { NodeSums } from "../backend/contract.js";
 import { hash } from "../base/random.js";
-import type { Route } from "../tree/route.js";
 import type { Condition } from "../tree/tree.js";
+import type { Route } from "../wasm/route.js";
 import type { GrowthRules } from "./rules.js";
 
 export interface Split {

@@ -16,7 +16,7 @@ import { thresholdBetween } from "./thresholds.js";
 const STACK_NODES = 34;
 
 /** Whether each of a forest's nodes takes its best two-way split, whatever the others do. */
-export function growsWhole(rules: GrowthRules, { table }: TrainingTable): boolean {
+export function growsInKernel(rules: GrowthRules, { table }: TrainingTable): boolean {
   const { criterion, treeType, maxLeaves, obliquePairs, beam, optimal, featureCount } = rules;
   const twoWay = (treeType === "cart" || treeType === "randomized") && obliquePairs === 0;
   const greedy = !beam && !optimal && maxLeaves === Infinity && table.features.length === featureCount;
@@ -25,7 +25,7 @@ export function growsWhole(rules: GrowthRules, { table }: TrainingTable): boolea
 
 type Fixed = Omit<Parameters<typeof TreeJob.write>[2], "minGain" | "spare" | "sizes">;
 
-export class WholeTreeSearch {
+export class TreeKernel {
   private readonly search: SplitSearch;
   private readonly job: number;
   private readonly fixed: Fixed;

@@ -1,5 +1,7 @@
 import { keepClassName } from "../base/class-name.js";
-import { invalidData, invalidOption, refuse, show } from "../base/errors.js";
+import { invalidData, invalidOption, refuse } from "../base/errors.js";
+import type { Notice } from "../base/notices.js";
+import { messagesOf } from "../base/notices.js";
 import { range } from "../base/numeric/math.js";
 import { once } from "../base/once.js";
 import {
@@ -16,22 +18,23 @@ import {
   text,
 } from "../base/options.js";
 import { hash } from "../base/random.js";
+import { show } from "../base/wording.js";
 import { type Correlation, correlate } from "./diagnostics/correlation.js";
-import { timeWarnings } from "./diagnostics/leakage.js";
-import { DistantDataset } from "./distributed-dataset.js";
+import { timeSeriesNotices } from "./diagnostics/leakage.js";
+import { DistributedDataset } from "./distributed-dataset.js";
 import {
   bootstrapRows,
   drawWithReplacement,
   foldOptions,
   foldRows,
-  isDrawn,
+  isRandomSplit,
   type Parts,
   shuffleRows,
   splitOptions,
   splitRows,
 } from "./resample/resampling.js";
 import { namedColumn } from "./roles/passthrough.js";
-import { looksLikeClasses, wholeOf } from "./roles/targets.js";
+import { looksLikeClasses, parentInfoOf } from "./roles/targets.js";
 import {
   checkNames,
   compareLabels,
@@ -157,7 +160,7 @@ export class Dataset {
 
   /** The columns that `keep` named. */
   get keptNames(): string[] {
-    return this.table.kept?.map(({ name }) => name) ?? [];
+    return this.table.passthrough?.map(({ name }) => name) ?? [];
   }
 
   get weights(): NumericArray | undefined {
@@ -165,8 +168,13 @@ export class Dataset {
   }
 
   /** What looks wrong in the table, and what `readDataset` left out or had to judge. */
+  get notices(): readonly Notice[] {
+    return this.table.notices?.() ?? [];
+  }
+
+  /** The messages of `notices`. */
   get warnings(): readonly string[] {
-    return this.table.warnings?.() ?? [];
+    return messagesOf(this.notices);
   }
 
   /** The values of a target, by default the first, in the type they came in. */
@@ -241,34 +249,34 @@ export class Dataset {
 
   /** @internal `drawn` says that the rows were parted at random. */
   holdout({ train, test }: Parts, drawn = false): Holdout {
-    const warnings = once(() => [
-      ...this.warnings,
-      ...(drawn ? timeWarnings(this.table, looksLikeClasses(this.table.targets)) : []),
+    const notices = once(() => [
+      ...this.notices,
+      ...(drawn ? timeSeriesNotices(this.table, looksLikeClasses(this.table.targets)) : []),
     ]);
-    const whole = this.table.targets[0]?.whole ?? wholeOf(this.table.targets, false);
+    const parent = this.table.targets[0]?.parent ?? parentInfoOf(this.table.targets, false);
     const part = (rows: ArrayLike<number>): Dataset =>
-      new Dataset({ ...asPartOf(this.select(rows).table, whole), warnings });
+      new Dataset({ ...asPartOf(this.select(rows).table, parent), notices });
     return { train: part(train), test: part(test) };
   }
 
   /** @internal The dataset, whose holdouts keep all its classes, though they may have no rows of some. */
   settled(): Dataset {
-    return new Dataset(asPartOf(this.table, wholeOf(this.table.targets, true)));
+    return new Dataset(asPartOf(this.table, parentInfoOf(this.table.targets, true)));
   }
 
   /** Holds out a share of the rows, or of the queries. */
   split(options?: Given<typeof splitOptions>): Holdout {
     const settings = resolveOptions(splitOptions, options);
-    return this.holdout(splitRows(this.table, settings), isDrawn(settings));
+    return this.holdout(splitRows(this.table, settings), isRandomSplit(settings));
   }
 
   /** A holdout for each fold. */
   folds(options?: Given<typeof foldOptions>): Holdout[] {
     const settings = resolveOptions(foldOptions, options);
-    return foldRows(this.table, settings).map((parts) => this.holdout(parts, isDrawn(settings)));
+    return foldRows(this.table, settings).map((parts) => this.holdout(parts, isRandomSplit(settings)));
   }
 
-  /** A view of the rows, or of whole queries, in a random order. */
+  /** A view of the rows, or of entire queries, in a random order. */
   shuffle(options?: Given<typeof seedOption>): Dataset {
     return this.select(shuffleRows(this.table, resolveOptions(seedOption, options).seed));
   }
@@ -309,11 +317,10 @@ export class Dataset {
 
   /** With other features: those of a dataset, or a matrix, of as many rows. All else stays. */
   withFeatures(source: Dataset | Matrix | SparseMatrix): Dataset {
-    const { cells, features, named, warnings } = (source instanceof Dataset ? source : Dataset.fromMatrix(source))
-      .table;
+    const { cells, features, named, notices } = (source instanceof Dataset ? source : Dataset.fromMatrix(source)).table;
     if (cells.rows !== this.rows)
       throw invalidData(`There are ${this.rows} rows, but the features have ${cells.rows}.`);
-    return new Dataset({ ...this.table, cells, features, named, warnings });
+    return new Dataset({ ...this.table, cells, features, named, notices });
   }
 
   /** With other feature names: the names, or a function of each present one. */
@@ -360,7 +367,7 @@ keepClassName(Dataset, "Dataset");
 export function tableOf(data: Dataset): Table {
   if (data instanceof Dataset) return data.table;
   refuse(
-    (data as unknown) instanceof DistantDataset,
+    (data as unknown) instanceof DistributedDataset,
     "Rows on a cluster",
     "anything but trainBooster, evaluate and chooseThreshold",
   );

@@ -1,16 +1,19 @@
 // The typed table inside a Dataset, and how one is assembled from a source.
 
-import { invalidData, invalidOption, show } from "../base/errors.js";
+import { invalidData } from "../base/errors.js";
+import type { Notice } from "../base/notices.js";
 import { range } from "../base/numeric/math.js";
 import { once } from "../base/once.js";
 import { columnKey, columnKeys, domain, listOf, optional, type Resolved, text } from "../base/options.js";
-import { findDoubts } from "./diagnostics/columns.js";
-import type { Sides } from "./roles/meta-columns.js";
-import { encodeEvents, encodeOffset, encodeQueries, mapSides } from "./roles/meta-columns.js";
-import type { KeptColumn } from "./roles/passthrough.js";
-import { keptColumn, pickKept } from "./roles/passthrough.js";
+import { diagnoseColumns } from "./diagnostics/columns.js";
+import type { ColumnRoles, RoleKeys } from "./roles/assign.js";
+import { assignRoles, checkOneTargetOption, findForOption } from "./roles/assign.js";
+import type { MetaColumns } from "./roles/meta-columns.js";
+import { encodeEvents, encodeOffset, encodeQueries, mapMetaColumns } from "./roles/meta-columns.js";
+import type { PassthroughColumn } from "./roles/passthrough.js";
+import { passthroughColumn, pickPassthrough } from "./roles/passthrough.js";
 import { numberToCode } from "./schema/categories.js";
-import { type Feature, featureOf, findColumn, type Label } from "./schema/schema.js";
+import { type Feature, featureOf, type Label } from "./schema/schema.js";
 import {
   type Cells,
   type ColumnSource,
@@ -22,19 +25,19 @@ import {
 import { encodeColumn, encodeTarget, encodeWeights, type Target } from "./storage/columns.js";
 import { isList, type Source } from "./storage/sources.js";
 
-export interface Table extends Sides {
+export interface Table extends MetaColumns {
   readonly cells: Cells;
   readonly features: readonly Feature[];
   readonly named: boolean;
   readonly targets: readonly Target[];
   readonly weights?: NumericArray;
-  readonly kept?: readonly KeptColumn[];
+  readonly passthrough?: readonly PassthroughColumn[];
   /** Whether the queries came with a file and were not asked for, so that too few of them need not stop a split. */
   readonly queriesUnasked?: boolean;
   /** Set in a view of some rows, whose features may list categories that it lacks. */
   readonly partial?: boolean;
   /** What had to be judged, and what looks wrong. It is worked out when it is first asked for. */
-  readonly warnings?: () => readonly string[];
+  readonly notices?: () => readonly Notice[];
   /** From a file: what each column that was read holds. */
   readonly kinds?: ReadonlyMap<string, string>;
 }
@@ -106,7 +109,7 @@ export function weightsFromValues(values: ArrayLike<unknown>, rows: number): Num
   return encodeWeights(values);
 }
 
-/** A column's distinct values. Most are small whole numbers, whose repeats an array finds much quicker than a Set. */
+/** A column's distinct values. Most are small integers, whose repeats an array finds much quicker than a Set. */
 function distinctValues(cells: Cells, column: number): number[] {
   const seen = new Uint8Array(Math.min(2 * cells.rows, 2 ** 16));
   const values = new Set<number>();
@@ -121,11 +124,11 @@ function distinctValues(cells: Cells, column: number): number[] {
 
 function featuresOf(
   source: Source,
-  kept: number[],
+  columnsUsed: readonly number[],
   categorical: Set<number>,
 ): Pick<Table, "cells" | "features"> & { rounded?: (string | undefined)[] } {
   if (!source.cells) {
-    const columns = kept.map((index) =>
+    const columns = columnsUsed.map((index) =>
       encodeColumn(source.names[index], source.column(index), categorical.has(index)),
     );
     return {
@@ -137,103 +140,97 @@ function featuresOf(
       rounded: columns.map(({ rounded }) => rounded),
     };
   }
-  const features = kept.map((index): Feature => {
+  const features = columnsUsed.map((index): Feature => {
     const name = source.names[index];
     if (!categorical.has(index)) return { name };
     return { name, categories: encodeColumn(name, distinctValues(source.cells as Cells, index), true).categories };
   });
-  const picked = kept.map((column, index): ColumnSource => {
+  const picked = columnsUsed.map((column, index): ColumnSource => {
     const { categories } = features[index];
     return { column, convert: categories && numberToCode({ categories }) };
   });
   return { cells: pickColumns(source.cells, picked), features };
 }
 
-/** `take` claims a column for a role, and gives its position. */
-function sidesOf(
-  source: Source,
-  { queries, events, offset }: TableSettings,
-  take: (key: string | number, role: string) => number,
-): Sides {
-  const side = (role: string, given: ColumnOr<unknown>, encode: typeof encodeOffset): Target => {
-    if (typeof given === "object") {
-      checkLength(role, given, source.rows);
-      return encode(role, given);
-    }
-    const index = take(given, role);
-    return encode(source.names[index], source.column(index));
+/** The roles that are given as columns, and not as values. */
+function roleKeysOf({ target, targets, weights, queries, events, offset, keep, ignore }: TableSettings): RoleKeys {
+  const keyOf = (given: ColumnOr<unknown> | undefined): string | number | undefined =>
+    typeof given === "object" ? undefined : given;
+  const offsetNames =
+    typeof offset === "object" && typeof offset[0] === "string" ? Array.from(offset, String) : undefined;
+  return {
+    ...{ targets, keep, ignore },
+    ...{ target: keyOf(target), weights: keyOf(weights), queries: keyOf(queries), events: keyOf(events) },
+    offset: typeof offset === "object" || offset === undefined ? offsetNames : [offset],
   };
-  const offsets = (given: ColumnOr<unknown>): Target[] => {
-    if (typeof given !== "object") return [side("offset", given, encodeOffset)];
-    if (typeof given[0] !== "string") return columnsFromValues("offset", given, source.rows);
-    return Array.from(given, (key) => side("offset", String(key), encodeOffset));
+}
+
+/** The columns in every role but that of a feature. */
+function outcomesOf(
+  source: Source,
+  settings: TableSettings,
+  roles: ColumnRoles,
+): MetaColumns & Pick<Table, "targets" | "weights"> {
+  const { rows, names } = source;
+  const several = (role: "target" | "offset", columns: readonly number[] | undefined): Target[] | undefined => {
+    const given = settings[role];
+    const encode = role === "target" ? encodeTarget : encodeOffset;
+    if (columns?.length) return columns.map((column) => encode(names[column], source.column(column)));
+    return typeof given === "object" ? columnsFromValues(role, given, rows) : undefined;
+  };
+  const one = <T>(
+    role: "weights" | "queries" | "events",
+    encode: (name: string, values: ArrayLike<unknown>) => T,
+  ): T | undefined => {
+    const [given, column] = [settings[role], roles[role]];
+    if (column !== undefined) return encode(names[column], source.column(column));
+    if (typeof given !== "object") return undefined;
+    checkLength(role, given, rows);
+    return encode(role, given);
   };
   return {
-    queries: queries === undefined ? undefined : side("queries", queries, encodeQueries),
-    events: events === undefined ? undefined : side("events", events, encodeEvents),
-    offset: offset === undefined ? undefined : offsets(offset),
+    targets: several("target", roles.targets) ?? [],
+    queries: one("queries", encodeQueries),
+    events: one("events", encodeEvents),
+    offset: several("offset", roles.offset),
+    weights: one("weights", (_, values) => encodeWeights(values)),
   };
 }
 
 export function assembleTable(source: Source, settings: TableSettings): Table {
   const { rows, names, named } = source;
   if (rows === 0) throw invalidData("The table has no rows.");
-  const { target, weights } = settings;
-  if (target !== undefined && settings.targets) throw invalidOption('Give "target" or "targets", not both.');
-  const taken = new Set<number>();
-  const take = (key: string | number, role: string): number => {
-    const index = findColumn(names, key, `Option "${role}"`);
-    if (taken.has(index)) throw invalidOption(`Option "${role}": column ${show(names[index])} already has a role.`);
-    taken.add(index);
-    return index;
-  };
-  const targetColumn = (key: string | number): Target => {
-    const index = take(key, "target");
-    return encodeTarget(names[index], source.column(index));
-  };
-  const targets =
-    typeof target === "object"
-      ? columnsFromValues("target", target, rows)
-      : (target === undefined ? (settings.targets ?? []) : [target]).map(targetColumn);
-  const weightValues = columnKey.accepts(weights) ? source.column(take(weights, "weights")) : weights;
-  const sides = sidesOf(source, settings, take);
-  const keptPlaces = settings.keep?.map((key) => take(key, "keep"));
-  for (const key of settings.ignore ?? [])
-    if (!keptPlaces?.includes(findColumn(names, key, 'Option "ignore"'))) take(key, "ignore");
-  const used = range(names.length).filter((index) => !taken.has(index));
-  if (used.length === 0) throw invalidData("The table has no feature columns.");
-  const categorical = new Set(settings.categorical?.map((key) => findColumn(names, key, 'Option "categorical"')));
-  const { cells, features, rounded } = featuresOf(source, used, categorical);
+  checkOneTargetOption(settings);
+  const roles = assignRoles(names, roleKeysOf(settings));
+  const outcomes = outcomesOf(source, settings, roles);
+  if (roles.rest.length === 0) throw invalidData("The table has no feature columns.");
+  const categorical = new Set(settings.categorical?.map((key) => findForOption(names, key, "categorical")));
+  const { cells, features, rounded } = featuresOf(source, roles.rest, categorical);
   const marked = new Set(Array.from(categorical, (index) => names[index]));
   return {
-    cells,
-    features,
-    named,
-    targets,
-    ...sides,
-    kept: keptPlaces?.map((index) => keptColumn(names[index], source.column(index))),
-    warnings: once(() => findDoubts({ cells, features, targets }, marked, rounded)),
-    weights: weightValues && weightsFromValues(weightValues, rows),
+    ...{ cells, features, named, ...outcomes },
+    passthrough: roles.passthrough?.map((index) => passthroughColumn(names[index], source.column(index))),
+    notices: once(() => diagnoseColumns({ cells, features, targets: outcomes.targets }, marked, rounded)),
   };
 }
 
 /** A table of chosen rows that shares the feature values. */
-export function selectRows(table: Table, rows: Uint32Array, whole?: Target["whole"]): Table {
+export function selectRows(table: Table, rows: Uint32Array, parent?: Target["parent"]): Table {
   const pick = (values: NumericArray): Float64Array => new Float64Array(rows.length).map((_, i) => values[rows[i]]);
   return {
     ...table,
     partial: true,
     cells: pickRows(table.cells, rows),
-    targets: table.targets.map((target) => ({ ...target, values: pick(target.values), whole })),
+    targets: table.targets.map((target) => ({ ...target, values: pick(target.values), parent })),
     weights: table.weights && pick(table.weights),
-    kept: table.kept?.map((column) => pickKept(column, rows)),
-    ...mapSides(table, (column) => ({ ...column, values: pick(column.values) })),
+    passthrough: table.passthrough?.map((column) => pickPassthrough(column, rows)),
+    ...mapMetaColumns(table, (column) => ({ ...column, values: pick(column.values) })),
   };
 }
 
-/** The table, with a target that remembers `whole`. */
-export function asPartOf(table: Table, whole: Target["whole"]): Table {
-  return { ...table, targets: table.targets.map((target) => ({ ...target, whole })) };
+/** The table, with a target that remembers `parent`. */
+export function asPartOf(table: Table, parent: Target["parent"]): Table {
+  return { ...table, targets: table.targets.map((target) => ({ ...target, parent })) };
 }
 
 /** The features with only the categories that occur, so that a model learns nothing of rows left out of a view. */

@@ -2,13 +2,14 @@
 // list the features whose thresholds cannot be exported.
 
 import { leastAlike, nextSingle, singleBetween } from "../base/numeric/float32.js";
+import { firstAtLeast } from "../base/numeric/math.js";
 import type { Pacer } from "../base/platform.js";
-import { type FeatureBins, firstAtLeast } from "../binning/edges.js";
+import type { FeatureBins } from "../binning/edges.js";
 import { type Definition, singleThreshold } from "../model/definition.js";
 import { forEachCell, forEachRow } from "../table/storage/cells.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
 import { nextNode } from "../tree/walk.js";
-import type { TrainingRows } from "./prepare/rows.js";
+import type { TrainingRows } from "./source/source.js";
 
 function forEachThreshold(trees: readonly Tree[], visit: (tree: Tree, node: number) => void): void {
   for (const tree of trees) {

@@ -8,4 +8,5 @@ export type { ForestOptions, TreeOptions } from "./forest/options.js";
 export { trainForest, trainTree } from "./forest/train.js";
 export { TrainingError } from "./interrupted.js";
 export type { Progress } from "./options.js";
-export { type CrossValidation, crossValidate, type Trial, tune } from "./selection/cross-validation.js";
+export { type CrossValidation, crossValidate } from "./selection/cross-validation.js";
+export { type Trial, tune } from "./selection/tune.js";

@@ -1,4 +1,5 @@
 import { DawnwoodError } from "../base/errors.js";
+import { statementOf, withStatement } from "../base/wording.js";
 import type { Model } from "../model/model.js";
 
 /** Training stopped part-way: it was aborted, or the GPU or a worker failed. */
@@ -7,8 +8,9 @@ export class TrainingError extends DawnwoodError {
   readonly partialModel: Model;
 
   /** @internal */
-  constructor({ code, message, cause }: DawnwoodError, partialModel: Model) {
-    super(code, message, { cause });
+  constructor(error: DawnwoodError, partialModel: Model) {
+    super(error.code, error.message, { cause: error.cause });
+    withStatement(this, statementOf(error));
     this.partialModel = partialModel;
   }
 }

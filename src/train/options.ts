@@ -116,7 +116,10 @@ export type CommonSettings = Resolved<typeof problemOptions & typeof strategyOpt
 };
 
 /** The options of `table` that bear on a model, as it keeps them. */
-export function keptOptions(table: OptionTable, settings: Readonly<Record<string, unknown>>): Record<string, unknown> {
+export function storedOptions(
+  table: OptionTable,
+  settings: Readonly<Record<string, unknown>>,
+): Record<string, unknown> {
   const kept = Object.entries(table).filter(
     ([name, { needs }]) => settings[name] !== undefined && (needs?.holds(settings) ?? true),
   );

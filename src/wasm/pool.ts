@@ -1,6 +1,6 @@
 // A heap and the worker threads that share it. A job borrows one; an idle one is kept a moment for the next job.
 
-import { DawnwoodError } from "../base/errors.js";
+import { DawnwoodError, unpackError } from "../base/errors.js";
 import { coreCount, node, Pacer } from "../base/platform.js";
 import { BINARY, PARALLEL_KERNELS } from "../generated/kernels.js";
 import { Control, createMemory, Heap } from "./heap.js";
@@ -120,7 +120,7 @@ export class Pool {
         (report) => {
           if (report.type === "ready") ready = true;
           else if (report.type === "result") this.onResult?.(report.task, report.result);
-          else this.failure ??= new DawnwoodError(report.code, report.message);
+          else this.failure ??= unpackError(report.error);
         },
         (reason) => {
           // A page's security policy may forbid workers. One that never started holds no task, so the rest carry on.

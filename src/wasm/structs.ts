@@ -2,9 +2,9 @@
 
 import { powerOfTwo } from "../base/numeric/math.js";
 import { Route as RouteStruct, Statistics } from "../generated/kernels.js";
-import type { Route } from "../tree/route.js";
 import type { Heap } from "./heap.js";
 import type { Channels, Scale } from "./records.js";
+import type { Route } from "./route.js";
 
 /** `records` lie in the heap. With `sampled`, many of them are zeros. */
 export function writeStatistics(

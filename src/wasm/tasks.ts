@@ -2,7 +2,7 @@
 // A thread takes a task by counting it down. A job cannot end while a task is out, so what describes the job is safe
 // to read after a claim. A new epoch sends the workers back to their event loops.
 
-import type { ErrorCode } from "../base/errors.js";
+import type { PackedError } from "../base/errors.js";
 import type { Pacer } from "../base/platform.js";
 import { PARALLEL_KERNELS } from "../generated/kernels.js";
 import { Control, type Heap } from "./heap.js";
@@ -24,7 +24,7 @@ export type Order =
 export type Report =
   | { readonly type: "ready" }
   | { readonly type: "result"; readonly task: number; readonly result: unknown }
-  | { readonly type: "failed"; readonly code: ErrorCode; readonly message: string };
+  | { readonly type: "failed"; readonly error: PackedError };
 
 export const TASK_BITS = 24;
 const TASK_MASK = 2 ** TASK_BITS - 1;

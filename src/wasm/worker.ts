@@ -1,6 +1,6 @@
 // What a pool worker does.
 
-import { DawnwoodError, messageOf } from "../base/errors.js";
+import { packError } from "../base/errors.js";
 import { Pacer } from "../base/platform.js";
 import { Control, Heap } from "./heap.js";
 import { claimTask, type Order, type Report, runKernelTask, type Script, spinWhile, TASK_BITS } from "./tasks.js";
@@ -42,9 +42,6 @@ export function servePool(
   return (order) => {
     queue = queue
       .then(() => obey(order))
-      .catch((error: unknown) => {
-        const code = error instanceof DawnwoodError ? error.code : "WORKER_FAILED";
-        report({ type: "failed", code, message: messageOf(error) });
-      });
+      .catch((error: unknown) => report({ type: "failed", error: packError(error) }));
   };
 }

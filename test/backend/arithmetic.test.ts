@@ -161,7 +161,7 @@ test.each([...FORMULAS.keys()])(
     const value = FORMULAS[formula].includes("multiply(truth") ? fc.double({ min: 0, max: 1, noNaN: true }) : number;
     const targets = column(classifies ? fc.nat(Math.max(outputs - 1, 1)) : value, rows, 1);
     const margins = Array.from({ length: outputs }, (_, k) => column(number, rows, 2 + k));
-    const sampling = { lastKept: 2 ** 31, boost: 1.7, top: { step: 3, count: 200 } };
+    const sampling = { highestDraw: 2 ** 31, boost: 1.7, top: { step: 3, count: 200 } };
     const loss = { formula, parameters: margins.map(() => 0.3), spreads: margins.map(() => 0), ownColumns: false };
     const [cpu, gpu] = await onBackends(
       { rows, targets, more: [column(fc.nat(1), rows, 7)], margins, weights: weightsOf(rows) },

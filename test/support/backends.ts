@@ -2,9 +2,9 @@
 
 import { Engine } from "../../src/backend/engine.js";
 import { Scheduler } from "../../src/backend/scheduler.js";
-import { binRows } from "../../src/binning/bin-rows.js";
-import { sampleBins } from "../../src/binning/dense.js";
+import { Binner } from "../../src/binning/bin-rows.js";
 import { columnCells } from "../../src/table/storage/cells.js";
+import { residentRows } from "../../src/train/source/memory.js";
 import { denseChannels } from "../../src/wasm/records.js";
 import { watchedDevice } from "./device.js";
 
@@ -35,15 +35,8 @@ export async function onBackends(
         columns.map((values) => Float64Array.from(values)),
         rows,
       );
-      const chooseBins = () =>
-        sampleBins(
-          pool,
-          cells,
-          columns.map(() => ({ name: "x" })),
-          256,
-        );
-      const source = { rows, maxBins: 256, cells, chooseBins, forEachBatch: (visit) => visit(cells, 0) };
-      const bins = await binRows(pool, source, { rowBytes: 0 });
+      const features = columns.map(() => ({ name: "x" }));
+      const bins = await new Binner(residentRows(cells, features, 256), false).bin(pool, { rowBytes: 0 });
       const state = {
         targets: [targets, ...more].map((own) => shared(own)),
         margins: margins.map((own) => shared(own)),

@@ -165,7 +165,7 @@ export async function evaluateOnCpu(pool: Pool, evaluation: Evaluation): Promise
   }
 }
 
-const MOST_KEPT_BYTES = 2 ** 28;
+const MOST_BUFFERED_BYTES = 2 ** 28;
 
 /** Rows to which a few trees are added again and again. Their keys are made once, if they are dense and not too many. */
 export class KeyedRows {
@@ -179,7 +179,7 @@ export class KeyedRows {
     features: readonly { readonly categorical: boolean }[],
   ) {
     const bytes = (cells.rows + 8) * (2 * cells.columns + 1) * (cells.single ? 4 : 8);
-    if (cells.stored || bytes > MOST_KEPT_BYTES) return;
+    if (cells.stored || bytes > MOST_BUFFERED_BYTES) return;
     this.slots = new Slots(pool.heap, cells.columns);
     const gaps = new Uint8Array(cells.columns);
     forEachRow(cells, (values) => {

@@ -44,7 +44,7 @@ export class CpuGradients {
   /** `measure` is a job that each task goes on to, for a loss that is not of pairs. */
   compute(key: number, measure = 0): Promise<void> {
     const { pool, job } = this.workspace;
-    const { formula, ownColumns, lastKept = 2 ** 32 - 1 } = this.loss;
+    const { formula, ownColumns, highestDraw = 2 ** 32 - 1 } = this.loss;
     const { count: rows, state } = this.rows;
     const tasks = Math.ceil(rows / TASK_ROWS);
     if (formula === "pairs") {
@@ -55,7 +55,7 @@ export class CpuGradients {
         rows,
         topRanks: TOP_RANKS,
         key,
-        lastKept,
+        highestDraw,
         room: this.room,
       });
       return pool.run("computePairs", job, tasks, 40 * rows);

@@ -59,12 +59,20 @@ export class CpuRecords {
     const { pool, job, workload } = this.workspace;
     if (!workload.sampling || this.sampled.has(start.output)) return;
     this.sampled.add(start.output);
-    const { lastKept, boost, top } = workload.sampling;
+    const { highestDraw, boost, top } = workload.sampling;
     const rows = this.rows.count;
     const firstRow = this.rows.firstRow + (workload.origin ?? 0);
     const topRank = start.topRank ?? (top ? topRankOf(await this.rank(start), top.count) : Infinity);
     const records = this.of(start).byteOffset;
-    SampleJob.write(pool.heap.view, job, { records, rows, firstRow, key: start.sampleKey, topRank, lastKept, boost });
+    SampleJob.write(pool.heap.view, job, {
+      records,
+      rows,
+      firstRow,
+      key: start.sampleKey,
+      topRank,
+      highestDraw,
+      boost,
+    });
     await pool.run("sampleRecords", job, this.tasks, 3 * rows);
   }
 

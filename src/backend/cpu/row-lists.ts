@@ -1,10 +1,11 @@
 // Each node's rows, listed block by block as kernels/blocks.ts describes.
 
+import { routeOfNode } from "../../binning/routes.js";
 import type { BinnedTable } from "../../binning/table.js";
 import { BlockJob, BlockNode } from "../../generated/kernels.js";
-import { type Route, routeOfNode } from "../../tree/route.js";
 import { NodeKind, type Tree } from "../../tree/tree.js";
 import { Scratch } from "../../wasm/heap.js";
+import type { Route } from "../../wasm/route.js";
 import { routeBytes, writeRoute } from "../../wasm/structs.js";
 import type { Rows } from "../workload.js";
 import type { CpuWorkspace } from "./workspace.js";

@@ -109,3 +109,14 @@ export function nextUp(x: number): number {
   bits.setBigInt64(0, bits.getBigInt64(0) + (x > 0 ? 1n : -1n));
   return x < Infinity ? bits.getFloat64(0) : x;
 }
+
+/** The position of the first of `sorted` that is at least `value`. */
+export function firstAtLeast(sorted: ArrayLike<number>, value: number): number {
+  let low = 0;
+  for (let high = sorted.length; low < high; ) {
+    const middle = (low + high) >>> 1;
+    if (sorted[middle] < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}

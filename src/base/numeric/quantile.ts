@@ -1,7 +1,7 @@
-// Weighted quantiles. With whole weights every sum here is exact, so the order of the rows does not matter.
+// Weighted quantiles. With integer weights every sum here is exact, so the order of the rows does not matter.
 
-import type { Weighted } from "./collective.js";
-import { wholeWeight } from "./collective.js";
+import type { WeightedRows } from "./collective.js";
+import { globalWeight } from "./collective.js";
 import { exponentOf, sum } from "./math.js";
 
 /**
@@ -16,9 +16,9 @@ export function midQuantile(lower: number, upper: number): number {
   return lower === upper ? lower : lower / 2 + upper / 2;
 }
 
-/** The power of two that brings the total weight just under 2 ** 52, where weights lose least by being made whole. */
-export function wholeWeightShift(rows: Weighted, count: number): number {
-  return 51 - exponentOf(wholeWeight(rows, count));
+/** The power of two that brings the total weight just under 2 ** 52, where weights lose least by being rounded to integers. */
+export function integerWeightShift(rows: WeightedRows, count: number): number {
+  return 51 - exponentOf(globalWeight(rows, count));
 }
 
 /** Weights must be positive. It reorders both arrays, and takes linear time. */

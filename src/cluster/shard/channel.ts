@@ -3,7 +3,7 @@
 import { readSync, writeSync } from "node:fs";
 import { Worker } from "node:worker_threads";
 import { selectAcross } from "../../backend/residuals.js";
-import type { Whole } from "../../base/numeric/collective.js";
+import type { Collective } from "../../base/numeric/collective.js";
 import { type Answer, decode, encode, lengthsOf, merge, type Request } from "../codec.js";
 
 /** On a thread of its own, so that long work is not taken for a freeze. It ends the process if the worker has gone. */
@@ -59,7 +59,7 @@ export class Channel {
     return this.receive().merged as T;
   }
 
-  whole(firstRow: number, rows: number): Whole {
+  collective(firstRow: number, rows: number): Collective {
     const add = (own: Float64Array): Float64Array => this.ask(own.slice());
     return {
       firstRow,

@@ -6,12 +6,14 @@ import type { Run, RunOptions, RunSettings } from "../../backend/run.js";
 import { runOptions } from "../../backend/run.js";
 import { Scheduler } from "../../backend/scheduler.js";
 import { DawnwoodError } from "../../base/errors.js";
+import type { Notice } from "../../base/notices.js";
+import { distinctNotices } from "../../base/notices.js";
 import { sum } from "../../base/numeric/math.js";
 import type { Given } from "../../base/options.js";
 import { resolveOptions } from "../../base/options.js";
 import { memoryAllowance } from "../../base/platform.js";
 import type { FeatureBins } from "../../binning/edges.js";
-import { keptCell } from "../../io/infer/dataset.js";
+import { passthroughCell } from "../../io/infer/dataset.js";
 import type { Survey } from "../../io/read.js";
 import type { Cell } from "../../io/write.js";
 import { predictionRows } from "../../io/write.js";
@@ -19,24 +21,19 @@ import type { Definition } from "../../model/definition.js";
 import type { PredictOptions } from "../../model/model.js";
 import { type labelOptions, Model } from "../../model/model.js";
 import type { SummedMetric } from "../../objective/metric.js";
-import type { Label, Schema } from "../../table/schema/schema.js";
+import type { GrowthRules } from "../../split/rules.js";
+import type { BoosterSettings } from "../../train/boost/options.js";
+import type { ReadPlan } from "../../train/source/source.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Files, Listing } from "../files.js";
 import { buildName } from "../package.js";
 import type { Channel } from "./channel.js";
 import type { Place } from "./reading.js";
-import { BATCH_ROWS, hashShare, keptBatches, listFiles, readShare, surveyShare } from "./reading.js";
+import { BATCH_ROWS, cachedBatches, hashShare, listFiles, readShare, surveyShare } from "./reading.js";
 import type { Labelled, Watched } from "./scoring.js";
 import { labelsOf, Spool, WatchedSets } from "./scoring.js";
-import {
-  type Description,
-  type Prepared,
-  type Sampled,
-  type Settled,
-  type ShardSettings,
-  type Sums,
-  TrainingShard,
-} from "./training.js";
+import type { OpenShard, SettledTable, ShardOutline, ShardSample, ShardTotals } from "./training.js";
+import { type Sums, TrainingShard } from "./training.js";
 
 /** What `dawnwood predict` writes beside each prediction, and how it predicts. */
 export interface Predicting {
@@ -50,6 +47,8 @@ export class Operations {
   private shards = 1;
   private training?: TrainingShard;
   private watched?: WatchedSets;
+  /** Whether it is the first shard that has rows, which answers where all would say the same. */
+  private isFirst = false;
   private spool?: Spool;
   private scheduler!: Scheduler;
 
@@ -91,7 +90,7 @@ export class Operations {
     return this.channel.rank === 0 ? [listing] : [];
   }
 
-  /** A shard may fail on its own parts where the whole would not, so it gives null. With `alone`, the first reads them all. */
+  /** A shard may fail on its own parts where the table would not, so it gives null. With `alone`, the first reads them all. */
   async survey(files: Files, alone: boolean): Promise<(Survey | null)[]> {
     if (alone) return this.channel.rank === 0 ? [await surveyShare(files, { rank: 0, shards: 1 })] : [];
     return [
@@ -105,35 +104,39 @@ export class Operations {
     return hashShare(files, this.place);
   }
 
-  async load(
-    files: Files,
-    settings: ShardSettings,
-    fixed: Schema | undefined,
-  ): Promise<(Description & { run: Run })[]> {
+  async load(files: Files, settings: BoosterSettings, plan: ReadPlan): Promise<(ShardOutline & { run: Run })[]> {
     const where = await this.whereToRun(settings);
     // The job lasts as long as the process.
     this.scheduler = await new Promise((resolve, reject) =>
       Scheduler.run(where, Infinity, (scheduler) => new Promise(() => resolve(scheduler))).catch(reject),
     );
-    const batches = keptBatches(files, this.place, settings.memoryLimit ?? memoryAllowance() / 8);
-    const [description, training] = await TrainingShard.load(this.scheduler, settings, batches, fixed);
+    const batches = cachedBatches(files, this.place, settings.memoryLimit ?? memoryAllowance() / 8);
+    const [outline, training] = await TrainingShard.load(this.scheduler, settings, batches, plan);
     this.training = training;
-    return [{ ...description, run: { ...this.scheduler.run, threads: this.scheduler.pool.threads } }];
+    return [{ ...outline, run: { ...this.scheduler.run, threads: this.scheduler.pool.threads } }];
   }
 
-  prepare(settled: Settled, weightless: readonly Label[]): Prepared[] {
-    const { rank } = this.channel;
-    const firstRow = sum(settled.rows.slice(0, rank));
-    const prepared = this.training?.prepare(settled, rank, this.channel.whole(firstRow, sum(settled.rows)), weightless);
-    return prepared && firstRow === 0 ? [prepared] : [];
+  settle(table: SettledTable): ShardTotals[] {
+    const { counts } = table;
+    const earlier = counts.slice(0, this.channel.rank);
+    const firstRow = sum(earlier.map(({ rows }) => rows));
+    const collective = this.channel.collective(firstRow, sum(counts.map(({ rows }) => rows)));
+    const totals = this.training?.settle(table, sum(earlier.map(({ given }) => given)), collective);
+    this.isFirst = firstRow === 0;
+    return totals && this.isFirst ? [totals] : [];
   }
 
-  async sample(): Promise<Sampled[]> {
+  async sample(): Promise<ShardSample[]> {
     return this.training ? [await this.training.sample()] : [];
   }
 
-  async open(bins: readonly FeatureBins[], model: Definition): Promise<void> {
-    await this.training?.open(bins, model);
+  async open(bins: readonly FeatureBins[], rules: GrowthRules, model: Definition): Promise<OpenShard[]> {
+    return this.training ? [await this.training.open(bins, rules, model)] : [];
+  }
+
+  async rareCategories(model: Definition, rounds: number): Promise<Notice[]> {
+    const notices = (await this.training?.rareCategories(model, rounds)) ?? [];
+    return this.isFirst ? notices : [];
   }
 
   watch(files: Files, model: Definition, summed: SummedMetric | undefined): Promise<Watched | undefined> {
@@ -159,10 +162,6 @@ export class Operations {
 
   async answer(queries: readonly Query[]): Promise<Sums | undefined> {
     return this.training?.answer(queries);
-  }
-
-  batchSize(): number[] {
-    return this.training ? [this.training.backend.batchSize] : [];
   }
 
   async findLeaves(tree: Tree): Promise<void> {
@@ -197,16 +196,16 @@ export class Operations {
     files: Files,
     definition: Definition,
     { probabilities, coverage, keep, options }: Predicting,
-  ): Promise<{ batches: number[]; warnings: string[] }> {
+  ): Promise<{ batches: number[]; notices: Notice[] }> {
     const [model, where] = [Model.fromDefinition(definition), await this.whereToRun(options)];
-    const warnings = new Set<string>();
+    let notices: Notice[] = [];
     this.spool = new Spool();
-    for await (const { data, kept } of readShare(files, this.place, BATCH_ROWS, keep)) {
+    for await (const { data, copied } of readShare(files, this.place, BATCH_ROWS, keep)) {
       const rows = await predictionRows(model, data, probabilities, { ...options, ...where }, coverage);
-      this.spool.push(rows.map((cells, row) => [...kept.map((column) => keptCell(column, row)), ...cells]));
-      for (const warning of data.warnings) if (warnings.size < 20) warnings.add(warning);
+      this.spool.push(rows.map((cells, row) => [...copied.map((column) => passthroughCell(column, row)), ...cells]));
+      notices = distinctNotices([...notices, ...data.notices]).slice(0, 20);
     }
-    return { batches: [this.spool.length], warnings: [...warnings] };
+    return { batches: [this.spool.length], notices };
   }
 
   take(rank: number, batch: number): Cell[][] {

@@ -2,9 +2,10 @@
 
 import { createHash } from "node:crypto";
 import { stat } from "node:fs/promises";
-import { DawnwoodError, show } from "../../base/errors.js";
+import { DawnwoodError } from "../../base/errors.js";
 import { fileError } from "../../base/files.js";
 import { range } from "../../base/numeric/math.js";
+import { show } from "../../base/wording.js";
 import type { ReadSettings } from "../../io/options.js";
 import { readParts, type Survey, survey } from "../../io/read.js";
 import { partsOf } from "../../io/source/parts.js";
@@ -60,19 +61,19 @@ export async function* readShare(
   files: Files,
   place: Place,
   rows = BATCH_ROWS,
-  kept: readonly string[] = [],
+  copied: readonly string[] = [],
 ): ReturnType<typeof readParts> {
-  yield* readParts(files.source, await ownSettings(files, place), rows, kept, {
+  yield* readParts(files.source, await ownSettings(files, place), rows, copied, {
     findings: files.findings,
-    warnings: [],
+    notices: [],
   });
 }
 
 /** The share as batches. They are kept for the next pass while they take no more than `room` bytes. */
-export function keptBatches(files: Files, place: Place, room: number): () => AsyncGenerator<Dataset> {
-  let kept: Dataset[] | undefined;
+export function cachedBatches(files: Files, place: Place, room: number): () => AsyncGenerator<Dataset> {
+  let copied: Dataset[] | undefined;
   return async function* () {
-    if (kept) return yield* kept;
+    if (copied) return yield* copied;
     const seen: Dataset[] = [];
     let bytes = 0;
     for await (const { data } of readShare(files, place)) {
@@ -81,7 +82,7 @@ export function keptBatches(files: Files, place: Place, room: number): () => Asy
       else seen.length = 0;
       yield data;
     }
-    if (bytes <= room) kept = seen;
+    if (bytes <= room) copied = seen;
   };
 }
 

@@ -7,8 +7,8 @@ import type { ValidationRows } from "../../backend/workload.js";
 import { weightedLimbs } from "../../base/numeric/exact-sum.js";
 import type { Definition } from "../../model/definition.js";
 import type { SummedMetric } from "../../objective/metric.js";
-import type { Sides } from "../../table/roles/meta-columns.js";
-import { mapSides } from "../../table/roles/meta-columns.js";
+import type { MetaColumns } from "../../table/roles/meta-columns.js";
+import { mapMetaColumns } from "../../table/roles/meta-columns.js";
 import type { Label } from "../../table/schema/schema.js";
 import type { Table } from "../../table/table.js";
 import { advanceSet, setOutcomes, setRows } from "../../train/boost/validation-sets.js";
@@ -20,10 +20,10 @@ import type { Place } from "./reading.js";
 import { readShare } from "./reading.js";
 
 /** The targets, weights and side columns of some rows. */
-export type Labelled = Pick<Table, "targets" | "weights"> & Sides;
+export type Labelled = Pick<Table, "targets" | "weights"> & MetaColumns;
 
 export function labelsOf(table: Table): Labelled {
-  return { targets: table.targets, weights: table.weights, ...mapSides(table, (column) => column) };
+  return { targets: table.targets, weights: table.weights, ...mapMetaColumns(table, (column) => column) };
 }
 
 /** A summed metric needs only the weight of a set's rows. Any other needs their labels. */

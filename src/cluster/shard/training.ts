@@ -1,69 +1,74 @@
-// A shard's training rows, from their files to a backend that answers for them.
+// A shard's training rows, from their files to a backend that answers for them. All the shards make each call together,
+// since they take totals over the table.
 
 import type { NodeAnswer, Query, Shard, TreeStart } from "../../backend/contract.js";
-import { Engine } from "../../backend/engine.js";
 import type { Scheduler } from "../../backend/scheduler.js";
-import type { RowState, Workload } from "../../backend/workload.js";
+import type { Workload } from "../../backend/workload.js";
 import { histogramBytes } from "../../backend/workload.js";
-import { DawnwoodError } from "../../base/errors.js";
-import type { Whole } from "../../base/numeric/collective.js";
-import { sum } from "../../base/numeric/math.js";
-import { binWith, checkRowCount } from "../../binning/bin-rows.js";
+import type { Notice } from "../../base/notices.js";
+import type { Collective } from "../../base/numeric/collective.js";
+import { Binner } from "../../binning/bin-rows.js";
 import type { FeatureBins } from "../../binning/edges.js";
-import { binLimit, DistinctValues, exactBins, isSampled, sampleLevel } from "../../binning/edges.js";
-import { allocateTable } from "../../binning/table.js";
+import { binLimit } from "../../binning/edges.js";
+import { BatchSampler } from "../../binning/sample.js";
 import type { Definition } from "../../model/definition.js";
-import { createObjective } from "../../objective/families.js";
-import type { Outcomes } from "../../objective/objective.js";
-import type { Dataset } from "../../table/dataset.js";
-import type { Sides } from "../../table/roles/meta-columns.js";
-import { mapSides } from "../../table/roles/meta-columns.js";
-import type { Copies } from "../../table/roles/weights.js";
-import { copiesOf, hasWeight, meanWeight } from "../../table/roles/weights.js";
+import type { GrowthRules } from "../../split/rules.js";
+import type { Batches } from "../../table/dataset.js";
+import type { MetaColumns } from "../../table/roles/meta-columns.js";
+import { mapMetaColumns } from "../../table/roles/meta-columns.js";
+import { copiesOf } from "../../table/roles/weights.js";
 import { alignTable } from "../../table/schema/align.js";
 import type { Feature, Label, Schema } from "../../table/schema/schema.js";
 import { MAX_CLASSES } from "../../table/schema/schema.js";
-import type { Cells, FloatArray } from "../../table/storage/cells.js";
+import type { FloatArray } from "../../table/storage/cells.js";
 import type { Target } from "../../table/storage/columns.js";
+import type { BoosterJob } from "../../train/boost/job.js";
+import { boosterJob } from "../../train/boost/job.js";
+import { LocalRows } from "../../train/boost/local-rows.js";
 import type { BoosterSettings } from "../../train/boost/options.js";
-import { trainingOutcomes } from "../../train/boost/outcomes.js";
-import { boosterRules } from "../../train/boost/rules.js";
-import { createState, setMargins, stateBytesPerRow } from "../../train/boost/state.js";
-import { boosterChannels, boosterWorkload } from "../../train/boost/workload.js";
-import type { TrainingRows } from "../../train/prepare/rows.js";
-import { trainingRows } from "../../train/prepare/rows.js";
+import type { OpenRows } from "../../train/boost/rows.js";
+import type { OutcomeSummary } from "../../train/prepare/outcomes.js";
+import type { Prepared } from "../../train/prepare/prepare.js";
+import type { ReadPlan, TrainingRows } from "../../train/source/source.js";
+import { readStream } from "../../train/source/stream.js";
+import { ZeroWeightFilter } from "../../train/source/zero-weights.js";
 
-/** What the host needs of a shard's rows to settle the model's columns and classes. */
-export interface Description extends Sides {
+/** What the host needs of a shard's rows to prepare the table. */
+export interface ShardOutline extends MetaColumns {
   /** How many have weight, and how many there are. */
   readonly rows: number;
   readonly given: number;
   readonly features: readonly Feature[];
   /** Each with its distinct values only, up to one more than there may be classes. */
   readonly targets: readonly Target[];
-  readonly weightless: readonly Label[];
+  readonly zeroWeightLabels: readonly Label[];
 }
 
-/** What the host has settled. */
-export interface Settled {
+/** What the host has prepared. */
+export interface SettledTable {
+  readonly task: Omit<Prepared, "rows">;
   readonly schema: Schema;
-  readonly classes: readonly Label[] | undefined;
+  readonly zeroWeightLabels: readonly Label[];
   /** For each shard. */
-  readonly rows: readonly number[];
-  readonly given: readonly number[];
+  readonly counts: readonly Pick<ShardOutline, "rows" | "given">[];
 }
 
-export interface Prepared {
-  readonly workload: Omit<Workload, "layout">;
-  readonly baseMargin: number[];
-  readonly meanWeight: number;
+/** The same on every shard. */
+export interface ShardTotals {
+  readonly summary: OutcomeSummary;
+  readonly bestConstant: number[];
 }
 
 /** A shard's rows of those that bins are chosen from, and each column's distinct values while they are few. */
-export interface Sampled {
+export interface ShardSample {
   readonly values: FloatArray;
   readonly copies: Float64Array | undefined;
   readonly distinct: readonly (number[] | undefined)[];
+}
+
+export interface OpenShard {
+  readonly workload: Omit<Workload, "layout">;
+  readonly batchSize: number;
 }
 
 /** The sizes of some nodes, and one after another the histograms of those that were asked for. */
@@ -72,8 +77,6 @@ export interface Sums {
   readonly histograms: Float64Array;
 }
 
-export type ShardSettings = Omit<BoosterSettings, "validation" | "initialModel" | "onProgress" | "signal" | "metric">;
-
 function distinctOf(target: Target): Target {
   const seen = new Set<number>();
   for (let row = 0; row < target.values.length && seen.size <= MAX_CLASSES; row++) seen.add(target.values[row]);
@@ -81,151 +84,104 @@ function distinctOf(target: Target): Target {
 }
 
 export class TrainingShard {
-  private outcomes!: Outcomes;
-  private state!: RowState;
-  private copies?: Copies;
-  private prepared!: Prepared;
-  private rowBytes = 0;
-  private length = 0;
   backend!: Shard;
+  private job!: BoosterJob;
+  private local!: LocalRows;
+  private opened!: OpenRows;
+  /** The host chooses them, from every shard's sample. */
+  private bins: readonly FeatureBins[] = [];
+  /** The doubles in a histogram. */
+  private length = 0;
 
   private constructor(
     private readonly scheduler: Scheduler,
     private readonly settings: BoosterSettings,
-    private data: TrainingRows,
+    private rows: TrainingRows,
+    private readonly release: () => void,
   ) {}
 
-  /** There is no shard if no row has weight. `fixed` is the schema of a model that is trained on. */
+  /** There is no shard if no row has weight. */
   static async load(
     scheduler: Scheduler,
-    given: ShardSettings,
-    batches: () => AsyncGenerator<Dataset>,
-    fixed: Schema | undefined,
-  ): Promise<[Description, TrainingShard?]> {
-    const settings = given as BoosterSettings;
-    let [count, weighty] = [0, false];
-    const weightless = new Set<Label>();
-    async function* counted(): AsyncGenerator<Dataset> {
-      count = 0;
-      for await (const batch of batches()) {
-        count += batch.rows;
-        weighty ||= batch.weights?.some(hasWeight) ?? true;
-        if (!weighty) for (const label of batch.target()) if (weightless.size <= MAX_CLASSES) weightless.add(label);
-        yield batch;
-      }
-    }
-    const data = await trainingRows(counted, settings, { maxBins: settings.maxBins, fixed, extends: true }).catch(
-      (error: unknown) => {
-        if (
-          weighty ||
-          !(error instanceof DawnwoodError && /^(The stream has no rows|Every row's weight is 0)/.test(error.message))
-        )
-          throw error;
-      },
-    );
-    if (!data) return [{ rows: 0, given: count, features: [], targets: [], weightless: [...weightless] }];
-    const sides = mapSides(data, ({ name }) => ({ name, values: new Float64Array(0) }));
-    const description = {
-      ...sides,
-      rows: data.rows,
-      given: count,
-      features: data.schema.features,
-      targets: data.targets.map(distinctOf),
-      weightless: [...data.weightless],
+    settings: BoosterSettings,
+    given: Batches,
+    plan: ReadPlan,
+  ): Promise<[ShardOutline, TrainingShard?]> {
+    let batches = given;
+    const zeroWeights = new ZeroWeightFilter(false);
+    const rows = await readStream(() => batches(), plan, zeroWeights);
+    const counts = {
+      rows: rows?.rows ?? 0,
+      given: zeroWeights.seen,
+      zeroWeightLabels: [...zeroWeights.labels].slice(0, MAX_CLASSES + 1),
     };
-    return [description, new TrainingShard(scheduler, settings, data)];
+    if (!rows) return [{ ...counts, features: [], targets: [] }];
+    const outline = {
+      ...counts,
+      ...mapMetaColumns(rows, ({ name }) => ({ name, values: new Float64Array(0) })),
+      features: rows.schema.features,
+      targets: rows.targets.map(distinctOf),
+    };
+    const release = (): void => {
+      batches = () => [];
+    };
+    return [outline, new TrainingShard(scheduler, settings, rows, release)];
   }
 
-  /** All the shards do this together, since it takes totals over the whole table. */
-  prepare({ schema, classes, given }: Settled, rank: number, whole: Whole, weightless: readonly Label[]): Prepared {
-    const { settings, data: own } = this;
-    const { pool } = this.scheduler;
-    const [before, table] = [sum(given.slice(0, rank)), { features: own.schema.features, named: true }];
-    this.data = {
+  /** Puts the rows in the terms of the table. `before` is how many rows the earlier shards were given. */
+  settle({ task, schema, zeroWeightLabels }: SettledTable, before: number, collective: Collective): ShardTotals {
+    const { settings, rows: own } = this;
+    const table = { features: own.schema.features, named: true };
+    const rows: TrainingRows = {
       ...own,
-      ...{ schema, whole, maxBins: binLimit(settings.maxBins, whole.rows), weightless: new Set(weightless) },
+      ...{ schema, collective, columns: schema.features, zeroWeightLabels: new Set(zeroWeightLabels) },
+      maxBins: binLimit(settings.maxBins, collective.rows),
       numberOf: (row) => before + own.numberOf(row),
+      chooseBins: async () => [...this.bins],
       forEachBatch: (visit) =>
         own.forEachBatch((cells, firstRow) =>
           visit(alignTable({ ...table, cells }, { features: schema.features }), firstRow),
         ),
     };
-    const objective = createObjective(settings.objective, settings, classes, own.targets.length);
-    const job = { settings, objective, rules: boosterRules(settings, schema.features, objective) };
-    this.rowBytes = stateBytesPerRow(objective, own.targets.length);
-    checkRowCount(own.rows, this.rowBytes);
-    const outcomes = trainingOutcomes(pool.heap, this.data, classes, job);
-    this.outcomes = outcomes;
-    this.state = createState(pool, outcomes, objective, undefined);
-    this.copies = copiesOf(outcomes.weights, whole);
-    const training = { table: allocateTable(pool.heap, [exactBins([])], 0), channels: boosterChannels(job.rules) };
-    const { layout: _, ...workload } = boosterWorkload(job, training, outcomes, this.state, undefined);
-    this.prepared = {
-      workload,
-      baseMargin: objective.baseMargin(outcomes),
-      meanWeight: meanWeight(outcomes.weights, whole),
-    };
-    return this.prepared;
+    const prepared = { ...task, rows, binner: new Binner(rows, false) };
+    this.rows = rows;
+    this.job = boosterJob(prepared, settings);
+    this.local = new LocalRows(this.scheduler, prepared, this.job);
+    return { summary: this.local.summary, bestConstant: this.local.bestConstant() };
   }
 
-  async sample(): Promise<Sampled> {
-    const { data, copies } = this;
-    const { features } = data.schema;
-    const { firstRow: origin, rows } = data.whole as Whole;
-    const level = sampleLevel(rows, features.length, data.maxBins);
-    const picked: number[] = [];
-    for (let row = 0; row < data.rows; row++)
-      if (isSampled(origin + row, level) && copies?.(row) !== 0) picked.push(row);
-    const values = new Float64Array(picked.length * features.length);
-    const distinct = features.map(() => new DistinctValues(data.maxBins));
-    let next = 0;
-    await data.forEachBatch(async (cells, firstRow) => {
-      for (; picked[next] < firstRow + cells.rows; next++)
-        cells.copyRows(picked[next] - firstRow, 1, values.subarray(next * features.length));
-      for (const [column, { categories }] of features.entries())
-        for (
-          let row = 0;
-          !categories &&
-          row < cells.rows &&
-          (copies?.(firstRow + row) === 0 || distinct[column].add(cells.get(row, column)));
-          row++
-        );
-    });
+  async sample(): Promise<ShardSample> {
+    const { columns, maxBins, collective, forEachBatch } = this.rows;
+    const copies = copiesOf(this.local.outcomes.weights, collective);
+    const sampler = new BatchSampler(columns.length, maxBins, collective);
+    await forEachBatch(async (cells) => sampler.add(cells, columns, copies));
+    const { values } = sampler.matrix;
     return {
       values: values.every((value) => Object.is(Math.fround(value), value)) ? new Float32Array(values) : values,
-      copies: copies && Float64Array.from(picked, copies),
-      distinct: distinct.map((own) => own.values && [...own.values]),
+      copies: copies && Float64Array.from(sampler.rows, copies),
+      distinct: sampler.distinct.map((own) => own.values && [...own.values]),
     };
   }
 
   /** Bins the rows, and brings their margins up to `model`. */
-  async open(bins: readonly FeatureBins[], model: Definition): Promise<void> {
-    const { scheduler, data, state, outcomes } = this;
-    const { pool } = scheduler;
-    const plan = {
-      memoryLimit: this.settings.memoryLimit,
-      weights: undefined,
-      sparseShare: 0,
-      rowBytes: this.rowBytes,
-    };
-    const visit = (cells: Cells, firstRow: number): Promise<void> =>
-      setMargins(pool, state, model, outcomes.offsets, cells, firstRow);
-    const [binned] = await binWith(pool, data, bins, { ...plan, visit });
-    const workload = { ...this.prepared.workload, layout: binned.table };
-    const engine = new Engine(scheduler, workload, {
-      firstRow: 0,
-      count: data.rows,
-      bins: binned,
-      state,
-      validation: [],
-    });
-    await scheduler.step(1, async (onGpu) => {
-      this.backend = await engine.backend(onGpu);
+  async open(bins: readonly FeatureBins[], rules: GrowthRules, model: Definition): Promise<OpenShard> {
+    this.bins = bins;
+    const opened = await this.local.open({ ...this.job, rules }, () => model, undefined);
+    this.opened = opened;
+    // The batches that were cached are no longer needed.
+    this.release();
+    await this.scheduler.step(1, async (onGpu) => {
+      this.backend = await opened.engine.backend(onGpu);
       return 1;
     });
-    this.length = histogramBytes(binned.table, workload.channels) / 8;
-    // The batches that were kept are no longer needed.
-    this.data = { ...data, forEachBatch: async () => {} };
+    const { layout, ...workload } = opened.workload;
+    this.length = histogramBytes(layout, workload.channels) / 8;
+    return { workload, batchSize: this.backend.batchSize };
+  }
+
+  async rareCategories(model: Definition, rounds: number): Promise<Notice[]> {
+    await this.opened.beforeEnd?.(this.backend);
+    return this.opened.rareCategories(model, rounds);
   }
 
   /** Copies the histograms out, and lets the backend have their room back. */

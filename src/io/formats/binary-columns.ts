@@ -1,6 +1,7 @@
 // What the formats with typed columns share.
 
-import { DawnwoodError, invalidData, messageOf, show } from "../../base/errors.js";
+import { DawnwoodError, invalidData, messageOf } from "../../base/errors.js";
+import { asColumn, asOption, words } from "../../base/wording.js";
 import type { Model } from "../../model/model.js";
 import { writeDate } from "../../table/parse/dates.js";
 import { losesDigits } from "../../table/parse/numbers.js";
@@ -52,7 +53,9 @@ export function addTyped(
   const builder = table.builders[column] as ColumnBuilder;
   const first = Array.prototype.find.call(values, (value) => !isMissing(value));
   if (typeof first === "object" && !(first instanceof Date))
-    throw invalidData(`Column ${show(builder.name)} holds nested or binary values. List it under "ignore".`);
+    throw invalidData(
+      words`Column ${asColumn(builder.name)} holds nested or binary values. List it under ${asOption("ignore")}.`,
+    );
   const isLong = (value: unknown): boolean =>
     typeof value === "bigint" && !Number.isSafeInteger(Number(value)) && losesDigits(String(value));
   const long = typeof first === "bigint" && !meaning && Array.prototype.some.call(values, isLong);

@@ -2,6 +2,7 @@
 
 import { startsWith } from "../../base/bytes.js";
 import { invalidData, invalidOption } from "../../base/errors.js";
+import { asOption, words } from "../../base/wording.js";
 import type { ReadSettings } from "../options.js";
 import type { Opened } from "../source/source.js";
 import { decode } from "../source/text.js";
@@ -26,7 +27,7 @@ const NO_EFFECT: Readonly<Record<Format, readonly (keyof ReadSettings)[]>> = {
 
 export function refuseIdleOptions(format: Format, settings: ReadSettings): void {
   const idle = NO_EFFECT[format].find((name) => settings[name] !== undefined);
-  if (idle) throw invalidOption(`Option "${idle}" has no effect on a ${format} file.`);
+  if (idle) throw invalidOption(words`Option ${asOption(idle)} has no effect on a ${format} file.`);
 }
 
 const UNPACK = "Unpack it first";

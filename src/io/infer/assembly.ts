@@ -1,6 +1,8 @@
 // Puts the parts of a table together, as frames. The parts share their builders, so a column is typed as a whole.
 
-import { invalidData, show } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
+import type { Warn } from "../../base/notices.js";
+import { asColumn, words } from "../../base/wording.js";
 import type { ReadSettings } from "../options.js";
 import type { Part } from "../source/parts.js";
 import type { ReadColumn } from "./column-type.js";
@@ -17,7 +19,7 @@ export class Assembly implements Plan {
   readonly settings: ReadSettings;
   readonly frameRows: number;
   readonly expected: readonly string[];
-  readonly warn: (message: string) => void;
+  readonly warn: Warn;
   builder?: FrameBuilder;
   /** The part that is being read. */
   part = 0;
@@ -59,7 +61,7 @@ export class Assembly implements Plan {
     this.builder.part = this.parts[this.part].path;
     const [own, known] = [new Set(names), new Set(this.builder.names)];
     const odd = names.find((name) => !known.has(name)) ?? this.builder.names.find((name) => !own.has(name));
-    if (odd !== undefined && !optional) throw invalidData(`Column ${show(odd)} is not in every part.`);
+    if (odd !== undefined && !optional) throw invalidData(words`Column ${asColumn(odd)} is not in every part.`);
     return this.builder;
   }
 

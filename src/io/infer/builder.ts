@@ -1,10 +1,13 @@
 // Collects one column. It holds codes of spellings until the column proves to be numbers or dates, and from then on
 // converts each cell as it comes. A later cell that casts doubt on that has the file read again, with more care.
 
-import { show } from "../../base/errors.js";
+import type { Notice, Warn } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
+import { asColumn, asOption, show, words } from "../../base/wording.js";
 import { looksLikeId } from "../../table/diagnostics/columns.js";
 import { isTime } from "../../table/parse/dates.js";
 import { isMissingWord, isPlaceholder, looksLikeCode, losesDigits, readBoolean } from "../../table/parse/numbers.js";
+import { dependsOnWay, READERS } from "../../table/parse/quantities.js";
 import { type Reading, sentinelsOf, tidyReading } from "../../table/parse/reading.js";
 import { MAX_CATEGORIES } from "../../table/schema/schema.js";
 import type { NumericArray } from "../../table/storage/cells.js";
@@ -24,7 +27,6 @@ import {
   strayError,
   type Verdict,
 } from "./column-type.js";
-import { READERS } from "./conventions.js";
 import { Values } from "./values.js";
 
 /** A column is first looked at after this many rows, and again whenever they have doubled, up to the last. */
@@ -43,7 +45,7 @@ export interface BuilderSetting extends Omit<Setting, "text"> {
   readonly placeOf: (line: number) => string;
   /** Whether the file can be read again, since none of it has been handed on. */
   readonly mayRetype: () => boolean;
-  readonly warn: (message: string) => void;
+  readonly warn: Warn;
 }
 
 /** What holds for a column in every frame. */
@@ -159,7 +161,7 @@ export class ColumnBuilder extends Values {
       this.codes.set(cell, code);
       if (code >= MAX_DISTINCT_TEXTS)
         throw overLimit(
-          `Column ${show(this.name)}, ${this.setting.placeOf(line)}: over ${MAX_DISTINCT_TEXTS} different texts. List ${show(this.name)} under "ignore".`,
+          words`Column ${asColumn(this.name, this.setting.placeOf(line))}: over ${MAX_DISTINCT_TEXTS} different texts. List ${show(this.name)} under ${asOption("ignore")}.`,
         );
     }
     this.spellings[code].count++;
@@ -184,14 +186,14 @@ export class ColumnBuilder extends Values {
       this.doubt();
       this.warnOnce(
         "code",
-        `${about(this.setting, cell())} is read as a number, like the cells above. If these are codes, list the column under "categorical".`,
+        notice(
+          "AMBIGUOUS_NUMBER",
+          words`${about(this.setting, cell())} is read as a number, like the cells above. If these are codes, list the column under ${asOption("categorical")}.`,
+        ),
       );
     }
     const { ways, read } = READERS[type.kind];
-    if (
-      !type.way &&
-      (this.setting.conventions.given[READERS[type.kind].option] || read(text, ways[0]) !== read(text, ways[1]))
-    ) {
+    if (!type.way && (this.setting.conventions.given[READERS[type.kind].option] || dependsOnWay(type.kind, text))) {
       const chosen = chooseWay(this.setting, type.kind, [cell()]);
       if (chosen instanceof Error) return this.doubt(chosen);
       this.adoptWay(chosen);
@@ -206,8 +208,8 @@ export class ColumnBuilder extends Values {
     return value;
   }
 
-  private warnOnce(topic: string, message: string): void {
-    if (this.warned.size < this.warned.add(topic).size) this.setting.warn(message);
+  private warnOnce(topic: string, warning: Notice): void {
+    if (this.warned.size < this.warned.add(topic).size) this.setting.warn(warning);
   }
 
   private notePlaceholder(cell: () => Spelling): number {
@@ -215,7 +217,10 @@ export class ColumnBuilder extends Values {
     if (this.placeholders.size < this.placeholders.add(text).size)
       this.warnOnce(
         "placeholder",
-        `${about(this.setting, cell())} is taken for a missing value. List it under "missingValues" if that is right.`,
+        notice(
+          "AMBIGUOUS_MISSING_VALUE",
+          words`${about(this.setting, cell())} is taken for a missing value. List it under ${asOption("missingValues")} if that is right.`,
+        ),
       );
     return NaN;
   }
@@ -284,7 +289,10 @@ export class ColumnBuilder extends Values {
     if (type.assumed && conventions.settle(type.kind, type.assumed.text, remembered) !== type.way) this.doubt();
     else if (type.assumed?.text.includes(".") && type.way === "," && !remembered?.decimal && conventions.usualDecimal)
       warn(
-        `${about(this.setting, type.assumed)} is read with a thousands separator, since another column has decimal commas. Set "decimal" to change that.`,
+        notice(
+          "AMBIGUOUS_NUMBER",
+          words`${about(this.setting, type.assumed)} is read with a thousands separator, since another column has decimal commas. Set ${asOption("decimal")} to change that.`,
+        ),
       );
     if (!type.way && type.kind === "number" && !this.setting.numeric && !this.setting.known && this.hasLongIntegers())
       this.doubt();

@@ -1,12 +1,18 @@
 // Decides what a column holds, from its distinct spellings.
 
-import { type DawnwoodError, invalidData, show } from "../../base/errors.js";
+import { type DawnwoodError, invalidData } from "../../base/errors.js";
+import type { Notice } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
+import type { Phrase, Wording } from "../../base/wording.js";
+import { asColumn, asOption, show, statementOf, wordingOf, words } from "../../base/wording.js";
 import { isMissingWord, isPlaceholder, looksLikeCode, losesDigits, readBoolean } from "../../table/parse/numbers.js";
+import type { Quantity } from "../../table/parse/quantities.js";
+import { dependsOnWay, READERS, readEitherWay } from "../../table/parse/quantities.js";
 import type { Reading } from "../../table/parse/reading.js";
 import type { ColumnKind } from "../../table/schema/schema.js";
 import type { Column } from "../../table/storage/columns.js";
 import type { Cell } from "../write.js";
-import { type Conventions, type Quantity, READERS } from "./conventions.js";
+import type { Conventions } from "./conventions.js";
 
 export interface ReadColumn extends Column {
   readonly kind: ColumnKind | "empty";
@@ -43,21 +49,22 @@ export interface Setting {
 /** A type, and what there is to say of it. */
 export interface Verdict {
   readonly type: ColumnType;
-  readonly warning?: string;
+  readonly warning?: Notice;
 }
 
 export function isQuantity(type: ColumnType): type is QuantityType {
   return type.kind === "number" || type.kind === "date";
 }
 
-export function about({ name }: Pick<Setting, "name">, { text, place }: Pick<Spelling, "text" | "place">): string {
-  return `Column ${show(name)}, ${place}: ${show(text)}`;
+export function about({ name }: Pick<Setting, "name">, { text, place }: Pick<Spelling, "text" | "place">): Wording {
+  return words`Column ${asColumn(name, place)}: ${show(text)}`;
 }
 
 export function strayError(setting: Setting, cell: Pick<Spelling, "text" | "place">, kind: string): DawnwoodError {
-  const remedy = setting.numeric ? "" : ', or list the column under "categorical"';
+  const remedy = setting.numeric ? "" : words`, or list the column under ${asOption("categorical")}`;
   return invalidData(
-    `${about(setting, cell)} is not a ${kind}. Correct it, or list it under "missingValues"${remedy}.`,
+    words`${about(setting, cell)} is not a ${kind}.`,
+    words`Correct it, or list it under ${asOption("missingValues")}${remedy}.`,
   );
 }
 
@@ -72,11 +79,16 @@ export function chooseWay(setting: Setting, kind: Quantity, all: readonly Spelli
   const stray = cells.find(({ text }) => read(text, way ?? ways[0]) === undefined);
   if (stray) return strayError(setting, stray, kind === "date" ? "date like the others" : kind);
   if (way) return { kind, way };
-  const unclear = cells.filter(({ text }) => read(text, ways[0]) !== read(text, ways[1]));
+  const unclear = cells.filter(({ text }) => dependsOnWay(kind, text));
   if (unclear.length === 0) return { kind };
   const assumed = unclear.find(({ text }) => text.includes(",")) ?? unclear[0];
   const settled = conventions.settle(kind, assumed.text, remembered);
-  return settled ? { kind, way: settled, assumed } : invalidData(`${about(setting, assumed)} ${ambiguity}.`);
+  return settled
+    ? { kind, way: settled, assumed }
+    : invalidData(
+        words`${about(setting, assumed)} ${ambiguity}.`,
+        words`Set ${asOption(option)} to ${ways.map(show).join(" or ")}.`,
+      );
 }
 
 /** Numbers and dates must make up this share of a column, or all but two spellings, for the rest to count as strays. */
@@ -102,17 +114,20 @@ function areCodes(cells: readonly Spelling[], declaredText: boolean): boolean {
 
 /** Nothing, if the cells are not of this kind at all. */
 function tryKind(setting: Setting, kind: Quantity, cells: readonly Spelling[]): Verdict | DawnwoodError | undefined {
-  const { ways, read } = READERS[kind];
   const fits = ({ text, value }: Spelling): boolean =>
-    value === undefined ? ways.some((way) => read(text, way) !== undefined) : kind === "number";
+    value === undefined ? readEitherWay(kind, text) !== undefined : kind === "number";
   const weigh = (some: readonly Spelling[]): number => some.reduce((total, { count }) => total + count, 0);
   const others = cells.filter((cell) => !fits(cell));
   const share = 1 - weigh(others) / weigh(cells);
-  const asCategories = (remedy: string): Verdict => ({
+  const asCategories = (remedy?: Phrase): Verdict => ({
     type: CATEGORY,
-    warning: `${about(setting, others[0])} is not a ${kind}, so the column is read as categories.${remedy}`,
+    warning: notice(
+      "READ_AS_CATEGORIES",
+      words`${about(setting, others[0])} is not a ${kind}, so the column is read as categories.`,
+      remedy,
+    ),
   });
-  const orMissing = ' If it stands for no value, list it under "missingValues".';
+  const orMissing = words`If it stands for no value, list it under ${asOption("missingValues")}.`;
   if (share < 0.5) {
     const mostlyWords = others.length <= 2 && cells.length - others.length >= MANY_VALUES;
     return mostlyWords && !setting.numeric ? asCategories(orMissing) : undefined;
@@ -120,14 +135,20 @@ function tryKind(setting: Setting, kind: Quantity, cells: readonly Spelling[]): 
   if (others.length > 0 && !setting.numeric) {
     const lettered = (): boolean =>
       cells.every((cell) => isDigits(cell) || /^(?=.*\d)(?=.*[a-z])[-\w]+$/i.test(cell.text));
-    if (others.length > 2 && (share < CLEAR_SHARE || lettered())) return asCategories("");
+    if (others.length > 2 && (share < CLEAR_SHARE || lettered())) return asCategories();
     if (setting.text) return asCategories(orMissing);
   }
   const typed = kind === "date" ? cells.find(({ value }) => value !== undefined) : undefined;
   const type = typed ? strayError(setting, typed, kind) : chooseWay(setting, kind, cells);
   if (!(type instanceof Error)) return { type };
   if (!setting.text || setting.numeric) return type;
-  return { type: CATEGORY, warning: `${type.message} As it is, the column is read as categories.` };
+  return {
+    type: CATEGORY,
+    warning: notice(
+      "READ_AS_CATEGORIES",
+      words`${wordingOf(statementOf(type))} As it is, the column is read as categories.`,
+    ),
+  };
 }
 
 /** The column's type, or the reason that it has none as things stand. */

@@ -1,32 +1,8 @@
 // How a file writes numbers and dates: as the caller said, as its columns show, or as a model remembers.
 
-import { readDate } from "../../table/parse/dates.js";
-import { readNumber } from "../../table/parse/numbers.js";
-import { AMBIGUITIES, type Reading } from "../../table/parse/reading.js";
-
-export type Quantity = "number" | "date";
-
-interface Reader {
-  readonly ways: readonly [string, string];
-  readonly option: "decimal" | "dateOrder";
-  readonly ambiguity: string;
-  read(text: string, way: string): number | undefined;
-}
-
-export const READERS: Readonly<Record<Quantity, Reader>> = {
-  number: {
-    ways: [".", ","],
-    option: "decimal",
-    ambiguity: `${AMBIGUITIES.decimal}. Set "decimal" to "." or ","`,
-    read: readNumber,
-  },
-  date: {
-    ways: ["dmy", "mdy"],
-    option: "dateOrder",
-    ambiguity: `${AMBIGUITIES.dateOrder}. Set "dateOrder" to "dmy" or "mdy"`,
-    read: readDate,
-  },
-};
+import type { Quantity } from "../../table/parse/quantities.js";
+import { READERS } from "../../table/parse/quantities.js";
+import type { Reading } from "../../table/parse/reading.js";
 
 function only(ways: ReadonlySet<string>): string | undefined {
   return ways.size === 1 ? [...ways][0] : undefined;

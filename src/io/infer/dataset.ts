@@ -1,15 +1,18 @@
 // Turns a frame whose columns have roles into a dataset.
 
-import { invalidData, show } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
+import type { Notice, Warn } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
 import { once } from "../../base/once.js";
+import { asColumn, asOption, isAboutCell, show, words } from "../../base/wording.js";
 import { Dataset } from "../../table/dataset.js";
-import { findDoubts, unseenDoubt } from "../../table/diagnostics/columns.js";
+import { diagnoseColumns, unseenCategoryNotice } from "../../table/diagnostics/columns.js";
 import { isMissingWord } from "../../table/parse/numbers.js";
 import { LEAST_DATE } from "../../table/parse/reading.js";
-import type { Sides } from "../../table/roles/meta-columns.js";
+import type { MetaColumns } from "../../table/roles/meta-columns.js";
 import { encodeEvents, encodeQueries } from "../../table/roles/meta-columns.js";
-import type { KeptColumn } from "../../table/roles/passthrough.js";
-import { keptColumn, pickKept } from "../../table/roles/passthrough.js";
+import type { PassthroughColumn } from "../../table/roles/passthrough.js";
+import { passthroughColumn, pickPassthrough } from "../../table/roles/passthrough.js";
 import { matchCategory } from "../../table/schema/categories.js";
 import { type Feature, featureOf, kindOf, type Label } from "../../table/schema/schema.js";
 import { columnCells, type NumericArray } from "../../table/storage/cells.js";
@@ -19,7 +22,7 @@ import type { ReadColumn } from "./column-type.js";
 import type { Frame } from "./frame.js";
 
 /** The names of the columns in each role, and what has been noticed so far. */
-export interface Cast {
+export interface RoleAssignment {
   readonly settings: ReadSettings;
   readonly frameRows: number;
   readonly features: readonly string[];
@@ -32,8 +35,8 @@ export interface Cast {
   /** Columns whose type the caller gave. */
   readonly typed: ReadonlySet<string>;
   readonly named: boolean;
-  readonly warnings: ReadonlySet<string>;
-  warn(message: string): void;
+  readonly notices: readonly Notice[];
+  readonly warn: Warn;
 }
 
 function hasFewValues({ values, kind }: ReadColumn, threshold: number): boolean {
@@ -53,7 +56,7 @@ function respelled(column: ReadColumn, spellings: readonly (string | undefined)[
 }
 
 /** A column in a model's spelling, with a warning if it does not seem to be what the model knows. */
-function inTermsOf(feature: Feature, column: ReadColumn, warn: Cast["warn"]): ReadColumn {
+function inTermsOf(feature: Feature, column: ReadColumn, warn: Warn): ReadColumn {
   const { categories: known } = feature;
   const { name, categories, values, kind } = column;
   if (!known || !categories) {
@@ -61,7 +64,10 @@ function inTermsOf(feature: Feature, column: ReadColumn, warn: Cast["warn"]): Re
     const isEpoch = wanted === "date" && kind === "number" && values.some((value) => Math.abs(value) >= LEAST_DATE);
     if ((wanted === "date" || wanted === "time") && kind !== wanted && kind !== "empty" && !isEpoch)
       warn(
-        `Column ${show(name)} held ${wanted}s in training, but here it holds ${kind}s. They are taken as milliseconds.`,
+        notice(
+          "TYPE_MISMATCH",
+          words`Column ${asColumn(name)} held ${wanted}s in training, but here it holds ${kind}s. They are taken as milliseconds.`,
+        ),
       );
     return column;
   }
@@ -71,7 +77,7 @@ function inTermsOf(feature: Feature, column: ReadColumn, warn: Cast["warn"]): Re
   const unseen = new Map(
     categories.flatMap((text, code) => (matches[code] === undefined ? [[text, counts[code]]] : [])),
   );
-  const doubt = unseenDoubt(
+  const doubt = unseenCategoryNotice(
     feature,
     unseen,
     counts.reduce((a, b) => a + b, 0),
@@ -84,7 +90,11 @@ function inTermsOf(feature: Feature, column: ReadColumn, warn: Cast["warn"]): Re
 }
 
 /** R's `NA` and its like are no labels, unless a model has them or they stand among codes such as EU. "None" may be. */
-function asLabels(column: ReadColumn, classes: readonly Label[] | undefined, { typed, warn }: Cast): ReadColumn {
+function asLabels(
+  column: ReadColumn,
+  classes: readonly Label[] | undefined,
+  { typed, warn }: RoleAssignment,
+): ReadColumn {
   const { name, categories } = column;
   if (!categories || typed.has(name)) return column;
   const known = classes?.map(String);
@@ -95,8 +105,14 @@ function asLabels(column: ReadColumn, classes: readonly Label[] | undefined, { t
   if (gap !== undefined)
     warn(
       amongCodes
-        ? `Column ${show(name)}: "NA" is taken for a label. If it stands for no value, list it under "missingValues".`
-        : `Column ${show(name)}: ${show(gap)} is taken for a missing target. If it is a label, list the column under "categorical".`,
+        ? notice(
+            "AMBIGUOUS_MISSING_VALUE",
+            words`Column ${asColumn(name)}: "NA" is taken for a label. If it stands for no value, list it under ${asOption("missingValues")}.`,
+          )
+        : notice(
+            "AMBIGUOUS_MISSING_VALUE",
+            words`Column ${asColumn(name)}: ${show(gap)} is taken for a missing target. If it is a label, list the column under ${asOption("categorical")}.`,
+          ),
     );
   if (amongCodes || (gap === undefined && !known)) return column;
   return respelled(
@@ -106,22 +122,28 @@ function asLabels(column: ReadColumn, classes: readonly Label[] | undefined, { t
 }
 
 /** The rows that have every target, or nothing if all do. */
-function labelledRows({ rows, place }: Frame, targets: readonly ReadColumn[], cast: Cast): Uint32Array | undefined {
+function labelledRows(
+  { rows, place }: Frame,
+  targets: readonly ReadColumn[],
+  cast: RoleAssignment,
+): Uint32Array | undefined {
   const lacking = (row: number): ReadColumn | undefined => targets.find(({ values }) => Number.isNaN(values[row]));
   if (!targets.some(({ values }) => values.some(Number.isNaN))) return undefined;
   const kept = new Uint32Array(rows).map((_, row) => row).filter((row) => !lacking(row));
   const first = kept.findIndex((row, i) => row !== i);
   const row = first < 0 ? kept.length : first;
-  const where = `Column ${show(lacking(row)?.name)}, ${place(row)}`;
-  if (kept.length === 0 && cast.frameRows === Infinity) throw invalidData(`${where}: no row has a target.`);
-  cast.warn(`${where}: there is no target. Rows left out for that: ${rows - kept.length}.`);
+  const where = words`Column ${asColumn((lacking(row) as ReadColumn).name, place(row))}`;
+  if (kept.length === 0 && cast.frameRows === Infinity) throw invalidData(words`${where}: no row has a target.`);
+  cast.warn(
+    notice("MISSING_TARGET", words`${where}: there is no target. Rows left out for that: ${rows - kept.length}.`),
+  );
   return kept;
 }
 
 const TOTAL = /^((grand|sub)[- ]?)?(totals?|totale?s?|totaal|sum|summe|gesamt|all):?$/i;
 
 /** Warns of a last row that is called a total, and holds the sum of some column. */
-function checkForTotals({ rows, columns, place }: Frame, warn: Cast["warn"]): void {
+function checkForTotals({ rows, columns, place }: Frame, warn: Warn): void {
   const last = rows - 1;
   if (rows < 3 || !columns.some(({ categories, values }) => TOTAL.test(categories?.[values[last]] ?? ""))) return;
   const sums = ({ kind, values }: ReadColumn): boolean => {
@@ -130,30 +152,35 @@ function checkForTotals({ rows, columns, place }: Frame, warn: Cast["warn"]): vo
     return total !== 0 && Math.abs(total - values[last]) <= 1e-3 * Math.abs(total);
   };
   if (columns.some(sums))
-    warn(`The last row, ${place(last)}, looks like the totals of the others. Delete it if it is.`);
+    warn(
+      notice("TOTALS_ROW", `The last row, ${place(last)}, looks like the totals of the others. Delete it if it is.`),
+    );
 }
 
 /** Text that is a number to the letter is given as that number. */
-export function keptCell({ kind, values, copies = [] }: ReadColumn, row: number): number | string | boolean | null {
+export function passthroughCell(
+  { kind, values, copies = [] }: ReadColumn,
+  row: number,
+): number | string | boolean | null {
   const copy = copies[row] ?? null;
   if (copy === "" || Number.isNaN(copy)) return null;
   return kind === "number" && copy === String(values[row]) ? values[row] : copy;
 }
 
-function keptOf(column: ReadColumn, rows: Uint32Array | undefined): KeptColumn {
+function passthroughOf(column: ReadColumn, rows: Uint32Array | undefined): PassthroughColumn {
   const { name, values, categories } = column;
   const own = {
-    ...keptColumn(
+    ...passthroughColumn(
       name,
-      Array.from(values, (_, row) => keptCell(column, row)),
+      Array.from(values, (_, row) => passthroughCell(column, row)),
     ),
     numbers: categories ? undefined : values,
   };
-  return rows ? pickKept(own, rows) : own;
+  return rows ? pickPassthrough(own, rows) : own;
 }
 
 /** Nothing, if no row of the frame has a target. */
-export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
+export function toDataset(frame: Frame, cast: RoleAssignment): Dataset | undefined {
   const { model, categoricalThreshold } = cast.settings;
   checkForTotals(frame, cast.warn);
   const all = new Map(frame.columns.map((column) => [column.name, column]));
@@ -174,7 +201,7 @@ export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
       categories && least === 0 ? 0 : values.findIndex((value) => !(Number.isFinite(value) && value >= least));
     if (row >= 0)
       throw invalidData(
-        `Column ${show(name)}, ${frame.place(kept?.[row] ?? row)}: ${show(categories?.[values[row]] ?? values[row])} cannot be ${/^[eo]/.test(what) ? "an" : "a"} ${what}.`,
+        words`Column ${asColumn(name)}, ${frame.place(kept?.[row] ?? row)}: ${show(categories?.[values[row]] ?? values[row])} cannot be ${/^[eo]/.test(what) ? "an" : "a"} ${what}.`,
       );
     return values;
   };
@@ -187,10 +214,11 @@ export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
   const queriesOf = (name: string): Target => {
     const { copies = [] } = all.get(name) as ReadColumn;
     const ids = Array.from(kept ?? copies.keys(), (row) => (isMissing(copies[row]) ? "" : String(copies[row]).trim()));
-    if (ids.includes("")) throw invalidData(`Column ${show(name)}, ${placeOf(ids.indexOf(""))}: the query is missing.`);
+    if (ids.includes(""))
+      throw invalidData(words`Column ${asColumn(name)}, ${placeOf(ids.indexOf(""))}: the query is missing.`);
     return encodeQueries(name, ids);
   };
-  const sides: Sides = {
+  const sides: MetaColumns = {
     queries: cast.queries === undefined ? undefined : queriesOf(cast.queries),
     events:
       cast.events === undefined ? undefined : encodeEvents(cast.events, checked(cast.events, "event", 0), placeOf),
@@ -210,14 +238,14 @@ export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
     features: columns.map(featureOf),
     targets,
   };
-  const noticed = [...cast.warnings];
-  // A column that has had a warning needs no second.
+  const noticed = cast.notices;
+  // A column that has had a warning about a cell needs no second.
   const isSettled = (name: string): boolean =>
-    cast.typed.has(name) || noticed.some((text) => text.startsWith(`Column ${show(name)},`));
-  const doubts = (): string[] =>
+    cast.typed.has(name) || noticed.some((own) => own.column === name && isAboutCell(own));
+  const doubts = (): Notice[] =>
     model
       ? []
-      : findDoubts(
+      : diagnoseColumns(
           table,
           new Set([...all.keys()].filter(isSettled)),
           columns.map(({ rounded }) => rounded),
@@ -226,10 +254,10 @@ export function toDataset(frame: Frame, cast: Cast): Dataset | undefined {
     ...table,
     ...sides,
     named: cast.named,
-    kept: cast.keep?.map((name) => keptOf(all.get(name) as ReadColumn, kept)),
+    passthrough: cast.keep?.map((name) => passthroughOf(all.get(name) as ReadColumn, kept)),
     weights: cast.weights === undefined ? undefined : checked(cast.weights, "weight", 0),
     partial: kept !== undefined,
-    warnings: once(() => [...noticed, ...doubts()]),
+    notices: once(() => [...noticed, ...doubts()]),
     kinds: new Map([...frame.columns, ...columns].map(({ name, kind }) => [name, kind])),
   });
 }

@@ -1,6 +1,8 @@
 // What every reader fills, and what it is told: named columns with no roles yet.
 
 import { invalidData } from "../../base/errors.js";
+import type { Warn } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
 import type { Reading } from "../../table/parse/reading.js";
 import type { ReadSettings } from "../options.js";
 import type { Texts } from "./builder.js";
@@ -44,7 +46,7 @@ export interface Plan {
     usualDecimal: "." | undefined,
     optional?: boolean,
   ): FrameBuilder;
-  warn(message: string): void;
+  readonly warn: Warn;
 }
 
 /** What earlier passes over the file have found. */
@@ -126,7 +128,9 @@ export class FrameBuilder {
     }
     const place = last ? this.placeOf(line) : this.firstEmpty;
     const fate = kept ? "are predicted as rows of missing values" : "are left out";
-    this.plan.warn(`Rows of empty cells${last ? " at the end" : ""} ${fate}. The first is ${place}.`);
+    this.plan.warn(
+      notice("EMPTY_ROWS", `Rows of empty cells${last ? " at the end" : ""} ${fate}. The first is ${place}.`),
+    );
   }
 
   private get used(): ColumnBuilder[] {

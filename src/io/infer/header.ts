@@ -1,7 +1,10 @@
 // Finds which of a table's first rows names its columns.
 
 import { invalidData } from "../../base/errors.js";
-import { isMissingWord, readNumber } from "../../table/parse/numbers.js";
+import { notice } from "../../base/notices.js";
+import { asOption, words } from "../../base/wording.js";
+import { isMissingWord } from "../../table/parse/numbers.js";
+import { readEitherWay } from "../../table/parse/quantities.js";
 import type { Plan } from "./frame.js";
 
 export interface Line {
@@ -23,7 +26,7 @@ export function modeOf(values: readonly number[]): [value: number, share: number
 }
 
 export function isNumber(text: string): boolean {
-  return readNumber(text, ".") !== undefined || readNumber(text, ",") !== undefined;
+  return readEitherWay("number", text) !== undefined;
 }
 
 function namesAny({ cells }: Line, expected: readonly string[]): boolean {
@@ -40,7 +43,10 @@ export function findHeader(lines: readonly Line[], { expected, warn }: Plan): Li
     lines.find((line) => 2 * reach(line) > width);
   if (header && header !== lines[0])
     warn(
-      `The header is taken to be line ${header.line}, and the text above it is left out. Set "skipLines" to change that.`,
+      notice(
+        "LAYOUT_GUESSED",
+        words`The header is taken to be line ${header.line}, and the text above it is left out. Set ${asOption("skipLines")} to change that.`,
+      ),
     );
   return header;
 }
@@ -58,8 +64,14 @@ export function checkHeader(lines: readonly Line[], { expected, warn }: Plan): v
   const { cells, line } = lines[0];
   const filled = cells.filter(Boolean);
   if (filled.length > 2 && filled.every((name, i) => name === String(i))) return;
-  const remedy = 'Set "header" to false if the file has no header, or else to true.';
-  if (filled.every(isNumber)) throw invalidData(`Line ${line} holds numbers, not column names. ${remedy}`);
+  const remedy = words`Set ${asOption("header")} to false if the file has no header, or else to true.`;
+  if (filled.every(isNumber)) throw invalidData(`Line ${line} holds numbers, not column names.`, remedy);
   if (!namesAny(lines[0], expected) && looksLikeData(lines))
-    warn(`Line ${line} is taken for the column names, but looks like a row of the table. ${remedy}`);
+    warn(
+      notice(
+        "HEADER_LIKE_DATA",
+        `Line ${line} is taken for the column names, but looks like a row of the table.`,
+        remedy,
+      ),
+    );
 }

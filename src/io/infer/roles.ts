@@ -1,15 +1,18 @@
-// Gives a file's columns their roles.
+// Decides how each of a file's columns is read, from its role.
 
-import { invalidData, invalidOption, show } from "../../base/errors.js";
-import { range } from "../../base/numeric/math.js";
+import { invalidData, invalidOption } from "../../base/errors.js";
+import type { Notice, Warn } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
 import { suggest } from "../../base/suggest.js";
+import { asColumn, asOption, joinWords, show, statementOf, wordingOf, words } from "../../base/wording.js";
 import type { Dataset } from "../../table/dataset.js";
 import type { Reading } from "../../table/parse/reading.js";
+import { assignRoles, checkOneTargetOption, findForOption, secondRole } from "../../table/roles/assign.js";
 import { underscored } from "../../table/schema/row.js";
 import { checkColumnCount, type Feature, findColumn } from "../../table/schema/schema.js";
 import type { ReadSettings } from "../options.js";
 import type { ReadColumn } from "./column-type.js";
-import { type Cast, toDataset } from "./dataset.js";
+import { type RoleAssignment, toDataset } from "./dataset.js";
 import type { Frame, Request } from "./frame.js";
 import { simplify } from "./header.js";
 
@@ -22,11 +25,16 @@ function commonReading(features: readonly Feature[]): Reading {
   };
 }
 
-export class Roles implements Cast {
+interface ColumnFinder {
+  lookUp(name: string): number | undefined;
+  find(key: string | number, option: string): number;
+}
+
+export class Roles implements RoleAssignment {
   readonly expected: readonly string[];
-  readonly warnings = new Set<string>();
+  private readonly noticed = new Map<string, Notice>();
   features: string[] = [];
-  readonly targets: string[] = [];
+  targets: string[] = [];
   weights?: string;
   queries?: string;
   events?: string;
@@ -38,17 +46,17 @@ export class Roles implements Cast {
   private chosen = new Set<string>();
   named = true;
   private first = true;
-  /** The columns that `kept` asked for. */
-  private keptNames: string[] = [];
+  /** The columns that `copied` asked for. */
+  private copiedNames: string[] = [];
 
-  /** `kept` names more columns to read, and to copy as they are. */
+  /** `copied` names more columns to read, and to copy as they are. */
   constructor(
     readonly settings: ReadSettings,
     readonly frameRows: number,
-    readonly kept: readonly string[] = [],
+    readonly copied: readonly string[] = [],
   ) {
     const { target, targets, model, featureNames, categorical, categoricalThreshold, ignore } = settings;
-    if (target !== undefined && targets) throw invalidOption('Give "target" or "targets", not both.');
+    checkOneTargetOption(settings);
     if (
       model &&
       (categorical ??
@@ -60,13 +68,19 @@ export class Roles implements Cast {
       throw invalidOption('With "model", the model decides the features and their types.');
     }
     if (categoricalThreshold && frameRows < Infinity)
-      throw invalidOption('Option "categoricalThreshold" needs the whole table. Use "categorical".');
+      throw invalidOption(
+        words`Option ${asOption("categoricalThreshold")} needs the whole table. Use ${asOption("categorical")}.`,
+      );
     this.expected = [target, ...(targets ?? []), ...(model?.featureNames ?? [])].filter(
       (name) => typeof name === "string",
     );
   }
 
-  readonly warn = (message: string): void => void this.warnings.add(message);
+  readonly warn: Warn = (warning) => void this.noticed.set(warning.message, warning);
+
+  get notices(): Notice[] {
+    return [...this.noticed.values()];
+  }
 
   private nameColumns(header: readonly string[], named: boolean): string[] {
     const { featureNames, model, target } = this.settings;
@@ -75,7 +89,7 @@ export class Roles implements Cast {
     if (!named && featureNames) {
       if (featureNames.length !== header.length)
         throw invalidOption(
-          `Option "featureNames" has ${featureNames.length} names, but the file has ${header.length} columns.`,
+          words`Option ${asOption("featureNames")} has ${featureNames.length} names, but the file has ${header.length} columns.`,
         );
       return [...featureNames];
     }
@@ -89,106 +103,112 @@ export class Roles implements Cast {
 
   private renamed(names: string[]): string[] {
     const changes = Object.entries(this.settings.rename ?? {}).map(
-      ([old, name]) => [findColumn(names, old, 'Option "rename"'), name] as const,
+      ([old, name]) => [findColumn(names, old, words`Option ${asOption("rename")}`), name] as const,
     );
     for (const [index, name] of changes) names[index] = name;
     const twice = changes.find(([index, name]) => names.some((other, i) => other === name && i !== index));
-    if (twice) throw invalidOption(`Option "rename": two columns would be named ${show(twice[1])}.`);
+    if (twice) throw invalidOption(words`Option ${asOption("rename")}: two columns would be named ${show(twice[1])}.`);
     return names;
   }
 
-  request(header: readonly string[], named: boolean): Request[] {
-    const { target, targets, weights, categorical = [], ignore = [], featureNames, model } = this.settings;
-    const names = this.renamed(this.nameColumns(header, named));
+  /** Finds columns by name, whatever their case and spaces. In a file with no header, digits are a position. */
+  private finderOf(names: readonly string[], named: boolean): ColumnFinder {
     const places = new Map<string, number>();
     const loosePlaces = new Map(names.map((name, index) => [simplify(name), index]));
     for (const [index, name] of names.entries()) {
       if (places.has(name))
         throw invalidData(
-          `The header names both column ${(places.get(name) as number) + 1} and column ${index + 1} ${show(name)}. Rename one, or set "header" to false if that line is a row of the table.`,
+          words`The header names both column ${(places.get(name) as number) + 1} and column ${index + 1} ${asColumn(name)}. Rename one, or set ${asOption("header")} to false if that line is a row of the table.`,
         );
       places.set(name, index);
     }
     const lookUp = (name: string): number | undefined => places.get(name) ?? loosePlaces.get(simplify(name));
-    const find = (key: string | number, role: string): number =>
-      (typeof key === "string" ? lookUp(key) : undefined) ??
-      findColumn(names, /^\d+$/.test(`${key}`) && !named ? Number(key) : key, `Option "${role}"`);
-    const requests = names.map((name): Request => ({ name, as: "skip" }));
-    const taken = new Set<number>();
-    const { like = [] } = this.settings;
-    const common = commonReading(model?.definition.features ?? like);
-    const readings = new Map(like.map(({ name, reading }) => [name, reading]));
-    const take = (
-      index: number,
-      as: Request["as"],
-      feature: Feature = { name: names[index], reading: readings.get(names[index]) ?? common },
-    ): string => {
-      const { name, reading: remembered, categories } = feature;
-      if (taken.has(index)) throw invalidOption(`Column ${show(names[index])} is given two roles.`);
-      taken.add(index);
-      requests[index] = { name, as, remembered, categories };
-      return name;
+    return {
+      lookUp,
+      find: (key, option) =>
+        (typeof key === "string" ? lookUp(key) : undefined) ??
+        findForOption(names, /^\d+$/.test(`${key}`) && !named ? Number(key) : key, option),
     };
+  }
+
+  /** How each column is to be read. It also settles the names in each role. */
+  request(header: readonly string[], named: boolean): Request[] {
+    const { categorical = [], featureNames, model, like = [] } = this.settings;
+    const names = this.renamed(this.nameColumns(header, named));
+    const { lookUp, find } = this.finderOf(names, named);
     const marked = new Set(categorical.map((key) => find(key, "categorical")));
     const numeric = new Set(this.settings.numeric?.map((key) => find(key, "numeric")));
+    if ([...numeric].some((index) => marked.has(index)))
+      throw invalidOption(words`A column is listed under both ${asOption("numeric")} and ${asOption("categorical")}.`);
+    for (const index of [...marked, ...numeric]) this.typed.add(names[index]);
     const typeOf = (index: number): Request["as"] =>
       marked.has(index) ? "category" : numeric.has(index) ? "number" : "infer";
-    if ([...numeric].some((index) => marked.has(index)))
-      throw invalidOption('A column is listed under both "numeric" and "categorical".');
-    for (const index of [...marked, ...numeric]) this.typed.add(names[index]);
-    const hasTextClasses = typeof model?.classes?.[0] === "string";
-    for (const key of target === undefined ? (targets ?? []) : [target]) {
-      const index = find(key, "target");
-      this.targets.push(take(index, hasTextClasses ? "category" : model && !model.classes ? "number" : typeOf(index)));
-    }
-    if (weights !== undefined) this.weights = take(find(weights, "weights"), "number");
+
     // A model that was trained with offsets brings their names, and a file that lacks them is refused when it is used.
     const remembered = model?.definition.offsets;
-    const {
-      queries,
-      events,
-      offset = remembered?.every((name) => lookUp(name) !== undefined) ? remembered : undefined,
-    } = this.settings;
-    if (queries !== undefined) {
-      const index = find(queries, "queries");
-      this.queries = take(index, "category");
-      // There may be more queries than a feature may have categories.
+    const offset =
+      this.settings.offset ?? (remembered?.every((name) => lookUp(name) !== undefined) ? remembered : undefined);
+    const roles = assignRoles(
+      names,
+      { ...this.settings, offset: offset === undefined ? undefined : [offset].flat() },
+      find,
+    );
+
+    const requests = names.map((name): Request => ({ name, as: "skip" }));
+    const common = commonReading(model?.definition.features ?? like);
+    const readings = new Map(like.map(({ name, reading }) => [name, reading]));
+    const read = (index: number, as: Request["as"], feature?: Feature): string => {
+      const { name, reading, categories } = feature ?? {
+        name: names[index],
+        reading: readings.get(names[index]) ?? common,
+      };
+      requests[index] = { name, as, remembered: reading, categories };
+      return name;
+    };
+    const copy = (index: number, as: Request["as"] = "category"): string => {
+      if (requests[index].as === "skip") read(index, as);
       requests[index] = { ...requests[index], copy: true };
-    }
-    if (events !== undefined) this.events = take(find(events, "events"), "infer");
-    if (offset !== undefined) this.offset = [offset].flat().map((key) => take(find(key, "offset"), "number"));
-    const keep = this.settings.keep?.map((key) => find(key, "keep"));
-    for (const key of ignore) if (!keep?.includes(find(key, "ignore"))) take(find(key, "ignore"), "skip");
-    for (const index of model ? [] : (keep ?? [])) if (!taken.has(index)) take(index, typeOf(index));
+      return requests[index].name;
+    };
+    const targetType =
+      typeof model?.classes?.[0] === "string" ? "category" : model && !model.classes ? "number" : undefined;
+    this.targets = roles.targets.map((index) => read(index, targetType ?? typeOf(index)));
+    if (roles.weights !== undefined) this.weights = read(roles.weights, "number");
+    // There may be more queries than a feature may have categories.
+    if (roles.queries !== undefined) this.queries = copy(roles.queries);
+    if (roles.events !== undefined) this.events = read(roles.events, "infer");
+    this.offset = roles.offset?.map((index) => read(index, "number"));
+
+    // A model reads a feature that also passes through.
+    const free = new Set([
+      ...roles.rest,
+      ...(model ? (roles.passthrough ?? []).filter((index) => requests[index].as === "skip") : []),
+    ]);
+    const addFeature = (index: number, as: Request["as"], feature?: Feature): void => {
+      if (!free.delete(index)) throw secondRole(model ? "model" : "featureNames", names[index]);
+      this.features.push(read(index, as, feature));
+    };
     const spaced = new Map(names.map((name, index) => [underscored(name), index]));
     for (const feature of model?.definition.features ?? []) {
       const { name, categories, reading } = feature;
       const index = lookUp(name) ?? spaced.get(name);
       if (index === undefined)
-        throw invalidData(`The file has no column ${show(name)}, which the model needs.${suggest(name, names)}`);
-      this.features.push(take(index, categories || reading?.levels ? "category" : "number", feature));
+        throw invalidData(
+          words`The file has no column ${asColumn(name)}, which the model needs.${suggest(name, names)}`,
+        );
+      addFeature(index, categories || reading?.levels ? "category" : "number", feature);
     }
     const listed = named ? featureNames?.map((name) => find(name, "featureNames")) : undefined;
-    for (const index of model ? [] : (listed ?? range(names.length).filter((i) => !taken.has(i)))) {
-      if (
-        !listed &&
-        typeOf(index) === "infer" &&
-        ((index === 0 && header[0] === "") || header[index] === "__index_level_0__")
-      ) {
-        this.warn(`Column ${index + 1} has no name of its own, so it is taken for row numbers and left out.`);
-      } else this.features.push(take(index, typeOf(index)));
+    for (const index of model ? [] : (listed ?? roles.rest)) {
+      const isRowNumbers = (index === 0 && header[0] === "") || header[index] === "__index_level_0__";
+      if (isRowNumbers && !listed && typeOf(index) === "infer") {
+        const problem = `Column ${index + 1} has no name of its own, so it is taken for row numbers and left out.`;
+        this.warn(notice("COLUMN_LEFT_OUT", problem));
+      } else addFeature(index, typeOf(index));
       if (listed || marked.has(index)) this.chosen.add(names[index]);
     }
-    const copy = (index: number): string => {
-      if (requests[index].as === "skip") {
-        taken.delete(index);
-        take(index, "category");
-      }
-      requests[index] = { ...requests[index], copy: true };
-      return requests[index].name;
-    };
-    this.keep = keep?.map(copy);
-    this.keptNames = this.kept.map((key) => copy(find(key, "keep")));
+    this.keep = roles.passthrough?.map((index) => copy(index, model ? "category" : typeOf(index)));
+    this.copiedNames = this.copied.map((key) => copy(find(key, "keep")));
     return requests;
   }
 
@@ -201,12 +221,17 @@ export class Roles implements Cast {
       if (this.settings.model || this.chosen.has(name)) return true;
       if (!isId) return !(kind === "empty" && /^column \d+$/.test(name));
       this.warn(
-        `Column ${show(name)} is left out: it has nearly as many texts as rows, or more than a feature may, as an id does. List it under "categorical" to use it.`,
+        notice(
+          "COLUMN_LEFT_OUT",
+          words`Column ${asColumn(name)} is left out: it has nearly as many texts as rows, or more than a feature may, as an id does. List it under ${asOption("categorical")} to use it.`,
+        ),
       );
       return false;
     });
     if (this.features.length === 0)
-      throw invalidData(`The file has no feature columns. ${[...this.warnings].join(" ")}`.trim());
+      throw invalidData(
+        joinWords(["The file has no feature columns.", ...this.notices.map((own) => wordingOf(statementOf(own)))], " "),
+      );
   }
 
   /** Nothing, if no row of the frame has a target. */
@@ -215,7 +240,7 @@ export class Roles implements Cast {
     return toDataset(frame, this);
   }
 
-  keptColumns({ columns }: Frame): ReadColumn[] {
-    return this.keptNames.map((wanted) => columns.find(({ name }) => name === wanted) as ReadColumn);
+  copiedColumns({ columns }: Frame): ReadColumn[] {
+    return this.copiedNames.map((wanted) => columns.find(({ name }) => name === wanted) as ReadColumn);
   }
 }

@@ -1,6 +1,9 @@
 // What a file may hold. Each limit is checked before the memory that it guards is taken.
 
-import { DawnwoodError } from "../../base/errors.js";
+import type { DawnwoodError } from "../../base/errors.js";
+import { failure } from "../../base/errors.js";
+import type { Phrase } from "../../base/wording.js";
+import { asOption, words } from "../../base/wording.js";
 
 export const MAX_CELL_BYTES = 2 ** 20;
 export const MAX_ROW_BYTES = 2 ** 26;
@@ -10,13 +13,15 @@ export const MAX_DISTINCT_TEXTS = 2 ** 23;
 const FREE_BYTES = 2 ** 28;
 const MOST_RATIO = 200;
 
-export function overLimit(message: string): DawnwoodError {
-  return new DawnwoodError("LIMIT_EXCEEDED", message);
+export function overLimit(message: Phrase): DawnwoodError {
+  return failure("LIMIT_EXCEEDED", message);
 }
 
 /** Refuses `unpacked` bytes from `packed`, beyond `maxBytes` or, without it, beyond both 256 MiB and 200 times. */
 export function checkUnpacked(unpacked: number, packed: number, maxBytes: number | undefined): void {
   const most = maxBytes ?? Math.max(FREE_BYTES, MOST_RATIO * packed);
   if (!(unpacked <= most))
-    throw overLimit(`The data unpacks to more than ${most} bytes. If that is as it should be, raise "maxBytes".`);
+    throw overLimit(
+      words`The data unpacks to more than ${most} bytes. If that is as it should be, raise ${asOption("maxBytes")}.`,
+    );
 }

@@ -1,7 +1,8 @@
 // Lists the files that make up a table: one file, a folder as Spark, Hive and Dask write it, or those in a zip archive.
 
-import { DawnwoodError, invalidData, show } from "../../base/errors.js";
+import { DawnwoodError, invalidData } from "../../base/errors.js";
 import { fileError, fileSystem } from "../../base/files.js";
+import { show } from "../../base/wording.js";
 import { compareLabels } from "../../table/schema/schema.js";
 import { isZip, notRead } from "../formats/detect.js";
 import type { ReadSettings } from "../options.js";

@@ -1,9 +1,10 @@
 // Opens whatever a caller gives as a file, and unpacks gzip and Zstandard.
 
 import { joinBytes, startsWith } from "../../base/bytes.js";
-import { DawnwoodError, invalidData, messageOf, show } from "../../base/errors.js";
+import { DawnwoodError, invalidData, messageOf } from "../../base/errors.js";
 import { fileError, fileSystem } from "../../base/files.js";
 import { node } from "../../base/platform.js";
+import { show } from "../../base/wording.js";
 import { checkUnpacked, overLimit } from "./limits.js";
 
 /** A path in Node, a URL, or the bytes themselves. */

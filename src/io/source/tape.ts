@@ -2,7 +2,7 @@
 
 import { type Chunks, fromStream, type TableSource } from "./source.js";
 
-const MOST_KEPT_BYTES = 2 ** 28;
+const MOST_BUFFERED_BYTES = 2 ** 28;
 
 export function isStream(source: unknown): source is ReadableStream<Uint8Array> | Chunks {
   return (
@@ -26,7 +26,7 @@ export class Tape {
     yield* this.kept;
     for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
       this.bytes += next.value?.length;
-      if (!(this.bytes <= MOST_KEPT_BYTES)) this.forget();
+      if (!(this.bytes <= MOST_BUFFERED_BYTES)) this.forget();
       // A copy, since a stream may use its buffer again.
       if (this.rewinds) this.kept.push(new Uint8Array(next.value));
       yield next.value;

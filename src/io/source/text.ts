@@ -2,6 +2,7 @@
 
 import { joinBytes, startsWith } from "../../base/bytes.js";
 import { invalidData } from "../../base/errors.js";
+import { asOption, words } from "../../base/wording.js";
 import { MAX_ROW_BYTES, overLimit } from "./limits.js";
 import { type Chunks, HEAD_BYTES, type Opened, peek } from "./source.js";
 
@@ -16,7 +17,8 @@ export function decode(bytes: Uint8Array, encoding?: Encoding): string {
   try {
     if (encoding !== "windows-1252") return utf8.decode(bytes);
   } catch {
-    if (encoding === "utf-8") throw invalidData('The text is not UTF-8. Leave "encoding" out, or name another.');
+    if (encoding === "utf-8")
+      throw invalidData("The text is not UTF-8.", words`Leave ${asOption("encoding")} out, or name another.`);
   }
   let text = "";
   for (const byte of bytes) text += WINDOWS[byte - 0x80] ?? String.fromCharCode(byte);

@@ -1,7 +1,8 @@
 // Opens the files of a zip archive, each as a stream.
 
 import { type FileEntry, Reader, ZipReader } from "@zip.js/zip.js/lib/zip-core-native.js";
-import { DawnwoodError, invalidData, messageOf, show } from "../../base/errors.js";
+import { DawnwoodError, invalidData, messageOf } from "../../base/errors.js";
+import { show } from "../../base/wording.js";
 import { checkUnpacked } from "./limits.js";
 import { type Chunks, fromStream, type Opened, type RandomAccess, randomAccess } from "./source.js";
 

@@ -20,9 +20,9 @@ export class PairJob {
   weights: usize;
   /** Out: float32 pairs of gradient and hessian. */
   records: usize;
-  /** A query stays if the hash of its first row is at most `lastKept`. */
+  /** A query stays if the hash of its first row is at most `highestDraw`. */
   key: i32;
-  lastKept: u32;
+  highestDraw: u32;
   scratch: usize;
   /** It is a multiple of 16, with room for the longest query and for four vectors. */
   room: u32;
@@ -179,7 +179,7 @@ export function computePairs(job: PairJob, task: i32, thread: i32): void {
   for (let count = 0, discounted = 0; first < end; first += count) {
     count = load<f64>(lengths + (first << 3)) as i32;
     const records = job.records + (first << 3);
-    if (hash(job.key, first) > job.lastKept) {
+    if (hash(job.key, first) > job.highestDraw) {
       memory.fill(records, 0, count << 3);
       continue;
     }

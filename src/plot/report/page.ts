@@ -1,11 +1,12 @@
 // One self-contained page that says whether a model is good, where it fails, what drives it, and what it was trained on.
 
+import { messagesOf } from "../../base/notices.js";
 import type { Given } from "../../base/options.js";
 import { resolveOptions } from "../../base/options.js";
 import { judgingOptions } from "../../model/evaluate.js";
 import type { Model } from "../../model/model.js";
 import type { Dataset } from "../../table/dataset.js";
-import { leakWarnings } from "../../table/diagnostics/leakage.js";
+import { leakageNotices } from "../../table/diagnostics/leakage.js";
 import { plotWaterfall } from "../shapley.js";
 import { escapeXml, tag } from "../svg.js";
 import { plotTree } from "../trees.js";
@@ -77,7 +78,7 @@ export async function renderReport(
     : "These rows have no target, so the model cannot be scored on them.";
   const warnings = [
     ...data.warnings,
-    ...leakWarnings(data.table, model.classes !== undefined),
+    ...messagesOf(leakageNotices(data.table, model.classes !== undefined)),
     ...(model.run?.warnings ?? []),
   ];
   const title = escapeXml(`A ${model.learner} for ${model.targetNames.join(", ")}`);

@@ -1,6 +1,6 @@
 // A report's tables and sentences, as HTML.
 
-import { show } from "../../base/errors.js";
+import { show } from "../../base/wording.js";
 import { modelShape } from "../../explain/nodes.js";
 import { rounding, valueText } from "../../explain/wording.js";
 import { mainScore } from "../../model/baseline.js";

@@ -1,8 +1,10 @@
 // What looks wrong in a table, whether it came from a file or from records.
 
-import { show } from "../../base/errors.js";
-import { readDate } from "../parse/dates.js";
-import { isMissingWord, isPlaceholder, looksLikeCode, readNumber } from "../parse/numbers.js";
+import type { Notice } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
+import { asColumn, asOption, show, words } from "../../base/wording.js";
+import { isMissingWord, isPlaceholder, looksLikeCode } from "../parse/numbers.js";
+import { readEitherWay } from "../parse/quantities.js";
 import type { Feature, Label } from "../schema/schema.js";
 import { type Cells, columnOf } from "../storage/cells.js";
 import type { Target } from "../storage/columns.js";
@@ -36,20 +38,22 @@ function isNumberedId(cells: Cells, column: number, name: string): boolean {
   return distinct && (named || sorted[rows - 1] - sorted[0] < 1.25 * rows);
 }
 
-function heldAsText(name: string, categories: readonly string[]): string | undefined {
+function heldAsText(name: string, categories: readonly string[]): Notice | undefined {
   const step = Math.ceil(categories.length / 1000);
   const texts = categories
     .flatMap((text, i) => (i % step === 0 ? [text.trim()] : []))
     .filter((text) => !isMissingWord(text) && !isPlaceholder(text));
   const tests = {
-    numbers: (text: string): boolean => (readNumber(text, ".") ?? readNumber(text, ",")) !== undefined,
-    dates: (text: string): boolean =>
-      (readDate(text, "dmy") ?? readDate(text, "mdy")) !== undefined || DATE_LIKE.test(text),
+    numbers: (text: string): boolean => readEitherWay("number", text) !== undefined,
+    dates: (text: string): boolean => readEitherWay("date", text) !== undefined || DATE_LIKE.test(text),
   };
   for (const [kind, test] of texts.some(looksLikeCode) ? [] : Object.entries(tests)) {
     const found = texts.filter(test);
     if (found.length > 1 && found.length >= MOST * texts.length)
-      return `Column ${show(name)} holds ${kind} as text, such as ${show(found[0])}, so each is a category. Convert them, or list it under "categorical".`;
+      return notice(
+        "READ_AS_CATEGORIES",
+        words`Column ${asColumn(name)} holds ${kind} as text, such as ${show(found[0])}, so each is a category. Convert them, or list it under ${asOption("categorical")}.`,
+      );
   }
   return undefined;
 }
@@ -59,37 +63,47 @@ export function folded(label: Label): string {
   return String(label).trim().toLowerCase();
 }
 
-function twins(name: string, labels: readonly Label[] | undefined, what: string): string | undefined {
+function twins(name: string, labels: readonly Label[] | undefined, what: string): Notice | undefined {
   const seen = new Map<string, Label>();
   for (const label of labels ?? []) {
     const other = seen.get(folded(label));
     if (other !== undefined)
-      return `Column ${show(name)} has the ${what} ${show(other)} and ${show(label)}, which differ only by letter case or spaces. Make them one if they mean the same.`;
+      return notice(
+        "SIMILAR_LABELS",
+        words`Column ${asColumn(name)} has the ${what} ${show(other)} and ${show(label)}, which differ only by letter case or spaces. Make them one if they mean the same.`,
+      );
     seen.set(folded(label), label);
   }
   return undefined;
 }
 
-function doubtOf(cells: Cells, column: number, { name, categories, reading }: Feature): string | undefined {
-  const id = `Column ${show(name)} looks like an id, as nearly every row has its own value. List it under "ignore" unless it says something of new rows.`;
-  if (!categories) return !reading?.kind && isNumberedId(cells, column, name) ? id : undefined;
+function diagnoseFeature(cells: Cells, column: number, { name, categories, reading }: Feature): Notice | undefined {
+  const id = (): Notice =>
+    notice(
+      "ID_COLUMN",
+      words`Column ${asColumn(name)} looks like an id, as nearly every row has its own value. List it under ${asOption("ignore")} unless it says something of new rows.`,
+    );
+  if (!categories) return !reading?.kind && isNumberedId(cells, column, name) ? id() : undefined;
   const present = (): number => columnOf(cells, column).filter((code) => code >= 0).length;
   const many = categories.length > MOST * LEAST_ID_ROWS;
-  return heldAsText(name, categories) ?? (many && looksLikeId(categories.length, present()) ? id : undefined);
+  return heldAsText(name, categories) ?? (many && looksLikeId(categories.length, present()) ? id() : undefined);
 }
 
 /** The caller has said what the `settled` columns are. `rounded` has a feature's first integer that lost digits. */
-export function findDoubts(
+export function diagnoseColumns(
   { cells, features, targets }: { cells: Cells; features: readonly Feature[]; targets: readonly Target[] },
   settled: ReadonlySet<string>,
   rounded: readonly (string | undefined)[] = [],
-): string[] {
+): Notice[] {
   const ofFeatures = features.flatMap((feature, column) => [
-    settled.has(feature.name) ? undefined : doubtOf(cells, column, feature),
+    settled.has(feature.name) ? undefined : diagnoseFeature(cells, column, feature),
     twins(feature.name, feature.categories, "categories"),
     settled.has(feature.name) || !rounded[column]
       ? undefined
-      : `Column ${show(feature.name)} has integers such as ${rounded[column]}, whose last digits a number does not hold. List it under "categorical" to keep them.`,
+      : notice(
+          "PRECISION_LOSS",
+          words`Column ${asColumn(feature.name)} has integers such as ${rounded[column]}, whose last digits a number does not hold. List it under ${asOption("categorical")} to keep them.`,
+        ),
   ]);
   const ofTargets = targets.flatMap(({ name, labels }) => [
     twins(name, labels, "labels"),
@@ -101,17 +115,23 @@ export function findDoubts(
 }
 
 /** What to say of a column to predict from, given how often each category that the model lacks occurs. */
-export function unseenDoubt(
+export function unseenCategoryNotice(
   { name, categories = [] }: Feature,
   unseen: ReadonlyMap<string, number>,
   present: number,
-): string | undefined {
+): Notice | undefined {
   if (unseen.size === 0) return undefined;
   const known = new Map(categories.map((category) => [folded(category), category]));
   const twin = [...unseen.keys()].find((text) => known.has(folded(text)));
   if (twin !== undefined)
-    return `Column ${show(name)}: the model has no category ${show(twin)}, and takes it as missing. It has ${show(known.get(folded(twin)))}, which differs only by letter case.`;
+    return notice(
+      "UNSEEN_CATEGORIES",
+      words`Column ${asColumn(name)}: the model has no category ${show(twin)}, and takes it as missing. It has ${show(known.get(folded(twin)))}, which differs only by letter case.`,
+    );
   const count = [...unseen.values()].reduce((a, b) => a + b);
   if (2 * count <= present) return undefined;
-  return `Column ${show(name)}: ${count} of ${present} cells hold unseen categories, such as ${show(unseen.keys().next().value)}, which the model takes as missing.`;
+  return notice(
+    "UNSEEN_CATEGORIES",
+    words`Column ${asColumn(name)}: ${count} of ${present} cells hold unseen categories, such as ${show(unseen.keys().next().value)}, which the model takes as missing.`,
+  );
 }

@@ -1,8 +1,10 @@
 // Two ways in which a held-out score flatters a model: a column that gives the target away, and a random split of a time series.
 
-import { show } from "../../base/errors.js";
+import type { Notice } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
 import { range, sum } from "../../base/numeric/math.js";
 import { shuffledRange } from "../../base/random.js";
+import { asColumn, asOption, words } from "../../base/wording.js";
 import type { Cells } from "../storage/cells.js";
 import { columnCells, columnOf, evenlySpaced } from "../storage/cells.js";
 import type { Table } from "../table.js";
@@ -79,7 +81,7 @@ class Probe {
 const applies = ({ cells, targets }: Table): boolean => targets.length === 1 && cells.rows >= LEAST_ROWS;
 
 /** For rows that are parted at random. */
-export function timeWarnings(table: Table, classes: boolean): string[] {
+export function timeSeriesNotices(table: Table, classes: boolean): Notice[] {
   const times = table.features.flatMap(({ name, categories, reading }, column) =>
     reading?.kind === "date" || (!categories && TIME_NAME.test(name)) ? column : [],
   );
@@ -87,13 +89,17 @@ export function timeWarnings(table: Table, classes: boolean): string[] {
   const probe = new Probe(table, classes);
   const found = times.find((column) => probe.followsTime(columnOf(probe.cells, column)));
   if (found === undefined) return [];
-  const name = show(table.features[found].name);
+  const name = asColumn(table.features[found].name);
   return [
-    `The target follows ${name} like a time series, so rows that are held out at random score better than the future will. Give "time" as ${name} to hold out later rows.`,
+    notice(
+      "TIME_SERIES",
+      words`The target follows ${name} like a time series, so rows that are held out at random score better than the future will.`,
+      words`Give ${asOption("time")} as ${name} to hold out later rows.`,
+    ),
   ];
 }
 
-export function leakWarnings(table: Table, classes: boolean): string[] {
+export function leakageNotices(table: Table, classes: boolean): Notice[] {
   const { features, cells } = table;
   if (
     !applies(table) ||
@@ -108,13 +114,15 @@ export function leakWarnings(table: Table, classes: boolean): string[] {
   );
   return leaks
     .slice(0, 5)
-    .map(
-      ({ name }) =>
-        `Column ${show(name)} predicts the target almost perfectly alone. If it is not known when a prediction is needed, list it under "ignore".`,
+    .map(({ name }) =>
+      notice(
+        "TARGET_LEAKAGE",
+        words`Column ${asColumn(name)} predicts the target almost perfectly alone. If it is not known when a prediction is needed, list it under ${asOption("ignore")}.`,
+      ),
     );
 }
 
 /** `drawn` says that rows are held out at random. */
-export function trapWarnings(table: Table, classes: boolean, drawn: boolean): string[] {
-  return [...leakWarnings(table, classes), ...(drawn ? timeWarnings(table, classes) : [])];
+export function holdoutNotices(table: Table, classes: boolean, drawn: boolean): Notice[] {
+  return [...leakageNotices(table, classes), ...(drawn ? timeSeriesNotices(table, classes) : [])];
 }

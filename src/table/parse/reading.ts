@@ -1,7 +1,8 @@
 // How a column's cells were read in training, and how to read one more cell in the same way.
 
-import { type DateOrder, readDate } from "./dates.js";
-import { type Decimal, isMissingWord, readBoolean, readNumber } from "./numbers.js";
+import type { DateOrder } from "./dates.js";
+import { type Decimal, isMissingWord, readBoolean } from "./numbers.js";
+import { isAmbiguous, READERS, readEitherWay } from "./quantities.js";
 
 export const KINDS = ["boolean", "date", "time"] as const;
 export const ROUNDINGS = ["floor", "truncate"] as const;
@@ -44,11 +45,6 @@ export function sentinelsOf(missingValues: readonly string[] | undefined): reado
 /** As milliseconds, a smaller number is within months of 1970. It is more likely days, seconds or 20240131. */
 export const LEAST_DATE = 1e10;
 
-export const AMBIGUITIES = {
-  decimal: "could have a decimal mark or a thousands separator",
-  dateOrder: "could have the day or the month first",
-};
-
 /** The number that trimmed text stands for, NaN if it is missing, or else what is wrong with it. */
 export function readCell(
   text: string,
@@ -56,17 +52,13 @@ export function readCell(
 ): number | string {
   if (levels?.includes(text) && Number.isNaN(Number(text))) return levels.indexOf(text);
   if (isMissingWord(text) || missingValues?.includes(text)) return NaN;
-  const [dot, comma] = [
-    readNumber(text, "."),
-    decimal === "," || text.includes(",") ? readNumber(text, ",") : undefined,
-  ];
-  const number = decimal === "," ? (comma ?? dot) : (dot ?? comma);
-  if (!decimal && comma !== undefined && comma !== number) return AMBIGUITIES.decimal;
+  // With no comma in it, a number has its usual meaning unless the column is known to have decimal commas.
+  const mark = decimal !== "," && !text.includes(",") ? "." : undefined;
+  const number = mark ? READERS.number.read(text, mark) : readEitherWay("number", text, decimal);
+  if (!decimal && !mark && isAmbiguous("number", text)) return READERS.number.ambiguity;
   if (number !== undefined) return kind === "date" && Math.abs(number) < LEAST_DATE ? "is not a date" : number;
   const truth = kind === "date" || kind === "time" ? undefined : readBoolean(text);
   if (truth !== undefined || kind === "boolean") return truth ?? "is not true or false";
-  const [dayFirst, monthFirst] = [readDate(text, "dmy"), readDate(text, "mdy")];
-  const date = dateOrder === "mdy" ? (monthFirst ?? dayFirst) : (dayFirst ?? monthFirst);
-  if (!dateOrder && monthFirst !== undefined && monthFirst !== date) return AMBIGUITIES.dateOrder;
-  return date ?? `is not a ${kind ?? "number"}`;
+  if (!dateOrder && isAmbiguous("date", text)) return READERS.date.ambiguity;
+  return readEitherWay("date", text, dateOrder) ?? `is not a ${kind ?? "number"}`;
 }

@@ -17,7 +17,7 @@ import {
 } from "../../base/options.js";
 import { shuffledRange, uniform } from "../../base/random.js";
 import { rowsByQuery } from "../roles/meta-columns.js";
-import { apartValues } from "../roles/passthrough.js";
+import { groupsAndTimes } from "../roles/passthrough.js";
 import type { Label } from "../schema/schema.js";
 import { isList } from "../storage/sources.js";
 import type { Table } from "../table.js";
@@ -37,7 +37,7 @@ function rowValues<T>(): Domain<string | ArrayLike<T>> {
 }
 
 /** What must not be mixed between the rows that train and those that are held out. */
-export const apartOptions = {
+export const groupAndTimeOptions = {
   groups: optional(
     rowValues<Label | null>(),
     "Each row's group, whose rows stay together: a feature, a kept column, or the values.",
@@ -61,7 +61,7 @@ export const splitOptions = {
     holds: (options) => drawn.holds(options) && options.groups === undefined,
   }),
   seed: option(seed, 0, "Seeds the draw.", { ...drawn, text: "shuffle: true, and no time" }),
-  ...apartOptions,
+  ...groupAndTimeOptions,
 };
 
 export const foldOptions = {
@@ -71,10 +71,13 @@ export const foldOptions = {
     "`stratified` keeps each class's share, `grouped` keeps a group in one fold, and `time` trains on earlier rows only. By default it follows `groups` or `time`, or is `plain`.",
   ),
   groups: {
-    ...apartOptions.groups,
+    ...groupAndTimeOptions.groups,
     needs: { text: 'method: "grouped"', holds: when("method", undefined, "grouped").holds },
   },
-  time: { ...apartOptions.time, needs: { text: 'method: "time"', holds: when("method", undefined, "time").holds } },
+  time: {
+    ...groupAndTimeOptions.time,
+    needs: { text: 'method: "time"', holds: when("method", undefined, "time").holds },
+  },
   shuffle: option(boolean, true, "Whether rows are drawn at random, not in order.", {
     text: "plain or stratified folds",
     holds: (options) =>
@@ -84,7 +87,7 @@ export const foldOptions = {
 };
 
 /** Whether rows are parted at random, with no regard to their order, times or groups. */
-export function isDrawn({
+export function isRandomSplit({
   shuffle,
   method,
   groups,
@@ -196,7 +199,7 @@ function groupSplit(units: Units, groups: ArrayLike<unknown>, wanted: number, se
 
 export function splitRows(table: Table, settings: Resolved<typeof splitOptions>): Parts {
   const { testFraction, shuffle, stratify, seed } = settings;
-  const { groups, times } = apartValues(table, settings);
+  const { groups, times } = groupsAndTimes(table, settings);
   const units = unitsOf(table, groups && table.queriesUnasked ? Infinity : 2);
   const all = units.count;
   if (all < 2) throw invalidData(`A dataset of one ${units.noun === "rows" ? "row" : "query"} cannot be split.`);
@@ -232,7 +235,7 @@ function groupFolds(groups: ArrayLike<unknown>, folds: number): Uint32Array {
 
 export function foldRows(table: Table, settings: Resolved<typeof foldOptions>): Parts[] {
   const { folds, shuffle, seed } = settings;
-  const { groups, times } = apartValues(table, settings);
+  const { groups, times } = groupsAndTimes(table, settings);
   const method = settings.method ?? (groups ? "grouped" : times ? "time" : "plain");
   const least = folds + Number(method === "time");
   const grouped = method === "grouped" && (groups !== undefined || !table.queries);

@@ -1,9 +1,10 @@
 // The columns that some objectives read beside the target: queries, events and offsets.
 
-import { invalidData, show } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
+import { asColumn, show, words } from "../../base/wording.js";
 import { encodeTarget, type Target } from "../storage/columns.js";
 
-export interface Sides {
+export interface MetaColumns {
   /** Each row's query. A query's rows are ranked against each other. */
   readonly queries?: Target;
   /** 1 where a row's time ends in the event, and 0 where it is censored. */
@@ -12,15 +13,15 @@ export interface Sides {
   readonly offset?: readonly Target[];
 }
 
-/** `change` is also given the column's place in `sideColumns`. */
-export function mapSides(sides: Sides, change: (column: Target, place: number) => Target): Sides {
+/** `change` is also given the column's place in `listMetaColumns`. */
+export function mapMetaColumns(sides: MetaColumns, change: (column: Target, place: number) => Target): MetaColumns {
   let place = 0;
   const changed = (column: Target): Target => change(column, place++);
   const { queries, events, offset } = sides;
   return { queries: queries && changed(queries), events: events && changed(events), offset: offset?.map(changed) };
 }
 
-export function sideColumns({ queries, events, offset }: Sides): Target[] {
+export function listMetaColumns({ queries, events, offset }: MetaColumns): Target[] {
   return [queries ?? [], events ?? [], offset ?? []].flat();
 }
 
@@ -34,7 +35,7 @@ export function encodeQueries(name: string, values: ArrayLike<unknown>): Target 
 function encodeNumbers(name: string, values: ArrayLike<unknown>, role: string): Target {
   const { labels, values: numbers } = encodeTarget(name, values, role);
   if (typeof labels?.[0] !== "string") return { name, values: numbers };
-  throw invalidData(`Column ${show(name)}, row 0: the ${role} is the text ${show(values[0])}, not a number.`);
+  throw invalidData(words`Column ${asColumn(name)}, row 0: the ${role} is the text ${show(values[0])}, not a number.`);
 }
 
 export function encodeOffset(name: string, values: ArrayLike<unknown>): Target {
@@ -50,7 +51,7 @@ export function encodeEvents(
   const row = events.values.findIndex((value) => value !== 0 && value !== 1);
   if (row < 0) return events;
   throw invalidData(
-    `Column ${show(name)}, ${place(row)}: the event is ${events.values[row]}. Use 1 if it happened, and 0 if the row is censored.`,
+    words`Column ${asColumn(name)}, ${place(row)}: the event is ${events.values[row]}. Use 1 if it happened, and 0 if the row is censored.`,
   );
 }
 
@@ -62,7 +63,7 @@ export function queryStarts({ name, values, labels }: Target, numberOf = (row: n
     const earlier = starts.get(values[row]);
     if (earlier !== undefined) {
       throw invalidData(
-        `Column ${show(name)}, row ${numberOf(row)}: the query ${show(labels?.[values[row]] ?? values[row])} began at row ${numberOf(earlier)}, and others came between. Sort the rows by query.`,
+        words`Column ${asColumn(name)}, row ${numberOf(row)}: the query ${show(labels?.[values[row]] ?? values[row])} began at row ${numberOf(earlier)}, and others came between. Sort the rows by query.`,
       );
     }
     starts.set(values[row], row);

@@ -1,7 +1,8 @@
 // Finds the offsets of rows that are to be predicted.
 
-import { invalidData, show } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
 import { domain, isRecord, optional } from "../../base/options.js";
+import { asColumn, show, words } from "../../base/wording.js";
 import { encodeValue, type Target } from "../storage/columns.js";
 import { fieldOf, isList } from "../storage/sources.js";
 
@@ -52,7 +53,9 @@ function tabulate(
     const given = valueAt(row, column);
     const value = encodeValue(given, features[column], row);
     if (Number.isFinite(value)) return value;
-    throw invalidData(`Column ${show(names[column])}, row ${row}: the offset is ${show(given)}, not a finite number.`);
+    throw invalidData(
+      words`Column ${asColumn(names[column])}, row ${row}: the offset is ${show(given)}, not a finite number.`,
+    );
   });
 }
 

@@ -1,6 +1,8 @@
 // Columns that travel with a table's rows and are not learned from, and the groups and times that hold-outs go by.
 
-import { invalidData, invalidOption, show } from "../../base/errors.js";
+import { invalidData, invalidOption } from "../../base/errors.js";
+import type { Phrase } from "../../base/wording.js";
+import { asColumn, asOption, show, words } from "../../base/wording.js";
 import { readCell } from "../parse/reading.js";
 import type { Feature } from "../schema/schema.js";
 import { findColumn, type Value } from "../schema/schema.js";
@@ -8,7 +10,7 @@ import type { Cells } from "../storage/cells.js";
 import { columnOf } from "../storage/cells.js";
 import { isMissing } from "../storage/columns.js";
 
-export interface KeptColumn {
+export interface PassthroughColumn {
   readonly name: string;
   /** A date is its milliseconds, and a missing value is null. */
   readonly values: readonly (number | string | null)[];
@@ -16,7 +18,7 @@ export interface KeptColumn {
   readonly numbers?: ArrayLike<number>;
 }
 
-export function keptColumn(name: string, values: ArrayLike<unknown>): KeptColumn {
+export function passthroughColumn(name: string, values: ArrayLike<unknown>): PassthroughColumn {
   const cell = (value: unknown): number | string | null => {
     if (isMissing(value)) return null;
     return typeof value === "number" || value instanceof Date ? Number(value) : String(value);
@@ -24,7 +26,7 @@ export function keptColumn(name: string, values: ArrayLike<unknown>): KeptColumn
   return { name, values: Array.from(values, cell) };
 }
 
-export function pickKept({ name, values, numbers }: KeptColumn, rows: Uint32Array): KeptColumn {
+export function pickPassthrough({ name, values, numbers }: PassthroughColumn, rows: Uint32Array): PassthroughColumn {
   return {
     name,
     values: Array.from(rows, (row) => values[row]),
@@ -35,18 +37,22 @@ export function pickKept({ name, values, numbers }: KeptColumn, rows: Uint32Arra
 interface Columns {
   readonly cells: Cells;
   readonly features: readonly Feature[];
-  readonly kept?: readonly KeptColumn[];
+  readonly passthrough?: readonly PassthroughColumn[];
 }
 
 /** A feature, or a kept column. A position is a feature's. `role` says who asked, for the error. */
-export function namedColumn({ cells, features, kept = [] }: Columns, key: string | number, role: string): KeptColumn {
-  const all = typeof key === "number" ? features : [...features, ...kept];
+export function namedColumn(
+  { cells, features, passthrough = [] }: Columns,
+  key: string | number,
+  role: Phrase,
+): PassthroughColumn {
+  const all = typeof key === "number" ? features : [...features, ...passthrough];
   const index = findColumn(
     all.map(({ name }) => name),
     key,
     role,
   );
-  if (index >= features.length) return kept[index - features.length];
+  if (index >= features.length) return passthrough[index - features.length];
   const { name, categories } = features[index];
   return {
     name,
@@ -58,7 +64,7 @@ export function namedColumn({ cells, features, kept = [] }: Columns, key: string
 
 type RowValues = string | ArrayLike<Value> | undefined;
 
-function timesOf({ name, values, numbers }: KeptColumn): Float64Array {
+function timesOf({ name, values, numbers }: PassthroughColumn): Float64Array {
   return Float64Array.from(values, (value, row) => {
     const time = numbers?.[row] ?? (typeof value === "string" ? readCell(value.trim()) : (value ?? NaN));
     if (typeof time === "number" && !Number.isNaN(time)) return time;
@@ -66,21 +72,25 @@ function timesOf({ name, values, numbers }: KeptColumn): Float64Array {
       typeof time === "string"
         ? `${show(value)} ${time.replace("a number", "a number or a date")}`
         : "the time is missing";
-    throw invalidData(`Column ${show(name)}, row ${row}: ${problem}.`);
+    throw invalidData(words`Column ${asColumn(name)}, row ${row}: ${problem}.`);
   });
 }
 
-export function apartValues(
+export function groupsAndTimes(
   table: Columns,
   { groups, time }: { groups?: RowValues; time?: RowValues },
-): { groups?: KeptColumn["values"]; times?: Float64Array } {
-  if (groups !== undefined && time !== undefined) throw invalidOption('Give "groups" or "time", not both.');
+): { groups?: PassthroughColumn["values"]; times?: Float64Array } {
+  if (groups !== undefined && time !== undefined)
+    throw invalidOption(words`Give ${asOption("groups")} or ${asOption("time")}, not both.`);
   const [role, given] = groups === undefined ? ["time", time] : ["groups", groups];
   if (given === undefined) return {};
-  const column = typeof given === "string" ? namedColumn(table, given, `Option "${role}"`) : keptColumn(role, given);
+  const column =
+    typeof given === "string"
+      ? namedColumn(table, given, words`Option ${asOption(role)}`)
+      : passthroughColumn(role, given);
   if (column.values.length !== table.cells.rows)
     throw invalidOption(
-      `Option "${role}" needs a value for each of the ${table.cells.rows} rows, but has ${column.values.length}.`,
+      words`Option ${asOption(role)} needs a value for each of the ${table.cells.rows} rows, but has ${column.values.length}.`,
     );
   return role === "time" ? { times: timesOf(column) } : { groups: column.values };
 }

@@ -1,6 +1,7 @@
 // A target column as classes or numbers.
 
-import { DawnwoodError, invalidData, show } from "../../base/errors.js";
+import { DawnwoodError, invalidData } from "../../base/errors.js";
+import { asColumn, asOption, show, words } from "../../base/wording.js";
 import { compareLabels, type Label, MAX_CLASSES } from "../schema/schema.js";
 import type { NumericArray } from "../storage/cells.js";
 import type { Target } from "../storage/columns.js";
@@ -12,12 +13,12 @@ export function isZeroOrOne({ values }: Target): boolean {
 
 /** Whether the targets are classes, unless the caller says otherwise. */
 export function looksLikeClasses(targets: readonly Target[]): boolean {
-  if (targets.length !== 1 || targets[0].whole?.quantities) return false;
+  if (targets.length !== 1 || targets[0].parent?.quantities) return false;
   return targets[0].labels !== undefined || isZeroOrOne(targets[0]);
 }
 
 /** What the parts of a table are to keep of its one target. Numbers too many to be classes have none. */
-export function wholeOf(targets: readonly Target[], withClasses: boolean): Target["whole"] {
+export function parentInfoOf(targets: readonly Target[], withClasses: boolean): Target["parent"] {
   if (targets.length !== 1) return undefined;
   const quantities = !looksLikeClasses(targets);
   try {
@@ -35,11 +36,11 @@ export function numericTarget({ name, values, labels }: Target): NumericArray {
 
 /** The labels that occur, in order. Booleans, and 0 and 1, always come as a pair. */
 export function classesOf(target: Target): Label[] {
-  const { name, values, labels, rounded, whole } = target;
-  if (whole?.classes) return [...whole.classes];
+  const { name, values, labels, rounded, parent } = target;
+  if (parent?.classes) return [...parent.classes];
   if (rounded) {
     throw invalidData(
-      `The target ${show(name)} has labels such as ${rounded}, whose last digits a number does not hold. Give them as text, or in a file list the column under "categorical".`,
+      words`The target ${show(name)} has labels such as ${rounded}, whose last digits a number does not hold. Give them as text, or in a file list the column under ${asOption("categorical")}.`,
     );
   }
   if (typeof labels?.[0] !== "string" && isZeroOrOne(target)) return labels ? [false, true] : [0, 1];
@@ -78,7 +79,7 @@ export function encodeTargets(
       const label = labels?.[value] ?? value;
       index = numbers.get(String(label)) ?? stray?.(label, row);
       if (index === undefined)
-        throw invalidData(`Column ${show(name)}, row ${row}: the model has no class ${show(label)}.`);
+        throw invalidData(words`Column ${asColumn(name)}, row ${row}: the model has no class ${show(label)}.`);
       known.set(value, index);
       if ((value & 255) === value) small[value] = index;
     }

@@ -1,9 +1,10 @@
 // Presents any input in a model's terms: its features, in its order, with its category codes.
 
-import { invalidData, invalidOption, show } from "../../base/errors.js";
+import { invalidData, invalidOption } from "../../base/errors.js";
 import { isRecord } from "../../base/options.js";
+import { asColumn, show, words } from "../../base/wording.js";
 import { Dataset, tableOf } from "../dataset.js";
-import { DistantDataset } from "../distributed-dataset.js";
+import { DistributedDataset } from "../distributed-dataset.js";
 import { readCell, sentinelsOf } from "../parse/reading.js";
 import type { OffsetRule } from "../roles/offsets.js";
 import { offsetsOfColumns, offsetsOfRows } from "../roles/offsets.js";
@@ -66,7 +67,7 @@ function converter(from: Feature, to: Feature, missing: number | undefined): Col
     if (categories) return matchCategory(to, category);
     if (typeof readCell(category.trim(), to.reading) === "number") return encodeCell(category, to, missing, 0);
     throw invalidData(
-      `Column ${show(to.name)} holds categories such as ${show(category)}, but the model expects numbers.`,
+      words`Column ${asColumn(to.name)} holds categories such as ${show(category)}, but the model expects numbers.`,
     );
   });
   return (code) => cells[code] ?? NaN;
@@ -108,7 +109,8 @@ function alignMatrix(given: Cells, { features, missing, absentIsMissing }: Schem
 }
 
 export function alignInput(input: Input, schema: Schema): Cells {
-  if (input instanceof Dataset || input instanceof DistantDataset) return alignTable(tableOf(input as Dataset), schema);
+  if (input instanceof Dataset || input instanceof DistributedDataset)
+    return alignTable(tableOf(input as Dataset), schema);
   if (Array.isArray(input)) return alignSource(isList(input[0]) ? rowSource(input) : recordSource(input), schema);
   if (isNamedColumns(input)) return alignSource(columnSource(input), schema);
   if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as Matrix), schema);

@@ -1,6 +1,7 @@
 // Finds a model's category for a value that was spelled otherwise on its way: padded, 1.0 for 1, 2134 for 02134.
 
-import { invalidData, show } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
+import { asColumn, words } from "../../base/wording.js";
 import { readBoolean } from "../parse/numbers.js";
 import { type Reading, readCell } from "../parse/reading.js";
 import { codeOf, type Feature } from "./schema.js";
@@ -33,7 +34,7 @@ function meaningsOf(categories: readonly string[], reading?: Reading): Meanings 
 const known = new WeakMap<readonly string[], Meanings>();
 
 /** A number as the library that a model came from takes it for a category's code. */
-export function wholeCode(value: number, reading: Reading | undefined): number {
+export function integerCode(value: number, reading: Reading | undefined): number {
   return reading?.codes === "floor" ? Math.floor(value) : reading?.codes === "truncate" ? Math.trunc(value) + 0 : value;
 }
 
@@ -42,7 +43,7 @@ export function checkNotLevel(value: number, { name, reading }: Feature): number
   const levels = reading?.levels;
   if (!levels || (value >= 0 && value < levels.length) || !levels.includes(String(value))) return value;
   throw invalidData(
-    `Column ${show(name)}: ${value} is a pandas level, but the model's file does not say of which column. Load it with "pandasCategories".`,
+    words`Column ${asColumn(name)}: ${value} is a pandas level, but the model's file does not say of which column. Load it with "pandasCategories".`,
   );
 }
 
@@ -50,7 +51,7 @@ export function checkNotLevel(value: number, { name, reading }: Feature): number
 function foreignCode({ categories = [], unseen = NaN, reading }: Omit<Feature, "name">, text: string): number {
   const level = reading?.levels?.indexOf(text) ?? -1;
   if (!reading?.codes || (level < 0 && Number.isNaN(Number(text)))) return unseen;
-  const number = level < 0 ? wholeCode(Number(text), reading) : level;
+  const number = level < 0 ? integerCode(Number(text), reading) : level;
   return codeOf(categories, String(number), codeOf(categories, reading.levels?.[number] ?? "", unseen));
 }
 

@@ -1,8 +1,9 @@
 // Presents one row in a model's terms.
 
-import { invalidData, show } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
 import { isRecord } from "../../base/options.js";
 import { suggest } from "../../base/suggest.js";
+import { asColumn, show, words } from "../../base/wording.js";
 import { encodeValue } from "../storage/columns.js";
 import { fieldOf, isList } from "../storage/sources.js";
 import type { Feature, Schema, Value } from "./schema.js";
@@ -80,7 +81,8 @@ export function isNamedColumns(input: unknown): input is NamedColumns {
 export function recordsOf(columns: NamedColumns, names: readonly string[] = Object.keys(columns)): object[] {
   const [[first, { length }], ...others] = Object.entries(columns);
   const odd = others.find(([, values]) => values.length !== length);
-  if (odd) throw invalidData(`Column ${show(odd[0])} has ${odd[1].length} values, but ${show(first)} has ${length}.`);
+  if (odd)
+    throw invalidData(words`Column ${asColumn(odd[0])} has ${odd[1].length} values, but ${show(first)} has ${length}.`);
   const present = names.filter((name) => Object.hasOwn(columns, name));
   return Array.from({ length }, (_, row) => Object.fromEntries(present.map((name) => [name, columns[name][row]])));
 }

@@ -1,6 +1,8 @@
-import { DawnwoodError, invalidData, invalidOption, show } from "../../base/errors.js";
+import { DawnwoodError, invalidData, invalidOption } from "../../base/errors.js";
 import { domain } from "../../base/options.js";
 import { suggest } from "../../base/suggest.js";
+import type { Phrase } from "../../base/wording.js";
+import { show, words } from "../../base/wording.js";
 import type { Reading } from "../parse/reading.js";
 
 /** A class label, in the type it came in. */
@@ -88,11 +90,11 @@ export function checkNames(names: readonly string[]): void {
 }
 
 /** The position of the column that `key` names. `role` says who asked, for the error. */
-export function findColumn(names: readonly string[], key: string | number, role: string): number {
+export function findColumn(names: readonly string[], key: string | number, role: Phrase): number {
   const index = typeof key === "number" ? key : names.indexOf(key);
   if (Number.isInteger(index) && index >= 0 && index < names.length) return index;
   const hint = typeof key === "number" ? ` There are ${names.length}, counted from 0.` : suggest(key, names);
-  throw invalidOption(`${role}: there is no column ${show(key)}.${hint}`);
+  throw invalidOption(words`${role}: there is no column ${show(key)}.${hint}`);
 }
 
 const codeTables = new WeakMap<readonly string[], Map<string, number>>();

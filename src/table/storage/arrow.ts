@@ -1,6 +1,7 @@
 // Presents an Apache Arrow table as a source, by its shape alone, so that the core needs no Arrow library.
 
-import { DawnwoodError, invalidData, show } from "../../base/errors.js";
+import { failure, invalidData } from "../../base/errors.js";
+import { asColumn, show, words } from "../../base/wording.js";
 import { checkColumnCount, checkNames } from "../schema/schema.js";
 import { isNumericArray } from "./cells.js";
 import type { Source } from "./sources.js";
@@ -32,9 +33,9 @@ const SCALARS = new Set([INTEGER, FLOAT, DECIMAL, 1, 5, 20, 24, 6, 8, 9, 10, 18]
 function valuesOf(vector: ArrowVector, name: string): ArrayLike<unknown> {
   const { typeId, scale = 0 } = vector.type.dictionary ?? vector.type;
   if (!SCALARS.has(typeId)) {
-    throw new DawnwoodError(
+    throw failure(
       "UNSUPPORTED",
-      `Column ${show(name)} is of the Arrow type ${vector.type}, which is not a number or a category. Ignore it.`,
+      words`Column ${asColumn(name)} is of the Arrow type ${vector.type}, which is not a number or a category. Ignore it.`,
     );
   }
   if (vector.nullCount === 0 && (vector.type.typeId === INTEGER || vector.type.typeId === FLOAT)) {

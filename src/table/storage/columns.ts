@@ -1,6 +1,8 @@
 // Turns a caller's values into typed columns.
 
-import { invalidData, show } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
+import type { Wording } from "../../base/wording.js";
+import { asColumn, show, words } from "../../base/wording.js";
 import { losesDigits } from "../parse/numbers.js";
 import { type Reading, readCell, sentinelsOf } from "../parse/reading.js";
 import { checkNotLevel, matchCategory } from "../schema/categories.js";
@@ -16,16 +18,16 @@ export interface Column extends Feature {
 /** A target column. Text and boolean targets list their labels in order, and `values` are positions in that list. */
 export interface Target extends Pick<Column, "name" | "values" | "rounded"> {
   readonly labels?: readonly Label[];
-  /** In a part of a table, what the whole showed: that its numbers are not all 0 and 1, and perhaps its classes. */
-  readonly whole?: { readonly quantities: boolean; readonly classes?: readonly Label[] };
+  /** In a part of a table, what the parent table showed: that its numbers are not all 0 and 1, and perhaps its classes. */
+  readonly parent?: { readonly quantities: boolean; readonly classes?: readonly Label[] };
 }
 
 export function isMissing(value: unknown): boolean {
   return value === null || value === undefined || Number.isNaN(value);
 }
 
-function place(name: string, row: number): string {
-  return `Column ${show(name)}, row ${row}`;
+function place(name: string, row: number): Wording {
+  return words`Column ${asColumn(name, `row ${row}`)}`;
 }
 
 function isBlank(value: unknown): boolean {
@@ -42,7 +44,7 @@ function toNumber(value: unknown, name: string, row: number): number {
   if (value === null || value === undefined || isBlank(value)) return NaN;
   if (typeof value === "boolean" || typeof value === "bigint" || value instanceof Date) return Number(value);
   throw invalidData(
-    `${place(name, row)}: ${show(value)} is not a number. Use null for a missing value, or train with the column ` +
+    words`${place(name, row)}: ${show(value)} is not a number. Use null for a missing value, or train with the column ` +
       "marked categorical.",
   );
 }
@@ -50,7 +52,7 @@ function toNumber(value: unknown, name: string, row: number): number {
 function toCategory(value: unknown, name: string, row: number): string {
   if (value instanceof Date) return value.toJSON();
   if (typeof value !== "object" && typeof value !== "function") return String(value);
-  throw invalidData(`${place(name, row)}: ${show(value)} cannot be a category. Use text, a number or a boolean.`);
+  throw invalidData(words`${place(name, row)}: ${show(value)} cannot be a category. Use text, a number or a boolean.`);
 }
 
 /** The cell for `value` in a column whose type is already settled. */
@@ -60,7 +62,7 @@ export function encodeValue(value: unknown, feature: Feature, row: number): numb
   const cell = typeof value === "string" ? readCell(value.trim(), reading) : toNumber(value, name, row);
   if (typeof cell === "string")
     throw invalidData(
-      `${place(name, row)}: ${show(value)} ${cell}. Give a number or a Date, or null for a missing value.`,
+      words`${place(name, row)}: ${show(value)} ${cell}. Give a number or a Date, or null for a missing value.`,
     );
   return reading?.missingValues && sentinelsOf(reading.missingValues).includes(cell)
     ? NaN
@@ -126,13 +128,14 @@ export function encodeTarget(name: string, values: ArrayLike<unknown>, role = "t
   const numbers = isNumericArray(values) ? values : new Float64Array(values.length);
   for (let row = 0; row < values.length; row++) {
     const value = values[row];
-    if (isMissing(value)) throw invalidData(`${place(name, row)}: the ${role} is missing. Drop the row or fill it in.`);
+    if (isMissing(value))
+      throw invalidData(words`${place(name, row)}: the ${role} is missing. Drop the row or fill it in.`);
     if (labelled ? typeof value !== kind : typeof value === "string") {
-      throw invalidData(`${place(name, row)}: the ${role} ${show(value)} is not a ${kind}, as the first one is.`);
+      throw invalidData(words`${place(name, row)}: the ${role} ${show(value)} is not a ${kind}, as the first one is.`);
     }
     if (labelled) continue;
     if (numbers !== values) numbers[row] = toNumber(value, name, row);
-    if (!Number.isFinite(numbers[row])) throw invalidData(`${place(name, row)}: the ${role} is ${numbers[row]}.`);
+    if (!Number.isFinite(numbers[row])) throw invalidData(words`${place(name, row)}: the ${role} is ${numbers[row]}.`);
   }
   if (!labelled) return { name, values: numbers, rounded: numbers === values ? undefined : firstRounded(values) };
   const labels = kind === "boolean" ? [false, true] : [...new Set(Array.from(values) as Label[])].sort(compareLabels);

@@ -1,8 +1,9 @@
 // Checks the shapes in which callers hand over a table, and presents each as named columns.
 
-import { invalidData, invalidOption, show } from "../../base/errors.js";
+import { invalidData, invalidOption } from "../../base/errors.js";
 import { range } from "../../base/numeric/math.js";
 import { integer, isRecord } from "../../base/options.js";
+import { asOption, show, words } from "../../base/wording.js";
 import { checkColumnCount, checkNames } from "../schema/schema.js";
 import {
   type Cells,
@@ -33,7 +34,9 @@ function nameColumns(count: number, names: readonly string[] | undefined): Pick<
   checkColumnCount(count);
   if (!names) return { names: range(count).map((index) => `f${index}`), named: false };
   if (names.length !== count) {
-    throw invalidOption(`Option "featureNames" has ${names.length} names, but the table has ${count} columns.`);
+    throw invalidOption(
+      words`Option ${asOption("featureNames")} has ${names.length} names, but the table has ${count} columns.`,
+    );
   }
   checkNames(names);
   return { names: [...names], named: true };

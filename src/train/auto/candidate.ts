@@ -1,3 +1,5 @@
+// One way of training: tried on folds, where early stopping finds its rounds, and then fitted to all the rows.
+
 import { joinDoubles } from "../../base/bytes.js";
 import { argmax } from "../../base/numeric/math.js";
 import { hash, Purpose } from "../../base/random.js";
@@ -6,9 +8,12 @@ import type { Model } from "../../model/model.js";
 import { isRankingMetric } from "../../objective/metric.js";
 import { Dataset } from "../../table/dataset.js";
 import type { Parts } from "../../table/resample/resampling.js";
+import { hasWeight } from "../../table/roles/weights.js";
 import type { Table } from "../../table/table.js";
 import type { BoosterOptions } from "../boost/options.js";
 import { interleave } from "../boost/own-objective.js";
+import type { Preparer } from "../prepare/prepare.js";
+import { sharedPreparer, withOffset } from "../prepare/prepare.js";
 import type { Additive } from "./additive.js";
 import { fitAdditive } from "./additive.js";
 import type { Encoding } from "./encoding.js";
@@ -16,7 +21,6 @@ import { encodeCategories } from "./encoding.js";
 import type { Problem } from "./problem.js";
 import { boostOn, commonOptions, rowsOf } from "./problem.js";
 import type { Term } from "./terms.js";
-// One way of training: tried on folds, where early stopping finds its rounds, and then fitted to all the rows.
 
 export interface Candidate {
   readonly name: string;
@@ -32,6 +36,8 @@ export interface Candidate {
 export class Fitting {
   private additiveModel?: Promise<Additive>;
   private ownEncoding?: Encoding;
+  /** For the table as it is, and with its categories encoded. */
+  private readonly preparers = new Map<Table, Preparer>();
 
   constructor(
     private readonly problem: Problem,
@@ -55,12 +61,38 @@ export class Fitting {
     return this.ownEncoding;
   }
 
-  /** All the rows as the candidate's booster sees them. The additive model's margins are their offsets. */
-  async tableFor({ additive, encoded }: Candidate): Promise<Table> {
-    const { table } = encoded ? this.encoding : this.problem;
-    if (!additive) return table;
-    return { ...table, offset: (await this.additive()).margins.map((values, k) => ({ name: `${k}`, values })) };
+  private tableFor({ encoded }: Candidate): Table {
+    return (encoded ? this.encoding : this.problem).table;
   }
+
+  /** The additive model's margins are the offsets of a booster that starts from it. */
+  private async offsetFor({ additive }: Candidate, rows: Uint32Array): Promise<Table["offset"]> {
+    if (!additive) return undefined;
+    const { margins } = await this.additive();
+    return margins.map((own, k) => ({ name: `${k}`, values: Float64Array.from(rows, (row) => own[row]) }));
+  }
+
+  /** The training rows as the candidate's booster sees them. Candidates that see the same share their bins. */
+  preparerFor(candidate: Candidate): Preparer {
+    const [table, { train }] = [this.tableFor(candidate), this.parts];
+    const shared =
+      this.preparers.get(table) ?? sharedPreparer(train.length < table.cells.rows ? rowsOf(table, train) : table);
+    this.preparers.set(table, shared);
+    return async (request) => {
+      const [prepared, offset] = [await shared(request), await this.offsetFor(candidate, weightedOf(table, train))];
+      return offset ? withOffset(prepared, offset) : prepared;
+    };
+  }
+
+  async heldOutFor(candidate: Candidate): Promise<Dataset> {
+    const table = rowsOf(this.tableFor(candidate), this.parts.test);
+    return Dataset.fromTable({ ...table, offset: (await this.offsetFor(candidate, this.parts.test)) ?? table.offset });
+  }
+}
+
+/** Those of `rows` that a prepared table has. A class weight of 0 leaves out the others. */
+function weightedOf({ weights }: Table, rows: Uint32Array): Uint32Array {
+  return weights ? rows.filter((row) => hasWeight(weights[row])) : rows;
 }
 
 export function heldRows(folds: readonly Fitting[]): Uint32Array {
@@ -106,13 +138,12 @@ export async function tryOnFolds(
   const fits: [Model, Dataset][] = [];
   const margins: Float64Array[] = [];
   for (const fold of folds) {
-    const { train, test } = fold.parts;
-    const table = await fold.tableFor(candidate);
+    const { test } = fold.parts;
     if (options) {
-      const validation = Dataset.fromTable(rowsOf(table, test));
+      const validation = await fold.heldOutFor(candidate);
       const earlyStoppingRounds = Math.ceil(PATIENCE / options.learningRate);
       fits.push([
-        await boostOn(problem, rowsOf(table, train), {
+        await boostOn(problem, fold.preparerFor(candidate), {
           ...optionsFor(problem, candidate, fold),
           validation,
           earlyStoppingRounds,
@@ -152,12 +183,12 @@ export async function tryOnFolds(
 export async function refit(
   problem: Problem,
   { candidate, rounds }: Tried,
-  whole: Fitting,
+  allRows: Fitting,
   finer: number,
 ): Promise<Definition> {
   const learningRate = (candidate.options?.learningRate as number) / finer;
-  const { definition } = await boostOn(problem, await whole.tableFor(candidate), {
-    ...optionsFor(problem, candidate, whole),
+  const { definition } = await boostOn(problem, allRows.preparerFor(candidate), {
+    ...optionsFor(problem, candidate, allRows),
     learningRate,
     nEstimators: Math.ceil(rounds * finer * (finer > 1 ? LONGER : 1)),
   });
@@ -166,5 +197,5 @@ export async function refit(
   const needsDoubles = definition.needsDoubles?.filter(
     (feature) => feature < features.length && !features[feature].categories,
   );
-  return { ...definition, needsDoubles, trees: definition.trees.map(whole.encoding.decode) };
+  return { ...definition, needsDoubles, trees: definition.trees.map(allRows.encoding.decode) };
 }

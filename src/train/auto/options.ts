@@ -1,6 +1,6 @@
 import { runOptions } from "../../backend/run.js";
 import { callback, type Given, oneOf, option, optional, type Resolved } from "../../base/options.js";
-import { apartOptions } from "../../table/resample/resampling.js";
+import { groupAndTimeOptions } from "../../table/resample/resampling.js";
 import { boosterModelOptions } from "../boost/options.js";
 import type { Progress } from "../options.js";
 import { jobOptions } from "../options.js";
@@ -35,7 +35,7 @@ export const autoModelOptions = {
 
 export const autoOptions = {
   ...autoModelOptions,
-  ...apartOptions,
+  ...groupAndTimeOptions,
   metadata: jobOptions.metadata,
   onProgress: optional(callback<(progress: Progress) => void>(), "Called after each model that is fitted on the way."),
   ...runOptions,
@@ -44,6 +44,3 @@ export const autoOptions = {
 /** How `trainAuto` trains. */
 export type AutoOptions = Given<typeof autoOptions>;
 export type AutoSettings = Resolved<typeof autoOptions>;
-
-/** How a warning about the out-of-fold scores begins. */
-export const HELD_OUT = "Out of fold: ";

@@ -1,17 +1,17 @@
 // The table as every candidate sees it, and the one way in which they all train a booster on it.
 
 import type { Run, Transfers } from "../../backend/run.js";
-import { emptyRun, runOptions } from "../../backend/run.js";
-import { DawnwoodError } from "../../base/errors.js";
+import { addNotices, emptyRun, runOptions } from "../../backend/run.js";
+import { packError, unpackError } from "../../base/errors.js";
 import type { OptionTable } from "../../base/options.js";
+import { resolveOptions } from "../../base/options.js";
 import { Pacer } from "../../base/platform.js";
 import type { Definition } from "../../model/definition.js";
 import type { Model } from "../../model/model.js";
-import { createObjective } from "../../objective/families.js";
+import { familyOf } from "../../objective/families.js";
 import type { Objective } from "../../objective/objective.js";
-import { Dataset, tableOf } from "../../table/dataset.js";
-import { apartValues } from "../../table/roles/passthrough.js";
-import { encodeTargets } from "../../table/roles/targets.js";
+import { type Dataset, tableOf } from "../../table/dataset.js";
+import { groupsAndTimes } from "../../table/roles/passthrough.js";
 import { meanWeight, onlyRows, weightedRows } from "../../table/roles/weights.js";
 import { alignTable } from "../../table/schema/align.js";
 import { withoutReadings } from "../../table/schema/schema.js";
@@ -19,11 +19,14 @@ import type { Cells } from "../../table/storage/cells.js";
 import { matrixCells } from "../../table/storage/cells.js";
 import type { Table } from "../../table/table.js";
 import { asPartOf, selectRows } from "../../table/table.js";
+import { fitBooster } from "../boost/fit.js";
+import { boosterJob, boosterOutcomes, prepareBooster } from "../boost/job.js";
 import type { BoosterOptions } from "../boost/options.js";
-import { monotoneDirections } from "../boost/rules.js";
-import { trainBooster } from "../boost/train.js";
+import { boosterOptions } from "../boost/options.js";
+import { startingModel } from "../boost/start.js";
 import { TrainingError } from "../interrupted.js";
-import { rowWeights, unusedSideWarnings } from "../prepare/problem.js";
+import type { Preparer } from "../prepare/prepare.js";
+import { singlePreparer, unusedRoleNotices } from "../prepare/prepare.js";
 import type { AutoSettings } from "./options.js";
 import { lossOptions } from "./options.js";
 
@@ -55,7 +58,7 @@ export interface Problem {
 
 function addRun(total: Run, run: Readonly<Run> | undefined): void {
   if (!run) return;
-  const { timings, transfers, warnings: _, threads, ...choice } = run;
+  const { timings, transfers, warnings: _, notices: __, threads, ...choice } = run;
   // One booster on the GPU is enough to say that it was used.
   if (total.backend === "cpu") Object.assign(total, { fallbackReason: undefined }, choice);
   total.threads = Math.max(total.threads, threads);
@@ -63,17 +66,11 @@ function addRun(total: Run, run: Readonly<Run> | undefined): void {
   for (const name of Object.keys(transfers) as (keyof Transfers)[]) total.transfers[name] += transfers[name];
 }
 
-/** Trains with the job's backend, and counts the work in its run. A booster that is cut short is of no use to the caller. */
-export async function boostOn(
-  { settings, run }: Pick<Problem, "settings" | "run">,
-  table: Table,
-  options: BoosterOptions,
-): Promise<Model> {
-  const model = await trainBooster(Dataset.fromTable(table), {
-    ...pickOptions(runOptions, settings),
-    ...options,
-  }).catch((error: unknown) => {
-    throw error instanceof TrainingError ? new DawnwoodError(error.code, error.message, { cause: error.cause }) : error;
+/** Fits with the job's backend, and counts the work in its run. A booster that is cut short is of no use to the caller. */
+export async function boostOn({ settings, run }: Problem, preparer: Preparer, options: BoosterOptions): Promise<Model> {
+  const own = resolveOptions(boosterOptions, { ...pickOptions(runOptions, settings), ...options });
+  const model = await fitBooster(await prepareBooster(preparer, own), own).catch((error: unknown) => {
+    throw error instanceof TrainingError ? unpackError(packError(error), { cause: error.cause }) : error;
   });
   addRun(run, model.run);
   return model;
@@ -93,7 +90,7 @@ export function commonOptions({ settings, constant, monotone }: Problem): Booste
 
 /** A view that keeps every category and class of the table, so that all the models share their codes. */
 export function rowsOf(table: Table, rows: Uint32Array): Table {
-  return { ...selectRows(table, rows, table.targets[0].whole), partial: false };
+  return { ...selectRows(table, rows, table.targets[0].parent), partial: false };
 }
 
 function copied(cells: Cells): Cells {
@@ -107,51 +104,37 @@ function copied(cells: Cells): Cells {
 export async function prepareProblem(data: Dataset, settings: AutoSettings): Promise<Problem> {
   const given = tableOf(data);
   const { classWeights, missing, monotoneConstraints, interactionConstraints } = settings;
-  const { groups, times } = apartValues(given, settings);
-  const run = emptyRun();
-  // One small tree settles the task, and meets every fault of the data or the options in the caller's own terms.
-  const options = {
+  const { groups, times } = groupsAndTimes(given, settings);
+  const asBooster = resolveOptions(boosterOptions, {
     ...pickOptions(lossOptions, settings),
-    classWeights,
-    missing,
-    monotoneConstraints,
-    interactionConstraints,
-  };
-  const probe = await boostOn({ settings, run }, given, { ...options, nEstimators: 1, maxDepth: 1 });
-  const constant = { ...probe.definition, trees: [], needsDoubles: undefined };
-  const { classes, features, link, roles } = constant;
-  run.warnings.push(...unusedSideWarnings(given, Object.keys(roles ?? {})[0] as "queries" | "events" | undefined));
+    ...{ classWeights, missing, monotoneConstraints, interactionConstraints },
+  });
+  const prepared = await prepareBooster(singlePreparer(data), asBooster);
+  const job = boosterJob(prepared, asBooster);
+  const { objective } = job;
+  const outcomes = boosterOutcomes(prepared, objective, (length) => new Float64Array(length));
+  const constant = startingModel(prepared, job, () => objective.baseMargin(outcomes));
+  const run = emptyRun();
+  addNotices(run, ...unusedRoleNotices(given, familyOf(objective.name)?.needs));
 
-  const kept = weightedRows(given);
-  const rows = onlyRows({ ...given, kept: undefined }, kept);
+  const weighted = weightedRows(given);
+  const rows = onlyRows({ ...given, passthrough: undefined }, weighted);
   const narrowed = <T>(values: ArrayLike<T> | undefined): ArrayLike<T> | undefined =>
-    values && kept ? Array.from(kept, (row) => values[row]) : values;
-  const targets = rows.targets.map((target) => encodeTargets(target, classes, new Float64Array(rows.cells.rows)));
-  const weights = rowWeights(
-    { weights: rows.weights, weightless: new Set(classes) },
-    targets[0],
-    classes,
-    classWeights,
-  );
+    values && weighted ? Array.from(weighted, (row) => values[row]) : values;
+  const { targets, weights } = outcomes;
   const mean = meanWeight(weights);
   const table = {
-    ...asPartOf(rows, { quantities: !classes && link !== "labels", classes }),
+    ...asPartOf(rows, { quantities: prepared.task === "regression", classes: prepared.classes }),
     cells: copied(alignTable(rows, constant)),
     weights: weights && Float64Array.from(weights, (weight) => weight / mean),
-    features: withoutReadings(features),
+    features: withoutReadings(constant.features),
     named: true,
     partial: false,
   };
   return {
-    ...{ settings, constant, table, targets, run },
-    objective: createObjective(
-      settings.objective,
-      { ...settings, maxDeltaStep: undefined },
-      link === "labels" ? [0, 1] : classes,
-      targets.length,
-    ),
+    ...{ settings, constant, objective, table, targets, run },
     givenWeights: rows.weights,
-    monotone: monotoneDirections(monotoneConstraints, features),
+    monotone: job.rules.monotone,
     groups: narrowed(groups),
     time: narrowed(times),
     pacer: new Pacer(settings.signal),

@@ -1,5 +1,7 @@
 // Training with no tuning: try a few candidates on folds, weigh them, and fit those that count to all the rows.
 
+import { addNotices } from "../../backend/run.js";
+import { noticeAt } from "../../base/notices.js";
 import { sum } from "../../base/numeric/math.js";
 import type { Resolved } from "../../base/options.js";
 import { hash } from "../../base/random.js";
@@ -13,15 +15,15 @@ import type { Scores } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
 import { isRankingMetric } from "../../objective/metric.js";
 import type { Dataset } from "../../table/dataset.js";
-import { trapWarnings } from "../../table/diagnostics/leakage.js";
+import { holdoutNotices } from "../../table/diagnostics/leakage.js";
 import { encodeTargets } from "../../table/roles/targets.js";
 import type { Tree } from "../../tree/tree.js";
-import { keptOptions } from "../options.js";
+import { storedOptions } from "../options.js";
 import { blendWeights, interleaveRounds, scaledTree, weightedSum } from "./blend.js";
 import { Fitting, heldRows, refit, type Tried, tryOnFolds } from "./candidate.js";
 import { chooseFolds } from "./folds.js";
 import { fitIntervals, hasIntervals } from "./intervals.js";
-import { autoModelOptions, type autoOptions, HELD_OUT } from "./options.js";
+import { autoModelOptions, type autoOptions } from "./options.js";
 import type { Plan } from "./plan.js";
 import { planFor } from "./plan.js";
 import type { Problem } from "./problem.js";
@@ -63,11 +65,11 @@ async function refitAll(
   onFit: () => void,
 ): Promise<Pick<Definition, "trees" | "baseMargin" | "needsDoubles">> {
   const { constant } = problem;
-  const whole = Fitting.ofAll(problem, terms);
+  const allRows = Fitting.ofAll(problem, terms);
   const [boosters, bases, joined]: [Tree[][], (readonly number[])[], Set<number>] = [[], [], new Set()];
   for (const [index, own] of tried.entries()) {
     const { options, additive } = own.candidate;
-    const booster = options && weights[index] > 0 ? await refit(problem, own, whole, plan.finer) : constant;
+    const booster = options && weights[index] > 0 ? await refit(problem, own, allRows, plan.finer) : constant;
     boosters.push(
       booster.trees.map((tree) => scaledTree(tree, weights[index], booster.options.learningRate as number)),
     );
@@ -77,7 +79,7 @@ async function refitAll(
   }
   const share = sum(weights.filter((_, index) => tried[index].candidate.additive));
   const first =
-    share > 0 ? additiveTrees(problem, terms, await whole.additive()).map((tree) => scaledTree(tree, share)) : [];
+    share > 0 ? additiveTrees(problem, terms, await allRows.additive()).map((tree) => scaledTree(tree, share)) : [];
   for (const { feature, bins } of share > 0 ? terms : []) if (bins?.joined?.length) joined.add(feature);
   return {
     trees: first.concat(interleaveRounds(boosters, constant.treesPerRound)),
@@ -117,15 +119,16 @@ async function select(problem: Problem): Promise<Definition> {
   const intervals = hasIntervals(problem) ? await fitIntervals(problem, held, margins) : undefined;
   if (hasIntervals(problem)) onFit();
 
-  const { scores, baseline, warnings } = judge(
+  const { scores, baseline, notices } = judge(
     constant,
     rowsOf({ ...table, weights: problem.givenWeights }, held),
     margins,
   );
   const drawn = !problem.groups && !problem.time;
-  run.warnings.push(
-    ...trapWarnings({ ...table, features: constant.features }, constant.classes !== undefined, drawn),
-    ...warnings.map((text) => HELD_OUT + text),
+  addNotices(
+    run,
+    ...holdoutNotices({ ...table, features: constant.features }, constant.classes !== undefined, drawn),
+    ...notices.map((own) => noticeAt("Out of fold: ", own)),
   );
   const scoreOf = (own: Float64Array): number => (isRankingMetric(objective.metric) ? 1 - lossOf(own) : lossOf(own));
   const candidates = tried.map(({ candidate: { name }, rounds }, i) => ({
@@ -148,7 +151,7 @@ async function select(problem: Problem): Promise<Definition> {
       candidates,
     },
     intervals,
-    options: keptOptions(autoModelOptions, { ...settings, objective: objective.name }),
+    options: storedOptions(autoModelOptions, { ...settings, objective: objective.name }),
     metadata: { ...settings.metadata },
   };
 }

@@ -1,6 +1,6 @@
 import { clamp, sum } from "../../base/numeric/math.js";
 import type { FeatureBins } from "../../binning/edges.js";
-import { binOf, chooseBins } from "../../binning/edges.js";
+import { binOf, binsOfSorted } from "../../binning/edges.js";
 import { weightedMean } from "../../metrics/losses.js";
 import { columnOf } from "../../table/storage/cells.js";
 import type { CalendarPart } from "./calendar.js";
@@ -45,7 +45,7 @@ function standardized(sums: Float64Array, counts: Float64Array, levels: number):
 /** A straight line in the value, and Legendre's polynomials in its rank, of which the wigglier are the smaller. */
 function numberTerm(feature: number, values: Float64Array): Term {
   const step = Math.ceil(values.length / MOST_SORTED);
-  const bins = chooseBins(
+  const bins = binsOfSorted(
     values.filter((value, row) => row % step === 0 && !Number.isNaN(value)).sort(),
     MOST_BINS,
     step > 1,

@@ -4,7 +4,7 @@ import { refuse } from "../../base/errors.js";
 import { resolveOptions } from "../../base/options.js";
 import type { Model } from "../../model/model.js";
 import { type Dataset, tableOf } from "../../table/dataset.js";
-import { apartValues } from "../../table/roles/passthrough.js";
+import { groupsAndTimes } from "../../table/roles/passthrough.js";
 import { trainInWorker } from "../page-worker/page.js";
 import { type AutoOptions, autoOptions } from "./options.js";
 import { selectModel } from "./select.js";
@@ -15,7 +15,7 @@ const NOMINAL_ROUNDS = 2000;
 export async function trainAuto(data: Dataset, options?: AutoOptions): Promise<Model> {
   const settings = resolveOptions(autoOptions, options);
   refuse(typeof data === "function", "A stream of batches", "trainAuto, which needs a Dataset");
-  const { groups, times } = apartValues(tableOf(data), settings);
+  const { groups, times } = groupsAndTimes(tableOf(data), settings);
   const plain = { ...options, groups, time: times && Array.from(times) };
   const remote = await trainInWorker("auto", data, plain, NOMINAL_ROUNDS);
   return remote ?? selectModel(data, settings);

@@ -1,31 +1,24 @@
 // One round of boosting: for each output, gradients, a sample, a tree and an update.
 
 import type { Backend, RootAnswer, TreeStart } from "../../backend/contract.js";
-import type { RowState } from "../../backend/workload.js";
 import { invalidData } from "../../base/errors.js";
 import { range } from "../../base/numeric/math.js";
 import { hash, Purpose, shuffle } from "../../base/random.js";
 import { toTree } from "../../grow/assemble.js";
 import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
 import { Requests, searchesRows } from "../../grow/requests.js";
-import type { HostGradients, Objective } from "../../objective/objective.js";
 import type { Node } from "../../split/node.js";
-import type { GrowthRules, TrainingTable } from "../../split/rules.js";
+import type { TrainingTable } from "../../split/rules.js";
 import { spreadOfRound } from "../../split/thresholds.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Pool } from "../../wasm/pool.js";
+import type { BoosterJob } from "./job.js";
 import { averageLeafWeights, refitLeaves } from "./leaves.js";
-import type { BoosterSettings } from "./options.js";
+import type { OpenRows } from "./rows.js";
 import { shareOf } from "./rules.js";
 
 /** XGBoost's least gain. It is scaled down for a tree that could not gain 1 in all, so that tiny targets train. */
 const LEAST_GAIN = 1e-6;
-
-export interface BoosterJob {
-  readonly settings: BoosterSettings;
-  readonly objective: Objective;
-  readonly rules: GrowthRules;
-}
 
 /** Trees that are to grow side by side. */
 interface TreeGroup {
@@ -41,30 +34,30 @@ export class Booster {
   private readonly growers: BackendGrowers;
   private readonly searchesRows: boolean;
   private readonly allFeatures: readonly number[];
-  /** For each output, the gradients that the host took. */
-  private readonly records?: readonly Float32Array[];
+  private readonly training: TrainingTable;
+  /** Whether a backend may leave out the features that cannot hold a node's best split. */
+  private readonly bounding: boolean;
+  private readonly hostGradients: OpenRows["hostGradients"];
   private lastGroup?: TreeGroup;
 
-  /** With `bounding`, a backend may leave out the features that cannot hold a node's best split. */
   constructor(
     pool: Pool,
     private readonly job: BoosterJob,
-    private readonly training: TrainingTable,
-    state: Pick<RowState, "margins">,
-    private readonly bounding: boolean,
-    private readonly gradients: HostGradients | undefined,
+    { training, workload, hostGradients }: OpenRows,
   ) {
     const { rules } = job;
     this.growers = new BackendGrowers(pool, training, rules, 0);
     this.searchesRows = searchesRows(rules, training);
     this.allFeatures = range(rules.featureCount);
-    if (gradients) this.records = state.margins.map(({ length }) => pool.heap.newSingles(2 * length));
+    this.training = training;
+    this.bounding = workload.gain !== undefined;
+    this.hostGradients = hostGradients;
   }
 
   /** The round's trees, which the backend has added, or nothing if canaries blocked every root. */
   async round(backend: Backend, round: number): Promise<Tree[] | undefined> {
     const { objective } = this.job;
-    if (this.records) this.gradients?.(await backend.readMargins(), this.records);
+    this.hostGradients?.compute(await backend.readMargins(), this.hostGradients.records);
     const trees: Tree[] = [];
     let blocked = true;
     while (trees.length < objective.outputs) {
@@ -82,7 +75,7 @@ export class Booster {
 
   /** What `round` will start first, if that can be known before its margins have been read. */
   firstStarts(backend: Backend, round: number): readonly TreeStart[] | undefined {
-    return this.records ? undefined : this.groupFrom(backend, round, 0).starts;
+    return this.hostGradients ? undefined : this.groupFrom(backend, round, 0).starts;
   }
 
   private groupFrom({ treesAtOnce }: Backend, round: number, firstOutput: number): TreeGroup {
@@ -101,7 +94,7 @@ export class Booster {
     const sampleKey = hash(roundKey, Purpose.Rows);
     const starts = plans.map(({ requests }, tree): TreeStart => {
       const output = firstOutput + tree;
-      const records = this.records?.[output];
+      const records = this.hostGradients?.records[output];
       return { tree, round, output, sampleKey, records, columns: requests.columns, request: requests.ofRoot() };
     });
     this.lastGroup = { starts, plans };

@@ -6,13 +6,13 @@ import { node } from "../../base/platform.js";
 import type { Definition } from "../../model/definition.js";
 import { checkVersion, decodeModel, modelText } from "../../model/format.js";
 import { type Dataset, tableOf } from "../../table/dataset.js";
-import type { Sides } from "../../table/roles/meta-columns.js";
-import { sideColumns } from "../../table/roles/meta-columns.js";
+import type { MetaColumns } from "../../table/roles/meta-columns.js";
+import { listMetaColumns } from "../../table/roles/meta-columns.js";
 import type { Schema } from "../../table/schema/schema.js";
 import { type Feature, withoutReadings } from "../../table/schema/schema.js";
 import type { Target } from "../../table/storage/columns.js";
 import type { Table } from "../../table/table.js";
-import type { TrainingRows } from "../prepare/rows.js";
+import type { TrainingRows } from "../source/source.js";
 import type { BoosterSettings } from "./options.js";
 
 const FORMAT = "dawnwood-checkpoint";
@@ -43,7 +43,7 @@ async function fingerprintOf(start: Definition, addRows: (hash: Hash) => Promise
 export async function hashRows(
   hash: Hash,
   start: Definition,
-  data: Pick<TrainingRows, "forEachBatch" | "targets" | "weights"> & Sides,
+  data: Pick<TrainingRows, "forEachBatch" | "targets" | "weights"> & MetaColumns,
   validation: readonly Dataset[],
 ): Promise<void> {
   const chunk = new Float64Array(Math.max(CHUNK_CELLS, 2 * start.features.length));
@@ -63,8 +63,8 @@ export async function hashRows(
   const tables = validation.map(tableOf);
   for (const { cells } of tables) await addCells(cells);
   // Queries count only where they are read, since earlier releases passed over those of a LibSVM file.
-  const sides = (table: Sides): Target[] =>
-    sideColumns({ ...table, queries: start.roles?.queries === undefined ? undefined : table.queries });
+  const sides = (table: MetaColumns): Target[] =>
+    listMetaColumns({ ...table, queries: start.roles?.queries === undefined ? undefined : table.queries });
   const columns = [data, ...tables].flatMap((table) => [
     ...table.targets,
     { values: table.weights ?? [] },
@@ -141,7 +141,7 @@ export class Checkpoint {
     if (saved && saved.fingerprint !== fingerprint) {
       throw new DawnwoodError(
         "INVALID_OPTION",
-        `The checkpoint "${path}" is from a run with other data or options. Delete it, or name another file. If it is from 0.1.0, see "Upgrading" in the manual's page on formats.`,
+        `The checkpoint "${path}" is from a run with other data or options. Delete it, or name another file. If it is from 0.1.0, see "Upgrading" under 0.2.0 in the changelog.`,
       );
     }
     return new Checkpoint(path, {

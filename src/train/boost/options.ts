@@ -27,7 +27,7 @@ import { Model } from "../../model/model.js";
 import type { RankingMetric } from "../../objective/metric.js";
 import { CLASS_METRICS, HOST_METRICS, isRankingMetric, VALUE_METRICS } from "../../objective/metric.js";
 import { Dataset } from "../../table/dataset.js";
-import { DistantDataset } from "../../table/distributed-dataset.js";
+import { DistributedDataset } from "../../table/distributed-dataset.js";
 import { MAX_CLASSES } from "../../table/schema/schema.js";
 import type { Matrix } from "../../table/storage/cells.js";
 import { canaryFilter, jobOptions, maxBins, problemOptions, strategyOptions } from "../options.js";
@@ -49,9 +49,9 @@ export type MetricFunction = (
 ) => number;
 
 const direction = number("-1, 0 or 1", (value) => value === -1 || value === 0 || value === 1);
-const dataset = domain<Dataset | DistantDataset>(
+const dataset = domain<Dataset | DistributedDataset>(
   "a Dataset",
-  (value) => value instanceof Dataset || value instanceof DistantDataset,
+  (value) => value instanceof Dataset || value instanceof DistributedDataset,
 );
 const isRising = (levels: readonly number[]): boolean =>
   levels.length > 0 && levels.length <= MAX_CLASSES && levels.every((level, i) => i === 0 || level > levels[i - 1]);

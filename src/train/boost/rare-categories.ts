@@ -1,9 +1,13 @@
 // Finds the rare categories whose strong effect the category guards kept a booster from learning.
 
 import type { RowState } from "../../backend/workload.js";
-import { show } from "../../base/errors.js";
-import { sum } from "../../base/numeric/math.js";
+import type { Notice } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
+import type { Collective } from "../../base/numeric/collective.js";
+import { globalFirst } from "../../base/numeric/collective.js";
+import { range, sum } from "../../base/numeric/math.js";
 import { uniform } from "../../base/random.js";
+import { asColumn, asOption, show, words } from "../../base/wording.js";
 import type { Binned } from "../../binning/bin-rows.js";
 import { binColumn } from "../../binning/table.js";
 import type { Definition } from "../../model/definition.js";
@@ -19,27 +23,32 @@ const SIGNIFICANT = 30;
 
 /** Weighted sums of what is left of some rows' targets, and of the targets themselves. */
 class Errors {
-  rows = 0;
-  weight = 0;
-  private readonly sums = [0, 0];
-  private readonly squares = [0, 0];
+  static readonly SIZE = 6;
+
+  /** The rows, their weight, the two sums and the two sums of squares. Those of shards add. */
+  constructor(private readonly totals: Float64Array) {}
+
+  get rows(): number {
+    return this.totals[0];
+  }
 
   add(error: number, target: number, weight: number): void {
-    this.rows += Number(weight > 0);
-    this.weight += weight;
-    this.sums[0] += weight * error;
-    this.sums[1] += weight * target;
-    this.squares[0] += weight * error * error;
-    this.squares[1] += weight * target * target;
+    const { totals } = this;
+    totals[0] += Number(weight > 0);
+    totals[1] += weight;
+    totals[2] += weight * error;
+    totals[3] += weight * target;
+    totals[4] += weight * error * error;
+    totals[5] += weight * target * target;
   }
 
   /** Of the errors (0) or the targets (1). */
   mean(which: number): number {
-    return this.sums[which] / this.weight;
+    return this.totals[2 + which] / this.totals[1];
   }
 
   variance(which: number): number {
-    return Math.max(0, this.squares[which] / this.weight - this.mean(which) ** 2);
+    return Math.max(0, this.totals[4 + which] / this.totals[1] - this.mean(which) ** 2);
   }
 }
 
@@ -89,11 +98,14 @@ export class RareCategories {
   private constructor(
     private readonly features: ReadonlyMap<number, ReadonlyMap<number, readonly number[]>>,
     private readonly state: RowState,
+    private readonly collective: Collective | undefined,
   ) {}
 
-  static find(bins: Binned, state: RowState, rules: GrowthRules): RareCategories | undefined {
+  /** The shards of a table all call this together, and then `notices`. */
+  static find(bins: Binned, state: RowState, rules: GrowthRules, collective?: Collective): RareCategories | undefined {
     const { weights } = state;
-    const least = Math.max(rules.minCategoryRows, rules.minCategorySideRows) * meanWeight(weights) * (1 - 1e-4);
+    const least =
+      Math.max(rules.minCategoryRows, rules.minCategorySideRows) * meanWeight(weights, collective) * (1 - 1e-4);
     const features = new Map<number, Map<number, number[]>>();
     for (const [feature, { categorical, edges }] of bins.table.features.slice(0, rules.featureCount).entries()) {
       if (!categorical || !isGuarded(edges.length) || least === 0 || rules.treeType !== "cart") continue;
@@ -101,6 +113,7 @@ export class RareCategories {
       forEachBin(bins, feature, (own, first, count) => {
         for (let row = 0; row < count; row++) totals[own[row]] += weights ? weights[first + row] : 1;
       });
+      if (collective) totals.set(collective.add(totals));
       totals[0] = Infinity;
       const rows = new Map(
         Array.from(totals.keys()).flatMap((bin): [number, number[]][] =>
@@ -113,52 +126,61 @@ export class RareCategories {
       });
       features.set(feature, rows);
     }
-    return features.size > 0 ? new RareCategories(features, state) : undefined;
+    return features.size > 0 ? new RareCategories(features, state, collective) : undefined;
   }
 
-  /** What is left of each output's target, over some rows. */
-  private errorsOf({ link, classes }: Definition, margins: readonly Float64Array[], rows: readonly number[]): Errors[] {
-    const {
-      targets: [targets],
-      weights,
-    } = this.state;
-    const outputs = margins.length;
-    const errors = margins.map(() => new Errors());
-    const own = new Float64Array(rows.length * outputs);
-    for (let i = 0; i < own.length; i++) own[i] = margins[i % outputs][rows[Math.floor(i / outputs)]];
-    const values = applyLink(link, own, outputs);
-    // Of two classes, the one output is the second's.
-    const width = values.length / rows.length;
-    for (const [i, row] of rows.entries()) {
-      for (let output = 0, at = width - outputs; output < outputs; output++, at++) {
-        const target = classes ? Number(targets[row] === at) : targets[row];
-        errors[output].add(
-          target - values[i * width + at],
-          classes ? target : target - targets[0],
-          weights ? weights[row] : 1,
-        );
+  /** For each group of rows, what is left of each output's target. */
+  private errorsOf(
+    { link, classes }: Definition,
+    margins: readonly Float64Array[],
+    groups: readonly (readonly number[])[],
+  ): Errors[][] {
+    const { collective } = this;
+    const [[targets], weights, outputs] = [this.state.targets, this.state.weights, margins.length];
+    const totals = new Float64Array(groups.length * outputs * Errors.SIZE);
+    const errors = groups.map((_, group) =>
+      range(outputs).map((output) => new Errors(totals.subarray((group * outputs + output) * Errors.SIZE))),
+    );
+    const origin = classes ? 0 : globalFirst({ collective }, targets);
+    for (const [group, rows] of groups.entries()) {
+      const own = new Float64Array(rows.length * outputs);
+      for (let i = 0; i < own.length; i++) own[i] = margins[i % outputs][rows[Math.floor(i / outputs)]];
+      const values = applyLink(link, own, outputs);
+      // Of two classes, the one output is the second's.
+      const width = values.length / rows.length;
+      for (const [i, row] of rows.entries()) {
+        for (let output = 0, at = width - outputs; output < outputs; output++, at++) {
+          const target = classes ? Number(targets[row] === at) : targets[row];
+          errors[group][output].add(target - values[i * width + at], target - origin, weights ? weights[row] : 1);
+        }
       }
     }
+    if (collective) totals.set(collective.add(totals));
     return errors;
   }
 
   /** `margins` are the rows' after `rounds` rounds. */
-  warnings(model: Definition, margins: readonly Float64Array[], learningRate: number, rounds: number): string[] {
-    const { length } = this.state.targets[0];
+  notices(model: Definition, margins: readonly Float64Array[], learningRate: number, rounds: number): Notice[] {
+    const { firstRow, rows: length } = this.collective ?? { firstRow: 0, rows: margins[0].length };
     const count = Math.min(length, SAMPLE_ROWS);
-    const sample = Array.from({ length: count }, (_, i) => Math.floor(((i + uniform(0, i)) * length) / count));
-    const all = this.errorsOf(model, margins, sample);
+    const sample = range(count)
+      .map((i) => Math.floor(((i + uniform(0, i)) * length) / count) - firstRow)
+      .filter((row) => row >= 0 && row < margins[0].length);
+    const [all] = this.errorsOf(model, margins, [sample]);
     const ideal = Math.max(0, 1 - learningRate) ** rounds;
     return [...this.features].flatMap(([feature, groups]) => {
-      const errors = [...groups].map(([bin, rows]) => [bin, this.errorsOf(model, margins, rows)] as const);
+      const [bins, errors] = [[...groups.keys()], this.errorsOf(model, margins, [...groups.values()])];
       const bin = all
-        .map((whole, output) =>
-          missedCategory(new Map(errors.map(([own, list]) => [own, list[output]])), whole, length, ideal),
+        .map((overall, output) =>
+          missedCategory(new Map(errors.map((list, i) => [bins[i], list[output]])), overall, length, ideal),
         )
         .find((own) => own !== undefined);
       if (bin === undefined) return [];
       const { name, categories = [] } = model.features[feature];
-      return `Column ${show(name)}: rare categories such as ${show(categories[bin - 1])} bear strongly on the target, but have too few rows to be split off. Lower "minCategorySideRows" and "minCategoryRows".`;
+      return notice(
+        "RARE_CATEGORIES",
+        words`Column ${asColumn(name)}: rare categories such as ${show(categories[bin - 1])} bear strongly on the target, but have too few rows to be split off. Lower ${asOption("minCategorySideRows")} and ${asOption("minCategoryRows")}.`,
+      );
     });
   }
 }

@@ -1,6 +1,7 @@
 // A booster's options as growth rules.
 
-import { invalidOption, refuse, show } from "../../base/errors.js";
+import { invalidOption, refuse } from "../../base/errors.js";
+import { asOption, show, words } from "../../base/wording.js";
 import type { Objective } from "../../objective/objective.js";
 import type { GrowthRules } from "../../split/rules.js";
 import { type Feature, findColumn } from "../../table/schema/schema.js";
@@ -16,16 +17,16 @@ export function monotoneDirections(
   features: readonly Feature[],
 ): number[] {
   const names = features.map(({ name }) => name);
-  const role = 'Option "monotoneConstraints"';
+  const role = words`Option ${asOption("monotoneConstraints")}`;
   if (Array.isArray(given) && given.length !== names.length) {
-    throw invalidOption(`${role} has ${given.length} items, but there are ${names.length} features.`);
+    throw invalidOption(words`${role} has ${given.length} items, but there are ${names.length} features.`);
   }
   const directions = names.map(() => 0);
   for (const [key, direction] of Object.entries(given)) {
     const isIndex = Array.isArray(given) || (/^\d+$/.test(key) && !names.includes(key));
     const feature = findColumn(names, isIndex ? Number(key) : key, role);
     if (direction !== 0 && features[feature].categories) {
-      throw invalidOption(`${role}: the categories of ${show(names[feature])} have no order.`);
+      throw invalidOption(words`${role}: the categories of ${show(names[feature])} have no order.`);
     }
     directions[feature] = direction;
   }
@@ -53,7 +54,7 @@ export function boosterRules(
   const { missingNodeTreatment: treatment, allowMissingSplits, forceChildrenToBoundParent: boundParent } = settings;
   const names = features.map(({ name }) => name);
   const find = (role: string, keys: readonly (string | number)[]): number[] =>
-    keys.map((key) => findColumn(names, key, `Option "${role}"`));
+    keys.map((key) => findColumn(names, key, words`Option ${asOption(role)}`));
   const terminal = find("terminateMissingFeatures", settings.terminateMissingFeatures ?? []);
   refuse(
     objective.refit !== undefined && (treatment !== "none" || boundParent),
@@ -61,7 +62,7 @@ export function boosterRules(
     "missingNodeTreatment or forceChildrenToBoundParent",
   );
   if (settings.sampleMethod === "goss" && settings.topRate + settings.otherRate > 1) {
-    throw invalidOption('Options "topRate" and "otherRate" must add up to at most 1.');
+    throw invalidOption(words`Options ${asOption("topRate")} and ${asOption("otherRate")} must add up to at most 1.`);
   }
   const weight = treatment === "none" ? "own" : treatment === "assignToParent" ? "parent" : "average";
   const rules: GrowthRules = {

@@ -2,9 +2,12 @@
 
 import { evaluateOnCpu, repeatRow, sumLossesOnCpu } from "../../backend/evaluate.js";
 import type { ValidationRows } from "../../backend/workload.js";
-import { invalidData, show } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
+import type { Warn } from "../../base/notices.js";
+import { notice } from "../../base/notices.js";
 import { totalWeight, valueOfLimbs } from "../../base/numeric/exact-sum.js";
 import { addInto } from "../../base/numeric/math.js";
+import { asColumn, show, words } from "../../base/wording.js";
 import { squaredLogError } from "../../metrics/losses.js";
 import { areaOfScores, areaUnderRoc } from "../../metrics/roc.js";
 import type { Definition } from "../../model/definition.js";
@@ -56,16 +59,13 @@ function knownRows(
 }
 
 /** `weight` is that of the rows that are scored, and `strays` are the classes of the others. */
-export function checkScored(
-  { targetNames }: Definition,
-  weight: number,
-  strays: readonly Label[],
-  warn: (message: string) => void,
-): void {
+export function checkScored({ targetNames }: Definition, weight: number, strays: readonly Label[], warn: Warn): void {
   const lack = `the model has no class ${strays.slice(0, 5).map(show).join(" or ")}`;
   if (!hasWeight(weight))
-    throw invalidData(strays.length > 0 ? `Column ${show(targetNames[0])}: ${lack}.` : "Every row's weight is 0.");
-  if (strays.length > 0) warn(`${lack}, so those rows are not scored.`);
+    throw invalidData(
+      strays.length > 0 ? words`Column ${asColumn(targetNames[0])}: ${lack}.` : "Every row's weight is 0.",
+    );
+  if (strays.length > 0) warn(notice("UNKNOWN_CLASS", `${lack}, so those rows are not scored.`));
 }
 
 /** The metric, if a backend can sum it. */
@@ -139,7 +139,7 @@ export function prepareSet(
   data: Dataset,
   model: Definition,
   metric: Metric,
-  warn: (message: string) => void,
+  warn: Warn,
 ): { rows: ValidationRows; score: SetScore } {
   const outcomes = setOutcomes(tableOf(data), model, metric);
   checkScored(model, totalWeight(data.rows, outcomes.weights), outcomes.strays, warn);

@@ -1,6 +1,9 @@
 // Scores validation sets after each round, and decides when to stop.
 
-import { DawnwoodError, invalidData, invalidOption, show } from "../../base/errors.js";
+import { DawnwoodError, errorAt, invalidData, invalidOption } from "../../base/errors.js";
+import type { Warn } from "../../base/notices.js";
+import { noticeAt } from "../../base/notices.js";
+import { show } from "../../base/wording.js";
 import type { Definition } from "../../model/definition.js";
 import { levelsOf, metricsFor } from "../../model/scorers.js";
 import { isRankingMetric, type MetricName, type SummedMetric } from "../../objective/metric.js";
@@ -42,7 +45,7 @@ export class Validation {
     private readonly settings: BoosterSettings,
     private readonly model: Definition,
     defaultMetric: MetricName,
-    private readonly warnings: string[],
+    private readonly warn: Warn,
   ) {
     this.metric = settings.metric ?? defaultMetric;
     if (typeof this.metric === "string") checkMetric(this.metric, model);
@@ -58,14 +61,14 @@ export class Validation {
   }
 
   /** Adds the next set. What `prepare` warns of or throws is given the set's number. */
-  add<T extends { score: SetScore }>(prepare: (warn: (message: string) => void) => T): T {
-    const placed = (message: string): string => `Validation set ${this.sets.length}: ${message}`;
+  add<T extends { score: SetScore }>(prepare: (warn: Warn) => T): T {
+    const place = `Validation set ${this.sets.length}: `;
     try {
-      const set = prepare((message) => this.warnings.push(placed(message)));
+      const set = prepare((warning) => this.warn(noticeAt(place, warning)));
       this.sets.push({ score: set.score, scores: [] });
       return set;
     } catch (error) {
-      throw error instanceof DawnwoodError ? new DawnwoodError(error.code, placed(error.message)) : error;
+      throw error instanceof DawnwoodError ? errorAt(place, error) : error;
     }
   }
 

@@ -1,8 +1,8 @@
 // A booster's job, as a backend is told of it.
 
-import { gradientSampling, lastKeptAt, uniformSampling } from "../../backend/sampling.js";
+import { gradientSampling, highestDrawAt, uniformSampling } from "../../backend/sampling.js";
 import type { RowState, Workload } from "../../backend/workload.js";
-import { wholeWeightShift } from "../../base/numeric/quantile.js";
+import { integerWeightShift } from "../../base/numeric/quantile.js";
 import { gainRules, searchesRows, treeLimits } from "../../grow/requests.js";
 import { lossFor } from "../../objective/families.js";
 import type { SummedMetric } from "../../objective/metric.js";
@@ -10,7 +10,7 @@ import type { Outcomes } from "../../objective/objective.js";
 import type { GrowthRules, TrainingTable } from "../../split/rules.js";
 import type { Channels } from "../../wasm/records.js";
 import { denseChannels } from "../../wasm/records.js";
-import type { BoosterJob } from "./booster.js";
+import type { BoosterJob } from "./job.js";
 import { shareOf } from "./rules.js";
 
 export function boosterChannels({ minSamplesLeaf, minSamplesSplit }: GrowthRules): Channels {
@@ -26,14 +26,14 @@ export function boosterWorkload(
 ): Workload {
   const { sampleMethod, subsample, topRate, otherRate } = settings;
   const { outputs, refit } = objective;
-  const { whole } = outcomes;
+  const { collective } = outcomes;
   const rows = outcomes.targets[0].length;
   const loss = lossFor(objective, { ...outcomes, weights });
   const { queries } = outcomes;
-  // A ranking loss draws whole queries itself.
+  // A ranking loss draws entire queries itself.
   const drawn = queries && {
     longestQuery: queries.reduce((most, end, i) => Math.max(most, i > 0 ? end - queries[i - 1] : 0), 0),
-    lastKept: lastKeptAt(subsample),
+    highestDraw: highestDrawAt(subsample),
   };
   return {
     layout: training.table,
@@ -46,13 +46,16 @@ export function boosterWorkload(
     sampling: queries
       ? undefined
       : sampleMethod === "goss"
-        ? gradientSampling(whole?.rows ?? rows, topRate, otherRate)
+        ? gradientSampling(collective?.rows ?? rows, topRate, otherRate)
         : uniformSampling(subsample),
     gain: gainRules(rules, training, shareOf(rules.featureCount, settings.colsampleByTree), settings.gamma),
-    origin: whole?.firstRow,
+    origin: collective?.firstRow,
     // A shard cannot tell from its own sums which features lead.
-    ...(whole && { gain: undefined, mostTrees: 1 }),
+    ...(collective && { gain: undefined, mostTrees: 1 }),
     metric,
-    refit: refit === undefined ? undefined : { levels: refit, weightShift: wholeWeightShift({ weights, whole }, rows) },
+    refit:
+      refit === undefined
+        ? undefined
+        : { levels: refit, weightShift: integerWeightShift({ weights, collective }, rows) },
   };
 }

@@ -4,7 +4,7 @@ import { sum } from "../../base/numeric/math.js";
 import { errorRate, rSquared } from "../../metrics/losses.js";
 import { type Definition, ensembleOf, type OutOfBag } from "../../model/definition.js";
 import type { Pool } from "../../wasm/pool.js";
-import type { TrainingRows } from "../prepare/rows.js";
+import type { TrainingRows } from "../source/source.js";
 import { drawRows, type ForestInputs } from "./tree-trainer.js";
 
 /** Accuracy, or R² averaged over targets, when each row is predicted by the trees that did not draw it. */

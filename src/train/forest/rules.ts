@@ -2,6 +2,7 @@
 
 import { invalidOption, refuse } from "../../base/errors.js";
 import { exponentOf } from "../../base/numeric/math.js";
+import { asOption, words } from "../../base/wording.js";
 import type { Task } from "../../objective/link.js";
 import type { GrowthRules } from "../../split/rules.js";
 import { checkRules, strategyRules } from "../strategy.js";
@@ -49,7 +50,7 @@ function featuresPerNode({ maxFeatures }: SettledSettings, count: number): numbe
   if (typeof maxFeatures === "string")
     return { sqrt: Math.sqrt(count), log2: exponentOf(count), third: count / 3, all: count }[maxFeatures];
   if (maxFeatures > count)
-    throw invalidOption(`Option "maxFeatures" is ${maxFeatures}, but there are ${count} features.`);
+    throw invalidOption(words`Option ${asOption("maxFeatures")} is ${maxFeatures}, but there are ${count} features.`);
   return maxFeatures < 1 ? maxFeatures * count + 1e-9 : maxFeatures;
 }
 

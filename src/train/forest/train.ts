@@ -1,207 +1,38 @@
-// Random forests and single trees, from a caller's data to a model. A single tree is a forest of one that sees all.
+// Random forests and single trees, from a caller's data to a model.
 
-import { Engine } from "../../backend/engine.js";
-import { Scheduler } from "../../backend/scheduler.js";
-import { refuse } from "../../base/errors.js";
-import { quantileOfRows } from "../../base/numeric/quantile.js";
 import { resolveOptions } from "../../base/options.js";
-import { binRows, checkRowCount } from "../../binning/bin-rows.js";
-import { binOf } from "../../binning/edges.js";
-import { binColumn, binCount } from "../../binning/table.js";
-import { BackendGrowers } from "../../grow/grower.js";
-import { checkOptimalSize } from "../../grow/optimal-size.js";
-import { treeLimits } from "../../grow/requests.js";
-import type { Definition } from "../../model/definition.js";
-import { Model } from "../../model/model.js";
-import type { GrowthRules } from "../../split/rules.js";
+import type { Model } from "../../model/model.js";
 import type { Batches, Dataset } from "../../table/dataset.js";
-import { meanWeight } from "../../table/roles/weights.js";
-import type { Label } from "../../table/schema/schema.js";
-import { forEachCell } from "../../table/storage/cells.js";
-import type { Tree } from "../../tree/tree.js";
-import type { Pool } from "../../wasm/pool.js";
-import { classChannels, denseChannels } from "../../wasm/records.js";
-import { fitForestToSingles } from "../float32.js";
-import { keepingProgress } from "../interrupted.js";
-import { keptOptions } from "../options.js";
-import { trainInWorker } from "../page-worker/page.js";
-import { rowWeights, settleTask, trainingClasses, trainingTargets, unusedSideWarnings } from "../prepare/problem.js";
-import { type TrainingRows, trainingRows } from "../prepare/rows.js";
-import { sparseShare, trainingCost } from "../strategy.js";
-import { limitWarnings } from "../underfitting.js";
-import {
-  type ForestOptions,
-  type ForestSettings,
-  forestModelOptions,
-  forestOptions,
-  type TreeOptions,
-  treeModelOptions,
-  treeOptions,
-} from "./options.js";
-import { scoreOutOfBag } from "./out-of-bag.js";
-import { impliedTask, type SettledSettings, settle, treeRules } from "./rules.js";
-import { type ForestInputs, forestScript, TreeTrainer, trainingTableOf } from "./tree-trainer.js";
+import type { Learner } from "../learner.js";
+import { runLearner } from "../learner.js";
+import { commonPreparation } from "../prepare/prepare.js";
+import { fitForest } from "./fit.js";
+import type { ForestOptions, ForestSettings, TreeOptions } from "./options.js";
+import { forestOptions, treeOptions } from "./options.js";
+import { impliedTask } from "./rules.js";
 
-const LEAST_BACKEND_ROWS = 1024;
-
-/** Trains a random forest. */
-export async function trainForest(data: Dataset | Batches, options?: ForestOptions): Promise<Model> {
-  const settings = resolveOptions(forestOptions, options);
-  return (await trainInWorker("forest", data, options, settings.nEstimators)) ?? train(data, settings, "forest");
-}
-
-/** Trains one decision tree. */
-export async function trainTree(data: Dataset | Batches, options?: TreeOptions): Promise<Model> {
-  const whole = { nEstimators: 1, bootstrap: false, sampleFraction: 1, voting: "average", outOfBag: false } as const;
-  const settings = { ...resolveOptions(treeOptions, options), ...whole };
-  return (await trainInWorker("tree", data, options, 1)) ?? train(data, settings, "tree");
-}
-
-/** The greatest value in each bin, for the features whose bins hold several. */
-async function findBinTops(
-  pool: Pool,
-  data: TrainingRows,
-  table: ForestInputs["table"],
-): Promise<ForestInputs["binTops"]> {
-  const tops = table.features.map(({ exact, edges }) => (exact ? undefined : edges.slice()));
-  if (!tops.some(Boolean)) return tops;
-  const columns = tops.map((top, feature) => (top && !table.sparse ? binColumn(table, feature) : undefined));
-  await data.forEachBatch((cells, firstRow) =>
-    forEachCell(cells, pool.pacer, (feature, value, row) => {
-      const top = tops[feature];
-      if (!top) return;
-      const bin =
-        row < 0 || !columns[feature] ? binOf(table.features[feature].edges, value) : columns[feature][firstRow + row];
-      if (bin > 0 && value > top[bin - 1]) top[bin - 1] = value;
-    }),
-  );
-  return tops;
-}
-
-async function prepareForest(
-  pool: Pool,
-  data: TrainingRows,
-  classes: Label[] | undefined,
-  settings: SettledSettings,
-  rules: GrowthRules,
-): Promise<ForestInputs> {
-  const { heap } = pool;
-  const { rows, cells } = data;
-  const rowBytes =
-    8 + 8 * data.targets.length + Math.min(pool.threads + 1, settings.nEstimators) * (32 + 12 * data.targets.length);
-  checkRowCount(rows, rowBytes);
-  const column = (): Float64Array => heap.newDoubles(rows);
-  const targets = data.targets.map((_, index) => trainingTargets(data, index, classes, column()));
-  const weights = column().fill(1);
-  const given = rowWeights(data, targets[0], classes, settings.classWeights);
-  if (given) weights.set(given);
-  const { table } = await binRows(pool, data, {
-    memoryLimit: settings.memoryLimit,
-    weights: given,
-    sparseShare: sparseShare(rules, rows * rules.featureCount),
-    rowBytes,
-    needsWholeTable: "A tree or forest",
-  });
-  const raw = cells && rules.obliquePairs > 0 ? heap.newDoubles(rows * cells.columns) : undefined;
-  if (raw) cells?.copyRows(0, rows, raw);
-  const { seed, bootstrap, sampleFraction, criterion, minImpurityDecrease } = settings;
+function learnerOf(name: "forest" | "tree", settingsOf: (options: unknown) => ForestSettings): Learner<ForestSettings> {
   return {
-    ...{ seed, bootstrap, sampleFraction, criterion, minImpurityDecrease, table },
-    rules: { ...rules, minCategoryRows: rules.minCategoryRows / Math.max(1, meanWeight(given)) },
-    channels: classes ? classChannels(classes.length) : denseChannels(targets.length, true),
-    canaryFilter: settings.canaries ? settings.canaryFilter : undefined,
-    targets,
-    centres: classes ? [] : targets.map((target) => quantileOfRows(rows, (row) => target[row], weights, 0.5)),
-    weights,
-    cells: raw,
-    binTops: await findBinTops(pool, data, table),
+    name,
+    settingsOf,
+    async fit(preparer, settings) {
+      const prepared = await preparer({ ...commonPreparation(settings), implied: impliedTask(settings) });
+      return fitForest(prepared, settings, name);
+    },
   };
 }
 
-/** On a GPU, or for one large tree, large nodes are built by the backend. Otherwise each thread grows whole trees. */
-async function growTrees(
-  scheduler: Scheduler,
-  forest: ForestInputs,
-  count: number,
-  onTree: (index: number, tree: Tree) => void,
-): Promise<void> {
-  const { pool } = scheduler;
-  const { table, channels, rules } = forest;
-  // A node is worth a whole histogram when searching its rows would touch several times as many cells.
-  const hostBelow = Math.max(LEAST_BACKEND_ROWS, (4 * binCount(table)) / rules.featuresPerNode);
-  const workload = { layout: table, channels, outputs: 1, mostTrees: 1, limits: treeLimits(rules) };
-  const bins = { rows: table.rows, table, load(): void {}, close(): void {} };
-  const engine = new Engine(scheduler, workload, {
-    firstRow: 0,
-    count: table.rows,
-    bins,
-    state: undefined,
-    validation: [],
-  });
-  let shared: { trainer: TreeTrainer; growers: BackendGrowers } | undefined;
-  for (let first = 0; first < count; ) {
-    await pool.pacer.breathe();
-    await scheduler.step(count - first, async (onGpu) => {
-      const index = first;
-      if (!onGpu && (count > 1 || table.rows < 4 * hostBelow)) {
-        const trees = Math.min(count - index, scheduler.racing ? pool.threads : count);
-        await pool.map(forestScript, { forest, first: index }, trees, (task, tree) => onTree(index + task, tree));
-        first += trees;
-        return trees;
-      }
-      shared ??= {
-        trainer: new TreeTrainer(forest, pool.heap),
-        growers: new BackendGrowers(pool, trainingTableOf(forest), rules, hostBelow),
-      };
-      onTree(index, await shared.trainer.growOnBackend(index, shared.growers, await engine.backend(onGpu)));
-      first++;
-      return 1;
-    });
-  }
+const ONE_TREE = { nEstimators: 1, bootstrap: false, sampleFraction: 1, voting: "average", outOfBag: false } as const;
+
+export const forestLearner = learnerOf("forest", (options) => resolveOptions(forestOptions, options));
+export const treeLearner = learnerOf("tree", (options) => ({ ...resolveOptions(treeOptions, options), ...ONE_TREE }));
+
+/** Trains a random forest. */
+export function trainForest(data: Dataset | Batches, options?: ForestOptions): Promise<Model> {
+  return runLearner(forestLearner, data, options);
 }
 
-async function train(source: Dataset | Batches, given: ForestSettings, learner: "forest" | "tree"): Promise<Model> {
-  const data = await trainingRows(source, given, given);
-  refuse(data.offset !== undefined, "An offset", `a ${learner}. Use a booster`);
-  const task = settleTask(data.targets, given.task, impliedTask(given));
-  const classes = task === "classification" ? trainingClasses(data) : undefined;
-  const settings = settle(given, task, learner === "forest");
-  const rules = treeRules(settings, data.schema.features.length);
-  const total = settings.nEstimators;
-  const trees: Tree[] = [];
-  const soFar = (): Definition => ({
-    learner,
-    ...data.schema,
-    targetNames: data.targets.map(({ name }) => name),
-    classes,
-    link: "identity",
-    combine: settings.voting === "majority" ? "vote" : "mean",
-    baseMargin: (classes ?? data.targets).map(() => 0),
-    treesPerRound: 1,
-    trees: trees.filter(Boolean),
-    options: keptOptions(learner === "forest" ? forestModelOptions : treeModelOptions, settings),
-    metadata: { ...settings.metadata },
-  });
-  return Scheduler.run(settings, trainingCost(data.rows * rules.featureCount, total, rules), async (scheduler) => {
-    const { pool, run, stages } = scheduler;
-    const forest = await stages.time("binning", () => prepareForest(pool, data, classes, settings, rules));
-    if (rules.optimal) run.warnings.push(...checkOptimalSize(forest.table, rules));
-    let completed = 0;
-    const onTree = (index: number, tree: Tree): void => {
-      trees[index] = tree;
-      completed++;
-      settings.onProgress?.({ completed, total, scores: [] });
-    };
-    const grow = (): Promise<void> => stages.time("growth", () => growTrees(scheduler, forest, total, onTree));
-    await keepingProgress(grow, () => Model.fromDefinition(soFar(), run));
-    const needsDoubles = await stages.time("growth", () => fitForestToSingles(trees, data, pool.pacer));
-    run.warnings.push(
-      ...unusedSideWarnings(data),
-      ...limitWarnings(trees, settings, { ...forest, features: forest.table.features }),
-    );
-    const outOfBag = settings.outOfBag
-      ? await stages.time("validation", () => scoreOutOfBag(pool, data, forest, soFar()))
-      : undefined;
-    return Model.fromDefinition({ ...soFar(), outOfBag, needsDoubles }, run);
-  });
+/** Trains one decision tree. */
+export function trainTree(data: Dataset | Batches, options?: TreeOptions): Promise<Model> {
+  return runLearner(treeLearner, data, options);
 }

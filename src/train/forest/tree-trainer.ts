@@ -9,7 +9,7 @@ import { Requests } from "../../grow/requests.js";
 import type { Node } from "../../split/node.js";
 import type { NodeRows } from "../../split/node-rows.js";
 import type { GrowthRules, TrainingTable, TreeInputs } from "../../split/rules.js";
-import { growsWhole, WholeTreeSearch } from "../../split/tree-kernel.js";
+import { growsInKernel, TreeKernel } from "../../split/tree-kernel.js";
 import { matrixCells } from "../../table/storage/cells.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Heap } from "../../wasm/heap.js";
@@ -113,7 +113,7 @@ export class TreeTrainer {
     return this.fill(await grower.grow(await this.draw(index)), grower.rows);
   }
 
-  async growWhole(index: number, search: WholeTreeSearch): Promise<Tree> {
+  async growInKernel(index: number, search: TreeKernel): Promise<Tree> {
     const { forest, weights, leaves } = this;
     const tree = await search.grow(await this.draw(index), leaves);
     return fillTree(tree, { targets: forest.targets, weights, leaves }, forest.criterion, () => false);
@@ -169,9 +169,9 @@ export const forestScript: Script<{ forest: ForestInputs; first: number }, Tree>
   prepare({ forest, first }, memory, pacer) {
     const trainer = new TreeTrainer(forest, memory);
     const training = trainingTableOf(forest);
-    if (growsWhole(forest.rules, training)) {
-      const search = new WholeTreeSearch(memory, training, forest.rules, pacer);
-      return (task) => trainer.growWhole(first + task, search);
+    if (growsInKernel(forest.rules, training)) {
+      const search = new TreeKernel(memory, training, forest.rules, pacer);
+      return (task) => trainer.growInKernel(first + task, search);
     }
     const grower = new Grower(memory, training, forest.rules, pacer);
     return (task) => trainer.growOnHost(first + task, grower);

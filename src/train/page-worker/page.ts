@@ -1,9 +1,9 @@
 // In a page, training moves to a Web Worker, with a copy of the data. If the page is cross-origin isolated, that worker
 // starts the rest of the pool.
 
-import { DawnwoodError } from "../../base/errors.js";
+import { DawnwoodError, unpackError } from "../../base/errors.js";
 import { node, Pacer } from "../../base/platform.js";
-import { Model } from "../../model/model.js";
+import type { Model } from "../../model/model.js";
 import type { Batches } from "../../table/dataset.js";
 import { Dataset } from "../../table/dataset.js";
 import { SMALL_JOB } from "../../wasm/pool.js";
@@ -11,12 +11,13 @@ import { spawn } from "../../wasm/spawn.js";
 import type { BoosterOptions } from "../boost/options.js";
 import { TrainingError } from "../interrupted.js";
 import type { SerializedTable, TrainerName, WorkerReply, WorkerRequest } from "./messages.js";
+import { unpackModel } from "./messages.js";
 
 /** A larger table, which may be a sparse one, is not copied. */
 const MOST_CELLS = 2 ** 27;
 const NANOSECONDS_PER_CELL = 20;
 
-async function serialize({ table: { cells, warnings: _, ...rest } }: Dataset, pacer: Pacer): Promise<SerializedTable> {
+async function serialize({ table: { cells, notices: _, ...rest } }: Dataset, pacer: Pacer): Promise<SerializedTable> {
   const { rows, columns } = cells;
   const values = new (cells.single ? Float32Array : Float64Array)(rows * columns);
   for (let row = 0, step = Math.ceil(65536 / columns); row < rows; row += step) {
@@ -53,8 +54,8 @@ export async function trainInWorker(
       started = true;
       if (reply.type === "progress") onProgress?.(reply.progress);
       if (reply.type !== "ended") return;
-      const model = reply.model && Model.fromDefinition(...reply.model);
-      const error = reply.failure && new DawnwoodError(...reply.failure);
+      const model = reply.model && unpackModel(reply.model);
+      const error = reply.failure && unpackError(reply.failure);
       if (error) reject(model ? new TrainingError(error, model) : error);
       else resolve(model);
     }

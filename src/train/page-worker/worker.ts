@@ -1,12 +1,13 @@
 // The worker's side of a training that a page has sent it.
 
-import { DawnwoodError, messageOf } from "../../base/errors.js";
+import { packError } from "../../base/errors.js";
 import { Model } from "../../model/model.js";
 import { Dataset } from "../../table/dataset.js";
 import { matrixCells } from "../../table/storage/cells.js";
 import { TrainingError } from "../interrupted.js";
 import type { Progress } from "../options.js";
 import type { TrainerName, WorkerReply, WorkerRequest } from "./messages.js";
+import { packModel } from "./messages.js";
 
 export function serveTraining(
   trainers: Record<TrainerName, (data: Dataset, options: object) => Promise<Model>>,
@@ -27,15 +28,10 @@ export function serveTraining(
       signal: controller.signal,
       onProgress: (progress: Progress) => report({ type: "progress", progress }),
     }).then(
-      ({ definition, run }) => report({ type: "ended", model: [definition, run] }),
+      (model) => report({ type: "ended", model: packModel(model) }),
       (error: unknown) => {
-        const partial = error instanceof TrainingError ? error.partialModel : undefined;
-        const code = error instanceof DawnwoodError ? error.code : "WORKER_FAILED";
-        report({
-          type: "ended",
-          model: partial && [partial.definition, partial.run],
-          failure: [code, messageOf(error)],
-        });
+        const model = error instanceof TrainingError ? packModel(error.partialModel) : undefined;
+        report({ type: "ended", model, failure: packError(error) });
       },
     );
   };

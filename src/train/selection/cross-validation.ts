@@ -1,12 +1,12 @@
-// Cross-validation, and a search for the best options.
+// Cross-validation.
 
-import { DawnwoodError, invalidOption, show } from "../../base/errors.js";
+import { DawnwoodError, errorAt, invalidOption } from "../../base/errors.js";
+import type { Notice } from "../../base/notices.js";
+import { distinctNotices, messagesOf, notice } from "../../base/notices.js";
 import { range } from "../../base/numeric/math.js";
 import {
   callback,
   type Given,
-  integer,
-  isRecord,
   oneOf,
   openFraction,
   option,
@@ -15,35 +15,25 @@ import {
   resolveOptions,
   when,
 } from "../../base/options.js";
-import { hash, shuffledRange } from "../../base/random.js";
+import { hash } from "../../base/random.js";
+import { show } from "../../base/wording.js";
 import { meanAndDeviation } from "../../metrics/losses.js";
+import { isAboutScores } from "../../model/baseline.js";
 import { decide, decisionOf } from "../../model/decision.js";
 import type { Prediction } from "../../model/definition.js";
 import { type Evaluation, judge, judgingOptions, labelledMargins } from "../../model/evaluate.js";
-import type { Model } from "../../model/model.js";
 import type { ScoreName, Scores } from "../../model/scores.js";
-import { lossOf, scoreName, usualScore } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
-import { type Dataset, type Holdout, tableOf } from "../../table/dataset.js";
-import { trapWarnings } from "../../table/diagnostics/leakage.js";
-import {
-  type apartOptions,
-  foldOptions,
-  foldRows,
-  isDrawn,
-  splitOptions,
-  splitRows,
-} from "../../table/resample/resampling.js";
-import { apartValues } from "../../table/roles/passthrough.js";
+import { type Dataset, tableOf } from "../../table/dataset.js";
+import { holdoutNotices } from "../../table/diagnostics/leakage.js";
+import { foldOptions, foldRows, isRandomSplit, splitOptions, splitRows } from "../../table/resample/resampling.js";
+import { groupsAndTimes } from "../../table/roles/passthrough.js";
 import { looksLikeClasses } from "../../table/roles/targets.js";
 import type { Label } from "../../table/schema/schema.js";
 import type { Matrix } from "../../table/storage/cells.js";
-import { HELD_OUT } from "../auto/options.js";
-import { trainAuto } from "../auto/train.js";
 import type { Progress } from "../options.js";
-
-/** `trainAuto`, `trainBooster`, `trainForest` or `trainTree`. */
-export type Trainer<Options> = (data: Dataset, options?: Options) => Promise<Model>;
+import type { Trainer } from "./training-set.js";
+import { TrainingSet } from "./training-set.js";
 
 export const validationOptions = {
   ...foldOptions,
@@ -61,17 +51,6 @@ export const validationOptions = {
   onProgress: optional(callback<(progress: Progress) => void>(), "Called after each model is scored."),
 };
 
-export const tuningOptions = {
-  score: optional(
-    scoreName,
-    "What to judge by. By default `logLoss` for classes, `rmse` for plain values, or the objective's own score.",
-  ),
-  trials: optional(integer(1), "How many combinations to draw at random. By default all are tried."),
-  ...validationOptions,
-};
-
-const MOST_COMBINATIONS = 1e6;
-
 /** The scores of one way of training. */
 export interface CrossValidation {
   /** The mean and standard deviation over folds, of the scores that every fold has. */
@@ -88,38 +67,33 @@ export interface CrossValidation {
   readonly probabilities?: Matrix<Float64Array>;
   readonly classes?: readonly Label[];
   /** What training noticed, and the scores that some fold lacks. Folds are counted from 0. */
+  readonly notices: readonly Notice[];
+  /** The messages of `notices`. */
   readonly warnings: readonly string[];
-}
-
-/** One combination that `tune` tried. */
-export interface Trial<Options> extends Omit<CrossValidation, "predictions" | "probabilities"> {
-  readonly options: Options;
 }
 
 type Settings = Resolved<typeof validationOptions>;
 
-/** The share of a fold's training rows that early stopping watches. */
-const WATCHED_SHARE = 0.15;
-
-interface Fold extends Holdout {
+interface Fold {
+  readonly train: TrainingSet;
+  readonly test: Dataset;
+  /** Which rows `test` has. */
   readonly rows: Uint32Array;
-  /** What keeps the training rows apart, as it does the folds. */
-  readonly apart: Given<typeof apartOptions>;
 }
 
 interface Folding {
   readonly rows: number;
   readonly folds: readonly Fold[];
-
   readonly settings: Settings;
-  readonly warnings: readonly string[];
+  readonly notices: readonly Notice[];
 }
 
-function foldingOf(given: Dataset, settings: Settings): Folding {
+/** `shared` says that each fold will be fitted many times. */
+export function foldingOf(given: Dataset, settings: Settings, shared = false): Folding {
   const { folds: count, seed, testFraction } = settings;
   const classes = looksLikeClasses(tableOf(given).targets);
   const data = given.settled();
-  const { groups, times = settings.method === "time" ? range(data.rows) : undefined } = apartValues(
+  const { groups, times = settings.method === "time" ? range(data.rows) : undefined } = groupsAndTimes(
     data.table,
     settings,
   );
@@ -137,28 +111,15 @@ function foldingOf(given: Dataset, settings: Settings): Folding {
   const folds = all.map((parts) => {
     const narrowed = <T>(values: ArrayLike<T> | undefined): T[] | undefined =>
       values && Array.from(parts.train, (row) => values[row]);
-    return { ...data.holdout(parts), rows: parts.test, apart: { groups: narrowed(groups), time: narrowed(times) } };
+    const { train, test } = data.holdout(parts);
+    const grouping = { groups: narrowed(groups), time: narrowed(times) };
+    return { train: new TrainingSet(train, grouping, shared), test, rows: parts.test };
   });
-  return { rows: data.rows, folds, settings, warnings: trapWarnings(data.table, classes, isDrawn(settings)) };
-}
-
-/** Rows that stop training early, or that `trainAuto` chooses by, come from `data` itself. */
-export function trainWatched<Options>(
-  train: Trainer<Options>,
-  data: Dataset,
-  apart: Given<typeof apartOptions>,
-  options: Options | undefined,
-): Promise<Model> {
-  if ((train as unknown) === trainAuto) return train(data, { ...apart, ...options } as Options);
-  if (!isRecord(options) || options.earlyStoppingRounds === undefined || options.validation !== undefined)
-    return train(data, options);
-  const stratify = looksLikeClasses(data.table.targets) && isDrawn({ shuffle: true, ...apart });
-  const inner = data.settled().split({ ...apart, stratify, testFraction: WATCHED_SHARE });
-  return train(inner.train, { ...options, validation: inner.test });
+  return { rows: data.rows, folds, settings, notices: holdoutNotices(data.table, classes, isRandomSplit(settings)) };
 }
 
 /** Names the first fold that lacks a score, unless it does not apply to the task at all. */
-function undefinedScore(folds: readonly Evaluation[], name: ScoreName): string | undefined {
+export function whyNoScore(folds: readonly Evaluation[], name: ScoreName): string | undefined {
   const fold = folds.findIndex(({ scores }) => scores[name] === undefined);
   if (fold < 0 || !(folds[0].confusionMatrix ? ["auc", "averagePrecision"] : ["rmsle"]).includes(name))
     return undefined;
@@ -176,7 +137,7 @@ function overFolds(folds: readonly Scores[]): [Scores, Scores] {
   return [means, deviations];
 }
 
-async function scoreFolds<Options>(
+export async function scoreFolds<Options>(
   train: Trainer<Options>,
   folding: Folding,
   options: Options | undefined,
@@ -186,12 +147,12 @@ async function scoreFolds<Options>(
     throw invalidOption(`Expected trainAuto, trainBooster, trainForest or trainTree, not ${show(train)}.`);
   const { rows, settings } = folding;
   const folds: Evaluation[] = [];
-  const warnings = new Set(folding.warnings);
+  const noticed = [...folding.notices];
   const predictions = new Array<Prediction | null>(rows).fill(null);
   let chances: Pick<CrossValidation, "probabilities" | "classes"> = {};
   for (const [index, fold] of folding.folds.entries()) {
     try {
-      const model = await trainWatched(train, fold.train, fold.apart, options);
+      const model = await fold.train.fit(train, options);
       const [table, margins] = await labelledMargins(model, fold.test, {});
       const { definition, classes } = model;
       folds.push(judge(definition, table, margins, settings));
@@ -215,10 +176,10 @@ async function scoreFolds<Options>(
             row * classes.length,
           );
       }
-      for (const warning of model.run?.warnings ?? []) if (!warning.startsWith(HELD_OUT)) warnings.add(warning);
+      noticed.push(...(model.run?.notices.filter((own) => !isAboutScores(own)) ?? []));
     } catch (error) {
       if (!(error instanceof DawnwoodError && error.code === "INVALID_DATA")) throw error;
-      throw new DawnwoodError(error.code, `Fold ${index}: ${error.message}`, { cause: error });
+      throw errorAt(`Fold ${index}: `, error);
     }
     onFold();
   }
@@ -226,9 +187,15 @@ async function scoreFolds<Options>(
   const [baseline] = overFolds(folds.map((fold) => fold.baseline));
   for (const name of new Set(folds.flatMap((fold) => Object.keys(fold.scores) as ScoreName[]))) {
     if (!(name in scores) && name !== "rmsle" && name !== "averagePrecision")
-      warnings.add(undefinedScore(folds, name) ?? `Some folds have no "${name}", since their targets do not allow it.`);
+      noticed.push(
+        notice(
+          "UNDEFINED_SCORE",
+          whyNoScore(folds, name) ?? `Some folds have no "${name}", since their targets do not allow it.`,
+        ),
+      );
   }
   const { positiveClass } = folds[0];
+  const notices = distinctNotices(noticed);
   return {
     scores,
     deviations,
@@ -237,11 +204,12 @@ async function scoreFolds<Options>(
     folds,
     predictions,
     ...chances,
-    warnings: [...warnings],
+    notices,
+    warnings: messagesOf(notices),
   };
 }
 
-function counter(total: number, onProgress: ((progress: Progress) => void) | undefined): () => void {
+export function counter(total: number, onProgress: ((progress: Progress) => void) | undefined): () => void {
   let completed = 0;
   return () => onProgress?.({ completed: ++completed, total, scores: [] });
 }
@@ -255,43 +223,4 @@ export async function crossValidate<Options>(
 ): Promise<CrossValidation> {
   const settings = resolveOptions(validationOptions, options);
   return scoreFolds(train, foldingOf(data, settings), training, counter(settings.folds, settings.onProgress));
-}
-
-/** Cross-validates combinations of the values that `grid` lists for each option, on the same folds. The best comes first. */
-export async function tune<Options>(
-  train: Trainer<Options>,
-  data: Dataset,
-  grid: NoInfer<{ readonly [Name in keyof Options]?: readonly Options[Name][] }>,
-  options?: Given<typeof tuningOptions>,
-): Promise<Trial<Options>[]> {
-  const { score, trials, ...settings } = resolveOptions(tuningOptions, options);
-  const lists = Object.entries(isRecord(grid) ? grid : { grid }) as [string, unknown[]][];
-  const stray = lists.find(([, values]) => !Array.isArray(values) || values.length === 0);
-  if (stray)
-    throw invalidOption(
-      `The grid needs a list of values for each option, but ${show(stray[0])} has ${show(stray[1])}.`,
-    );
-  const size = lists.reduce((product, [, values]) => product * values.length, 1);
-  if (size > MOST_COMBINATIONS)
-    throw new DawnwoodError("LIMIT_EXCEEDED", `The grid has ${size} combinations; the limit is ${MOST_COMBINATIONS}.`);
-  const chosen = shuffledRange(size, settings.seed).slice(0, trials).sort();
-  const folding = foldingOf(data, settings);
-  const onFold = counter(chosen.length * folding.folds.length, settings.onProgress);
-  const results: [loss: number, trial: Trial<Options>][] = [];
-  for (let code of chosen) {
-    const entries = lists.map(([name, values]) => {
-      const value = values[code % values.length];
-      code = Math.floor(code / values.length);
-      return [name, value];
-    });
-    const tried = Object.fromEntries(entries) as Options;
-    const { predictions: _, probabilities: __, ...result } = await scoreFolds(train, folding, tried, onFold);
-    const lacking = score && undefinedScore(result.folds, score);
-    if (lacking) throw invalidOption(lacking);
-    results.push([
-      lossOf(result, score ?? usualScore(result.scores, "logLoss", "tweedieDeviance", "gammaDeviance", "rmse")),
-      { options: tried, ...result },
-    ]);
-  }
-  return results.sort(([a], [b]) => a - b).map(([, trial]) => trial);
 }

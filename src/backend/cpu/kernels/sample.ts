@@ -13,7 +13,7 @@ export class SampleJob {
   /** A row whose rank, made of its gradient's size and then its hash, is at least this stays as it is. */
   topRank: f64;
   /** Any other row stays if its hash is at most this, and is then multiplied by `boost`. The rest become zeros. */
-  lastKept: u32;
+  highestDraw: u32;
   boost: f64;
 }
 
@@ -23,7 +23,7 @@ export function sampleRecords(job: SampleJob, task: i32, _thread: i32): void {
     const record = job.records + (row << 3);
     const draw = hash(job.key, job.firstRow + row);
     const rank = ((load<u32>(record) & 0x7fffffff) as f64) * 65536 + ((draw & 0xffff) as f64);
-    const kept = (draw <= job.lastKept) as i32;
+    const kept = (draw <= job.highestDraw) as i32;
     const factor = f32x4.splat(rank >= job.topRank ? 1 : (kept as f32) * (job.boost as f32));
     v128.store64_lane(record, f32x4.mul(v128.load64_zero(record), factor), 0);
   }

@@ -6,7 +6,7 @@ import type { DeviceBuffer } from "./buffer.js";
 export const LAUNCH_BYTES = 128;
 /** GPUShaderStage.COMPUTE, which Node does not have as a global. */
 const COMPUTE = 0x4;
-const KEPT_PIPELINES = 128;
+const CACHED_PIPELINES = 128;
 
 /** What a dispatch needs. */
 export interface Binding {
@@ -63,7 +63,7 @@ export class Kernel {
           compute: { module: device.createShaderModule({ label: name, code }), entryPoint: name },
         })
         .then((pipeline) => ({ layout, pipeline }));
-      if (cache.size >= KEPT_PIPELINES) cache.clear();
+      if (cache.size >= CACHED_PIPELINES) cache.clear();
       cache.set(name + code, found);
       onNew();
     }

@@ -2,10 +2,10 @@
 // host from those for as long as the host's splits agree with them.
 
 import { powerOfTwo } from "../../../base/numeric/math.js";
-import type { Route } from "../../../tree/route.js";
 import type { Tree } from "../../../tree/tree.js";
 import type { Heap } from "../../../wasm/heap.js";
 import { type Magnitudes, type Scale, scaleOf } from "../../../wasm/records.js";
+import type { Route } from "../../../wasm/route.js";
 import type { Lead, NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../../contract.js";
 import type { HistogramStore } from "../../histogram-store.js";
 import type { Rows } from "../../workload.js";

@@ -64,13 +64,13 @@ export class GpuGradients {
   /** `key` draws the queries of a round's sample. */
   compute(rows: number, key: number): void {
     const { context, workload, kernels } = this;
-    const { formula, parameters, spreads, longestQuery = 0, lastKept = 2 ** 32 - 1 } = this.loss;
+    const { formula, parameters, spreads, longestQuery = 0, highestDraw = 2 ** 32 - 1 } = this.loss;
     const common = { rows, room: this.shape.rows, weighted: Number(this.shape.weighted) };
     const workgroups = Math.ceil(rows / THREADS);
     if (formula === "pairs") {
       const steps = THREADS * (longestQuery + GRADIENT_STEPS * 2 * TOP_RANKS);
       for (const kernel of kernels)
-        context.launch(kernel, workgroups, steps, pairsLaunch({ ...common, key, lastKept }));
+        context.launch(kernel, workgroups, steps, pairsLaunch({ ...common, key, highestDraw }));
       return;
     }
     // The outputs of a softmax need each other, and have no numbers of their own.

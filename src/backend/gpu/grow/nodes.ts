@@ -1,6 +1,6 @@
 // The host's record of the nodes that are on the device, guessed ones included.
 
-import type { Route } from "../../../tree/route.js";
+import type { Route } from "../../../wasm/route.js";
 
 export const NO_SLOT = -1;
 

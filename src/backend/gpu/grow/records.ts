@@ -94,7 +94,7 @@ export class GpuRecords {
       root,
       key: start.sampleKey,
       sampling: samples && sampling ? (sampling.top ? 2 : 1) : 0,
-      lastKept: sampling?.lastKept ?? 0,
+      highestDraw: sampling?.highestDraw ?? 0,
       boost: bitsOf(sampling?.boost ?? 1),
       firstRanked: first,
       rankStep: sampling?.top?.step ?? 0,

@@ -1,6 +1,6 @@
 // How rows lie on the device: as bins or raw, and whole or as their stored cells. shaders/bins.inc and walk.wgsl read them.
 
-import { firstAtLeast } from "../../../binning/edges.js";
+import { firstAtLeast } from "../../../base/numeric/math.js";
 import type { BinnedTable, RowLayout, ThinSize } from "../../../binning/table.js";
 import { panelRows, thinSize } from "../../../binning/table.js";
 import type { Cells, FloatArray } from "../../../table/storage/cells.js";

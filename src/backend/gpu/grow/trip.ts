@@ -2,8 +2,8 @@
 
 import { powerOfTwo } from "../../../base/numeric/math.js";
 import { NODE_WORDS, NodeField } from "../../../generated/shaders.js";
-import type { Route } from "../../../tree/route.js";
 import type { Scale } from "../../../wasm/records.js";
+import type { Route } from "../../../wasm/route.js";
 import type { SumsRequest } from "../../contract.js";
 import type { HistogramStore } from "../../histogram-store.js";
 import { histogramBytes } from "../../workload.js";
@@ -243,7 +243,7 @@ export class Trip {
     });
   }
 
-  private readWhole({ node, request, wholeAt }: Summed, words: Int32Array): void {
+  private readAllRows({ node, request, wholeAt }: Summed, words: Int32Array): void {
     if (!request?.whole.length) return;
     const { layout, channels } = this.workspace.workload;
     node.histogram ??= this.store.take();
@@ -269,7 +269,7 @@ export class Trip {
     for (let index = parents, at = index * NODE_WORDS; index < count; index++, at += NODE_WORDS) {
       let bounded: readonly number[] | undefined;
       if (index < listed) {
-        this.readWhole(this.summed[index - parents], new Int32Array(bytes, offsets[1], 2 * this.wholeSums));
+        this.readAllRows(this.summed[index - parents], new Int32Array(bytes, offsets[1], 2 * this.wholeSums));
         bounded = this.summed[index - parents].request?.bounded;
       } else {
         const parent = nodes[words[at + NodeField.parent]];

@@ -1,8 +1,8 @@
 // Adds trees' leaf values to totals that are on the device, with shaders/walk.wgsl.
 
+import { cutOf } from "../../../binning/routes.js";
 import type { RowLayout } from "../../../binning/table.js";
 import { walkLaunch, walkShader } from "../../../generated/shaders.js";
-import { cutOf } from "../../../tree/route.js";
 import { NodeKind, type Tree } from "../../../tree/tree.js";
 import { depthOf } from "../../../tree/walk.js";
 import { nodeCount, singleKey, writeDoubleKey } from "../../ensemble.js";

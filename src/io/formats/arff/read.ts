@@ -1,7 +1,8 @@
 // Reads Weka's ARFF, dense or sparse.
 
-import { invalidData, show } from "../../../base/errors.js";
+import { invalidData } from "../../../base/errors.js";
 import { Pacer } from "../../../base/platform.js";
+import { show } from "../../../base/wording.js";
 import { checkColumnCount } from "../../../table/schema/schema.js";
 import type { FrameBuilder, Plan } from "../../infer/frame.js";
 import type { Opened } from "../../source/source.js";

@@ -1,6 +1,7 @@
 // Finds a CSV file's delimiter and header, from its first lines.
 
 import { DawnwoodError, invalidData } from "../../../base/errors.js";
+import { asOption, words } from "../../../base/wording.js";
 import type { Plan } from "../../infer/frame.js";
 import { findHeader, isNumber, type Line, modeOf, SAMPLE_RECORDS } from "../../infer/header.js";
 import { HEAD_BYTES } from "../../source/source.js";
@@ -72,7 +73,7 @@ export function findLayout(head: Uint8Array, plan: Plan): Layout {
   const { settings, expected } = plan;
   if (head.includes(0))
     throw invalidData(
-      'This is not a text file, or its encoding is unusual. Save it as CSV, or set "format" or "encoding".',
+      words`This is not a text file, or its encoding is unusual. Save it as CSV, or set ${asOption("format")} or ${asOption("encoding")}.`,
     );
   const declared = /^"?sep=(.)"?[,;\t]*(?:\r|\n|$)/i.exec(decode(head.subarray(0, 64)))?.[1];
   const above = settings.skipLines ?? Number(declared !== undefined);

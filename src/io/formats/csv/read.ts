@@ -2,6 +2,7 @@
 
 import { invalidData } from "../../../base/errors.js";
 import { Pacer } from "../../../base/platform.js";
+import { asOption, words } from "../../../base/wording.js";
 import type { FrameBuilder, Plan } from "../../infer/frame.js";
 import { checkHeader } from "../../infer/header.js";
 import type { Opened } from "../../source/source.js";
@@ -41,7 +42,7 @@ function addRecord(tokens: Tokenizer, table: FrameBuilder): void {
   if (count < builders.length || (count > builders.length && !isBlank(tokens, builders.length))) {
     const place = `Line ${line}, column ${Math.min(count, builders.length) + 1}`;
     throw invalidData(
-      `${place}: the row has ${count} cells, but the table has ${builders.length} columns. Correct it, or set "delimiter" or "skipLines".`,
+      words`${place}: the row has ${count} cells, but the table has ${builders.length} columns. Correct it, or set ${asOption("delimiter")} or ${asOption("skipLines")}.`,
     );
   }
   for (let cell = 0; cell < builders.length; cell++) builders[cell]?.add(tokens.cell(cell), line);

@@ -1,6 +1,8 @@
 // Cuts CSV bytes into records, and records into cells.
 
 import { invalidData } from "../../../base/errors.js";
+import type { Warn } from "../../../base/notices.js";
+import { notice } from "../../../base/notices.js";
 import { checkColumnCount } from "../../../table/schema/schema.js";
 import { isNumber } from "../../infer/header.js";
 import { MAX_CELL_BYTES, MAX_ROW_BYTES, overLimit } from "../../source/limits.js";
@@ -42,7 +44,7 @@ export class Tokenizer {
   constructor(
     delimiter: string,
     private readonly encoding: Encoding | undefined,
-    private readonly warn: (message: string) => void = () => {},
+    private readonly warn: Warn = () => {},
   ) {
     this.delimiter = delimiter.charCodeAt(0);
     this.aligned = delimiter === ALIGNED;
@@ -156,12 +158,19 @@ export class Tokenizer {
     const stray = sound ? this.linesAreRows() : textAfterQuote || undefined;
     if (stray === false || (!stray && !sound)) return this.scan("doubled");
     if (stray === undefined) {
-      this.warn(`${place}: a quoted cell holds lines that look like rows. If its quote is a stray one, remove it.`);
+      this.warn(
+        notice(
+          "STRAY_QUOTE",
+          `${place}: a quoted cell holds lines that look like rows. If its quote is a stray one, remove it.`,
+        ),
+      );
       return this.scan("doubled");
     }
     if (this.scan("line") !== "whole" || !this.fits)
       throw invalidData(`${place}: a quote opens a cell, and the next one does not close it. Remove it, or double it.`);
-    this.warn(`${place}: a quote opens a cell and does not close it, so it is read as part of the text.`);
+    this.warn(
+      notice("STRAY_QUOTE", `${place}: a quote opens a cell and does not close it, so it is read as part of the text.`),
+    );
     return "whole";
   }
 

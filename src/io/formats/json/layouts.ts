@@ -1,8 +1,11 @@
 // The ways in which a JSON document holds a table, pandas' among them.
 
-import { invalidData, show } from "../../../base/errors.js";
+import { invalidData } from "../../../base/errors.js";
 import { parseJson } from "../../../base/json.js";
+import type { Warn } from "../../../base/notices.js";
+import { notice } from "../../../base/notices.js";
 import { isRecord } from "../../../base/options.js";
+import { show } from "../../../base/wording.js";
 import { columnSource, fieldOf, recordSource, rowSource, type Source } from "../../../table/storage/sources.js";
 
 type Nested = Record<string, Record<string, unknown>>;
@@ -19,7 +22,7 @@ export function parseRecords(text: string, firstLine?: number): unknown {
 }
 
 /** pandas' `columns` layout is an object of columns, each keyed by row. Its `index` layout is the other way round. */
-function nestedSource(text: string, warn: (message: string) => void): Source {
+function nestedSource(text: string, warn: Warn): Source {
   const marked = text.replace(new RegExp(`${STRING}(\\s*:)?`, "g"), (token, colon?: string) =>
     colon ? `"${KEY_MARK}${token.slice(1)}` : token,
   );
@@ -38,7 +41,10 @@ function nestedSource(text: string, warn: (message: string) => void): Source {
   const byRow = clear ?? outer.length > inner.length;
   if (clear === undefined)
     warn(
-      `The JSON is taken to have pandas' orient "${byRow ? "index" : "columns"}". Orient "records" leaves no doubt.`,
+      notice(
+        "LAYOUT_GUESSED",
+        `The JSON is taken to have pandas' orient "${byRow ? "index" : "columns"}". Orient "records" leaves no doubt.`,
+      ),
     );
   const [rows, columns] = byRow ? [outer, inner] : [inner, outer];
   return {
@@ -56,7 +62,7 @@ function schemaSource(schema: object, records: readonly object[]): Source {
   return numbered ? { ...source, names: source.names.slice(1), column: (i) => source.column(i + 1) } : source;
 }
 
-export function documentSource(text: string, warn: (message: string) => void): Source {
+export function documentSource(text: string, warn: Warn): Source {
   const json = parseRecords(text);
   if (Array.isArray(json)) return Array.isArray(json[0]) ? rowSource(json) : recordSource(json);
   if (!isRecord(json)) throw invalidData(`The JSON is ${show(json)}, not a table.`);

@@ -1,8 +1,11 @@
 // JSON and JSON Lines. Text goes through the same typing as any cell, so a date or a number in quotes is read too.
 
-import { invalidData, show } from "../../../base/errors.js";
+import { invalidData } from "../../../base/errors.js";
+import { notice } from "../../../base/notices.js";
 import { isRecord } from "../../../base/options.js";
 import { Pacer } from "../../../base/platform.js";
+import type { Wording } from "../../../base/wording.js";
+import { asColumn, asOption, show, words } from "../../../base/wording.js";
 import { recordSource, type Source } from "../../../table/storage/sources.js";
 import type { FrameBuilder, Plan } from "../../infer/frame.js";
 import { MAX_CELL_BYTES, MAX_ROW_BYTES, MAX_TEXT_BYTES, overLimit } from "../../source/limits.js";
@@ -18,11 +21,13 @@ function addSource(table: FrameBuilder, source: Source, unit: string, lines: (ro
     const values = place === undefined ? [] : source.column(place);
     for (let row = 0; row < source.rows; row++) {
       const value = (values[row] ?? NaN) as string | number | boolean | object;
-      const where = (): string => `Column ${show(builder.name)}, ${unit} ${lines(row)}`;
+      const where = (): Wording => words`Column ${asColumn(builder.name)}, ${unit} ${lines(row)}`;
       if (typeof value === "object")
-        throw invalidData(`${where()}: the value is ${show(value)}. Flatten it, or list the column under "ignore".`);
+        throw invalidData(
+          words`${where()}: the value is ${show(value)}. Flatten it, or list the column under ${asOption("ignore")}.`,
+        );
       if (typeof value === "string" && value.length > MAX_CELL_BYTES)
-        throw overLimit(`${where()}: the text is longer than the limit of ${MAX_CELL_BYTES}.`);
+        throw overLimit(words`${where()}: the text is longer than the limit of ${MAX_CELL_BYTES}.`);
       builder.add(typeof value === "boolean" ? String(value) : value, lines(row), value);
     }
   }
@@ -63,7 +68,13 @@ export async function* readJsonLines(file: Opened, plan: Plan): AsyncGenerator<v
     table ??= plan.table(names, true, "line", ".", true);
     const known = new Set(table.names);
     for (const name of names)
-      if (!known.has(name)) plan.warn(`The field ${show(name)} is in none of the first records, and is left out.`);
+      if (!known.has(name))
+        plan.warn(
+          notice(
+            "COLUMN_LEFT_OUT",
+            words`The field ${asColumn(name)} is in none of the first records, and is left out.`,
+          ),
+        );
     for (let at = 0; at < records.length; ) {
       const [start, end] = [at, at + Math.max(1, plan.frameRows - table.rows)];
       addSource(table, recordSource(records.slice(start, end)), "line", (row) => lines[start + row]);

@@ -1,7 +1,8 @@
 // Reads LibSVM text into sparse matrices. Index i is the feature `fi`, and a cell that is not listed is 0.
 
-import { invalidData, show } from "../../../base/errors.js";
+import { invalidData } from "../../../base/errors.js";
 import { Pacer } from "../../../base/platform.js";
+import { show } from "../../../base/wording.js";
 import { Dataset } from "../../../table/dataset.js";
 import { checkColumnCount } from "../../../table/schema/schema.js";
 import { noRows } from "../../infer/frame.js";

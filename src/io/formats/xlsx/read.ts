@@ -1,8 +1,10 @@
 // Streams one sheet of a workbook into a table.
 
-import { invalidData, invalidOption, show } from "../../../base/errors.js";
+import { invalidData, invalidOption } from "../../../base/errors.js";
+import { notice } from "../../../base/notices.js";
 import { range } from "../../../base/numeric/math.js";
 import { Pacer } from "../../../base/platform.js";
+import { asOption, show, words } from "../../../base/wording.js";
 import type { FrameBuilder, Plan } from "../../infer/frame.js";
 import { checkHeader, findHeader, SAMPLE_RECORDS } from "../../infer/header.js";
 import type { Archive } from "../../source/zip.js";
@@ -28,7 +30,9 @@ async function chooseSheet(archive: Archive, book: Book, { settings, expected, w
   const named = book.sheets.find(({ name }) => name.toLowerCase() === wanted);
   if (named) return named;
   if (wanted !== undefined)
-    throw invalidOption(`Option "sheet": there is no sheet ${show(settings.sheet)}. There are ${list(book.sheets)}.`);
+    throw invalidOption(
+      words`Option ${asOption("sheet")}: there is no sheet ${show(settings.sheet)}. There are ${list(book.sheets)}.`,
+    );
   const shown = book.sheets.filter(({ hidden }) => !hidden);
   const filled: { sheet: Sheet; fits: boolean; isTable: boolean }[] = [];
   for (const sheet of shown.length > 1 ? shown : []) {
@@ -44,7 +48,12 @@ async function chooseSheet(archive: Archive, book: Book, { settings, expected, w
     book.sheets[0];
   if (!chosen) throw invalidData("The workbook has no sheet of cells.");
   if (filled.length > 1)
-    warn(`Of the sheets ${list(shown)}, only ${show(chosen.name)} is read. Set "sheet" to read another.`);
+    warn(
+      notice(
+        "LAYOUT_GUESSED",
+        words`Of the sheets ${list(shown)}, only ${show(chosen.name)} is read. Set ${asOption("sheet")} to read another.`,
+      ),
+    );
   return chosen;
 }
 
@@ -90,7 +99,9 @@ export async function* readWorkbook(archive: Archive, plan: Plan): AsyncGenerato
       for (const { line, cells } of some) {
         if (line <= above) continue;
         if (cells.length > left + builders.length || cells.slice(0, left).some((cell) => cell !== undefined))
-          plan.warn("The sheet has cells beside the table, under no name. They are left out.");
+          plan.warn(
+            notice("CELLS_LEFT_OUT", "The sheet has cells beside the table, under no name. They are left out."),
+          );
         table.addEmptyRows(last + 1, line - last - 1);
         for (let i = 0; i < builders.length; i++) builders[i]?.add(cells[left + i] ?? "", line);
         table.endRows(line, 1);

@@ -1,6 +1,8 @@
 // The rows of a sheet. Numbers stay numbers, and every other cell becomes text that can be read in only one way.
 
 import { invalidData } from "../../../base/errors.js";
+import type { Warn } from "../../../base/notices.js";
+import { notice } from "../../../base/notices.js";
 import { checkColumnCount } from "../../../table/schema/schema.js";
 import type { Archive } from "../../source/zip.js";
 import type { Book, Sheet, Style } from "./book.js";
@@ -35,12 +37,7 @@ function columnOf(reference: string): number {
 }
 
 /** The rows that hold anything, a chunk's worth at a time. */
-export async function* rowsOf(
-  archive: Archive,
-  book: Book,
-  sheet: Sheet,
-  warn: (message: string) => void,
-): AsyncGenerator<SheetRow[]> {
+export async function* rowsOf(archive: Archive, book: Book, sheet: Sheet, warn: Warn): AsyncGenerator<SheetRow[]> {
   const ready: SheetRow[] = [];
   const gatherer = new TextGatherer();
   const noted = new Set<string>();
@@ -50,7 +47,7 @@ export async function* rowsOf(
   let hasFormula = false;
   const place = (): string => `Cell ${cell.r ?? `${column + 1} of row ${row.line}`}`;
   const noteOnce = (kind: string, message: string): undefined =>
-    void (noted.size < noted.add(kind).size && warn(`${place()} ${message}`));
+    void (noted.size < noted.add(kind).size && warn(notice("UNREADABLE_CELL", `${place()} ${message}`)));
 
   function cellValue(text: string): string | number | undefined {
     const { t: type = "n", s: style = "0" } = cell;

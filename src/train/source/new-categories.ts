@@ -1,7 +1,7 @@
 // The categories that are new to a model that is trained on. They go at the end of its lists, so its codes still hold.
 
 import { alignTable, matchColumns } from "../../table/schema/align.js";
-import { wholeCode } from "../../table/schema/categories.js";
+import { integerCode } from "../../table/schema/categories.js";
 import type { Schema } from "../../table/schema/schema.js";
 import { compareLabels, MAX_CATEGORIES } from "../../table/schema/schema.js";
 import { absentAsMissing } from "../../table/storage/cells.js";
@@ -31,7 +31,7 @@ export class NewCategories {
         const code = aligned.get(row, index);
         const value = code === unseen || Number.isNaN(code) ? given.get(row, columns[index]) : NaN;
         if (Number.isNaN(value)) continue;
-        const name = own ? own[value] : String(wholeCode(value, reading));
+        const name = own ? own[value] : String(integerCode(value, reading));
         if (name.trim() !== "" && !reading?.missingValues?.includes(name)) found.add(name);
       }
     }

@@ -1,18 +1,9 @@
-// A split as it applies to binned rows.
+// A tree's thresholds as cuts between bins.
 
-import { type FeatureBins, firstAtLeast } from "../binning/edges.js";
-import type { Tree } from "./tree.js";
-
-/** Which child each bin of a feature goes to: by `categories` if it has them, or else by `cut`. */
-export interface Route {
-  readonly feature: number;
-  readonly childCount: number;
-  /** The first bin that goes to child 1. */
-  readonly cut: number;
-  readonly missingChild: number;
-  /** How many bins the feature has, and the routes of its `Condition`. */
-  readonly categories?: { readonly bins: number; readonly routes: Uint32Array };
-}
+import { firstAtLeast } from "../base/numeric/math.js";
+import type { Tree } from "../tree/tree.js";
+import type { Route } from "../wasm/route.js";
+import type { FeatureBins } from "./edges.js";
 
 /** The first bin whose edge reaches a threshold that was chosen among these bins. */
 export function cutOf({ edges }: FeatureBins, threshold: number): number {

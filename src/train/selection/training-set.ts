@@ -1,0 +1,61 @@
+// Rows that are trained on again and again, as a fold's are.
+
+import type { Given } from "../../base/options.js";
+import { isRecord } from "../../base/options.js";
+import type { Model } from "../../model/model.js";
+import type { Dataset } from "../../table/dataset.js";
+import type { groupAndTimeOptions } from "../../table/resample/resampling.js";
+import { isRandomSplit } from "../../table/resample/resampling.js";
+import { looksLikeClasses } from "../../table/roles/targets.js";
+import { trainAuto } from "../auto/train.js";
+import { boosterLearner, trainBooster } from "../boost/train.js";
+import { forestLearner, trainForest, trainTree, treeLearner } from "../forest/train.js";
+import type { Learner } from "../learner.js";
+import { runLearner } from "../learner.js";
+import type { Preparer } from "../prepare/prepare.js";
+import { sharedPreparer } from "../prepare/prepare.js";
+
+/** `trainAuto`, `trainBooster`, `trainForest` or `trainTree`. */
+export type Trainer<Options> = (data: Dataset, options?: Options) => Promise<Model>;
+
+const LEARNERS = new Map<unknown, Learner>([
+  [trainBooster, boosterLearner],
+  [trainForest, forestLearner],
+  [trainTree, treeLearner],
+]);
+
+/** The share of the rows that early stopping watches. */
+const WATCHED_SHARE = 0.15;
+
+export class TrainingSet {
+  private readonly preparer?: Preparer;
+  private watching?: { readonly train: TrainingSet; readonly validation: Dataset };
+
+  /** `grouping` keeps an inner hold-out apart as it does the folds. With `shared`, fits reuse each other's bins. */
+  constructor(
+    private readonly data: Dataset,
+    private readonly grouping: Given<typeof groupAndTimeOptions>,
+    private readonly shared = false,
+  ) {
+    if (shared) this.preparer = sharedPreparer(data.table);
+  }
+
+  /** Rows that stop training early, or that `trainAuto` chooses by, come from these. */
+  fit<Options>(train: Trainer<Options>, options: Options | undefined): Promise<Model> {
+    const { data, grouping } = this;
+    if ((train as unknown) === trainAuto) return train(data, { ...grouping, ...options } as Options);
+    if (isRecord(options) && options.earlyStoppingRounds !== undefined && options.validation === undefined) {
+      this.watching ??= this.holdOut();
+      return this.watching.train.fit(train, { ...options, validation: this.watching.validation });
+    }
+    const learner = LEARNERS.get(train);
+    return learner ? runLearner(learner, data, options as object | undefined, this.preparer) : train(data, options);
+  }
+
+  private holdOut(): { train: TrainingSet; validation: Dataset } {
+    const { data, grouping } = this;
+    const stratify = looksLikeClasses(data.table.targets) && isRandomSplit({ shuffle: true, ...grouping });
+    const { train, test } = data.settled().split({ ...grouping, stratify, testFraction: WATCHED_SHARE });
+    return { train: new TrainingSet(train, {}, this.shared), validation: test };
+  }
+}

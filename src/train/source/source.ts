@@ -1,0 +1,50 @@
+// Where training rows come from: memory, a stream or a cluster. Only the source knows which.
+
+import type { DawnwoodError } from "../../base/errors.js";
+import { invalidData } from "../../base/errors.js";
+import type { Collective } from "../../base/numeric/collective.js";
+import type { RowSource } from "../../binning/bin-rows.js";
+import type { MetaColumns } from "../../table/roles/meta-columns.js";
+import type { Label, Schema } from "../../table/schema/schema.js";
+import type { Target } from "../../table/storage/columns.js";
+import type { Table } from "../../table/table.js";
+
+/** How a source is to read its rows. */
+export interface ReadPlan {
+  readonly maxBins: number | "auto";
+  readonly missing: number | undefined;
+  /** The schema of a model that is trained on, and whether it gains the categories that it lacks. */
+  readonly fixed?: Schema;
+  readonly addsCategories?: boolean;
+  /** Whether rows of weight 0 must keep their places. */
+  readonly keepsAll?: boolean;
+  /** Whether all the raw values are needed at once. */
+  readonly needsCells?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+/** What the host knows of any source's rows: enough to settle the model's columns, task and classes. */
+export interface TableOutline extends MetaColumns {
+  /** How many have some weight. The others are left out. */
+  readonly rows: number;
+  readonly schema: Schema;
+  readonly maxBins: number;
+  /** Each has every distinct value that could be a class. Only in `TrainingRows` does it have one for each row. */
+  readonly targets: readonly Target[];
+  /** The first target's labels among the rows that were left out. */
+  readonly zeroWeightLabels: ReadonlySet<Label>;
+  /** A row's number among those that the caller gave. */
+  numberOf(row: number): number;
+}
+
+/** Rows that are on this machine. */
+export interface TrainingRows extends TableOutline, RowSource, Pick<Table, "weights"> {
+  /** Given if these rows are a shard of the table. */
+  readonly collective?: Collective;
+}
+
+export type Source<Rows extends TableOutline = TrainingRows> = (plan: ReadPlan) => Promise<Rows>;
+
+export function noWeight(): DawnwoodError {
+  return invalidData("Every row's weight is 0.");
+}
