@@ -18,10 +18,10 @@
 
 const THREADS = ${runs}u;
 // Sixteen units in the last place: several times the error that any order of a score's operations can make.
-const DOUBT = 1.91e-6;
+const TOLERANCE = 1.91e-6;
 
 struct Rules { l1: f32, l2: f32, lower: f32, upper: f32, largest: f32 }
-struct Leaf { gradient: f32, curvature: f32, weight: f32, score: f32, doubt: f32 }
+struct Leaf { gradient: f32, curvature: f32, weight: f32, score: f32, error: f32 }
 
 var<workgroup> runSums: array<Bin, THREADS>;
 var<workgroup> runBests: array<Bound, THREADS>;
@@ -44,8 +44,8 @@ fn leafOf(sums: Bin, rules: Rules) -> Leaf {
   let square = curvature * weight * weight;
   let score = -(2.0 * (gradient * weight + rules.l1 * abs(weight)) + square);
   // The last term is for the weight itself being a little off the best.
-  let terms = 2.0 * (abs(gradient) + rules.l1) * abs(weight) + square + DOUBT * gradient * gradient / curvature;
-  return Leaf(gradient, curvature, weight, score, DOUBT * terms + 1e-30);
+  let terms = 2.0 * (abs(gradient) + rules.l1) * abs(weight) + square + TOLERANCE * gradient * gradient / curvature;
+  return Leaf(gradient, curvature, weight, score, TOLERANCE * terms + 1e-30);
 }
 
 // The leaf's score less what it would score at its parent's weight. It keeps digits that the scores would cancel.
@@ -77,13 +77,13 @@ fn searchRun(node: Node, feature: Feature, thread: u32, run: vec2<u32>) -> Bound
   if (launch.maxDeltaStep.x != 0u) { largest = inUnits(launch.maxDeltaStep, shifts[0] - shifts[1], 2e-18); }
   let l1 = inUnits(launch.l1, shifts[0], 0.0);
   let rules = Rules(l1, inUnits(launch.l2, shifts[1], 0.0), min(node.lower, 1e9), max(node.upper, -1e9), largest);
-  let leastHessian = inUnits(launch.minLeafWeight, shifts[1], 0.0) * (1.0 - DOUBT);
-  let leastGain = inUnits(launch.minGain, 2 * shifts[0] - shifts[1], 0.0) * (1.0 - DOUBT);
+  let leastHessian = inUnits(launch.minLeafWeight, shifts[1], 0.0) * (1.0 - TOLERANCE);
+  let leastGain = inUnits(launch.minGain, 2 * shifts[0] - shifts[1], 0.0) * (1.0 - TOLERANCE);
   let parent = leafOf(total, rules);
   let penalty = rules.l2 * parent.weight * parent.weight + 2.0 * l1 * abs(parent.weight);
   // Sides whose weights are the wrong way round for a constraint can do no better than to share one weight.
   let level = leafOf(total, Rules(2.0 * l1, 2.0 * rules.l2, rules.lower, rules.upper, largest));
-  let least = parent.score - parent.doubt + leastGain;
+  let least = parent.score - parent.error + leastGain;
 
   var best = Bound(LOWEST, NONE, 0.0, 0.0, least, LOWEST, run.x, run.y, LOWEST);
   for (var bin = run.x; bin < run.y; bin++) {
@@ -99,10 +99,10 @@ fn searchRun(node: Node, feature: Feature, thread: u32, run: vec2<u32>) -> Bound
       let b = leafOf(others, rules);
       let alone = (way == 0u) & isEmpty(without(others, missing));
       if (!alone & (f32(feature.monotone) * (b.weight - a.weight) < 0.0)) {
-        best.most = max(best.most, level.score + level.doubt + a.doubt + b.doubt);
+        best.most = max(best.most, level.score + level.error + a.error + b.error);
         continue;
       }
-      best.most = max(best.most, a.score + b.score + a.doubt + b.doubt);
+      best.most = max(best.most, a.score + b.score + a.error + b.error);
       // Sorted, so that a cut and its mirror image tie however the device fuses operations.
       let parts = vec2(improvement(a, parent.weight, l1), improvement(b, parent.weight, l1));
       var cut = best;
@@ -110,7 +110,7 @@ fn searchRun(node: Node, feature: Feature, thread: u32, run: vec2<u32>) -> Bound
       cut.order = select(bin + way * MISSING_ALONE, MISSING_ALONE, alone);
       cut.leftWeight = select(a.weight, b.weight, alone);
       cut.rightWeight = select(b.weight, a.weight, alone);
-      cut.threshold = max(least, a.score + b.score - 2.0 * (a.doubt + b.doubt));
+      cut.threshold = max(least, a.score + b.score - 2.0 * (a.error + b.error));
       if ((cut.gain > leastGain) & (!alone | (launch.allowMissingSplits != 0u)) & isBetter(cut, best)) { best = cut; }
     }
   }

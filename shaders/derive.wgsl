@@ -1,7 +1,7 @@
 // Finishes the step's histograms. One workgroup takes one feature of a node.
 //
 // The largest child holds its parent's histogram, from which its siblings' are taken. A feature that the host wants
-// whole is then copied to `wholes`.
+// in full is then copied to `fullHistograms`.
 
 #include "nodes.inc"
 #include "sums.inc"
@@ -11,7 +11,7 @@
 @group(0) @binding(3) var<storage, read> orders: array<u32>;
 @group(0) @binding(4) var<storage, read> features: array<Feature>;
 @group(0) @binding(5) var<storage, read_write> histograms: array<Sum>;
-@group(0) @binding(6) var<storage, read_write> wholes: array<Sum>;
+@group(0) @binding(6) var<storage, read_write> fullHistograms: array<Sum>;
 
 const THREADS = 64u;
 const CHANNELS = ${channels}u;
@@ -26,7 +26,7 @@ fn derive(place: Place, @builtin(local_invocation_index) thread: u32) {
   for (var index = control[ENDS + launch.step + 1u] + workgroup / launch.features; index < end; index += launch.across) {
     let node = nodes[index];
     var copyTo = 0u;
-    if (node.wholeAt != NONE) { copyTo = orders[node.choices + column] >> 1u; }
+    if (node.fullAt != NONE) { copyTo = orders[node.choices + column] >> 1u; }
     var siblings = vec2(0u);
     if (node.source == DERIVED) { siblings = vec2(0u, nodes[node.parent].childCount) + nodes[node.parent].firstChild; }
     if (copyTo == 0u && node.source != DERIVED) { continue; }
@@ -37,7 +37,7 @@ fn derive(place: Place, @builtin(local_invocation_index) thread: u32) {
         if (sibling != index) { total = minus(total, histograms[nodes[sibling].slot * launch.histogramSums + at]); }
       }
       if (node.source == DERIVED) { histograms[node.slot * launch.histogramSums + at] = total; }
-      if (copyTo != 0u) { wholes[node.wholeAt + copyTo - 1u + i] = total; }
+      if (copyTo != 0u) { fullHistograms[node.fullAt + copyTo - 1u + i] = total; }
     }
   }
 }

@@ -25,8 +25,8 @@ fn packDouble(signBit: u32, exponent: i32, mantissa: Wide) -> Double {
   let zeros = wideZeros(mantissa);
   let biased = exponent + 1086 - i32(zeros);
   let top = wideRightSticky(wideLeft(mantissa, zeros), u32(max(1 - biased, 0)));
-  let kept = Wide((top.x >> 11u) | (top.y << 21u), top.y >> 11u);
-  let rounded = wideAdd(kept, Wide(u32((top.x & 2047u) + (kept.x & 1u) > 1024u), u32(max(biased, 1) - 1) << 20u));
+  let truncated = Wide((top.x >> 11u) | (top.y << 21u), top.y >> 11u);
+  let rounded = wideAdd(truncated, Wide(u32((top.x & 2047u) + (truncated.x & 1u) > 1024u), u32(max(biased, 1) - 1) << 20u));
   return select(select(rounded, DOUBLE_INFINITE, biased >= 2047), Double(), zeros == 64u) | Double(0u, signBit);
 }
 

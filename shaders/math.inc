@@ -22,8 +22,8 @@ fn expOf(x: Double) -> Double {
   if (isNotANumber(x)) { return x; }
   if (doubleBelow(MOST_POWER, x)) { return DOUBLE_INFINITE; }
   if (doubleBelow(x, LEAST_POWER)) { return Double(); }
-  let whole = nearestInteger(multiplyDoubles(x, LOG2E));
-  let twos = fromInteger(whole);
+  let power = nearestInteger(multiplyDoubles(x, LOG2E));
+  let twos = fromInteger(power);
   var rest = x;
   for (var part = 0; part < 2; part++) {
     rest = subtractDoubles(rest, multiplyDoubles(twos, select(LN2_LOW, LN2_HIGH, part == 0)));
@@ -32,7 +32,7 @@ fn expOf(x: Double) -> Double {
   for (var term = 0; term < 13; term++) {
     series = addDoubles(DOUBLE_ONE, multiplyDoubles(multiplyDoubles(series, rest), reciprocals[term]));
   }
-  return multiplyDoubles(series, twoTo(whole));
+  return multiplyDoubles(series, twoTo(power));
 }
 
 fn logOf(given: Double) -> Double {

@@ -24,7 +24,7 @@ struct Launch {
 const BUILT = 0u;
 const ROOT = 1u;
 const DERIVED = 2u;
-const KEPT = 3u;
+const PRESENT = 3u;
 
 const LOWEST = -3e38;
 
@@ -36,8 +36,8 @@ struct Node {
   // Its place in `histograms`, or NONE, and how that is filled.
   slot: u32, source: u32,
   // Where `orders` has a word for each feature, or NONE. Bit 0 asks for a bound. The rest, less 1, is where to copy
-  // the feature's histogram, counted from `wholeAt` in `wholes`.
-  choices: u32, wholeAt: u32,
+  // the feature's histogram, counted from `fullAt` in `fullHistograms`.
+  choices: u32, fullAt: u32,
   // Limits on the weights below it, in fixed-point units, and how far they were widened to be sure of holding the host's.
   lower: f32, upper: f32, widened: f32,
   // Its split: the host's or a guess. `table` is where `orders` has a child for each bin, or 0.

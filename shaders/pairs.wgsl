@@ -27,7 +27,7 @@ const TOP_RANKS = ${topRanks}u;
 fn exponential(value: u32, limit: u32) -> u32 { ${exponential} }
 ${functions}
 
-fn wholeAt(column: u32, row: u32) -> u32 {
+fn integerAt(column: u32, row: u32) -> u32 {
   let bits = narrow(columns[column * launch.room + row]);
   return select(mantissaOf(bits) >> u32(150 - exponentOf(bits)), 0u, bits == 0u);
 }
@@ -35,8 +35,8 @@ fn wholeAt(column: u32, row: u32) -> u32 {
 // Where a row's query starts and ends. It is empty if there is no such row, or the query is not in the sample.
 fn queryOf(row: u32) -> vec2<u32> {
   if (row >= launch.rows) { return vec2(0u); }
-  let start = row - wholeAt(1u, row);
-  return select(vec2(0u), vec2(start, start + wholeAt(2u, row)), hash(launch.key, start) <= launch.highestDraw);
+  let start = row - integerAt(1u, row);
+  return select(vec2(0u), vec2(start, start + integerAt(2u, row)), hash(launch.key, start) <= launch.highestDraw);
 }
 
 @compute @workgroup_size(THREADS)

@@ -54,7 +54,7 @@ fn makeChildren(index: u32, guess: u32) {
   child.parent = index;
   child.depth++;
   child.source = BUILT;
-  child.wholeAt = NONE;
+  child.fullAt = NONE;
   if (direction != 0) { child.widened += WIDENING * (abs(node.leftWeight) + abs(node.rightWeight)); }
   for (var side = 0u; side < 2u; side++) {
     let lesser = rising == (side == 0u);
@@ -116,6 +116,6 @@ fn settle(place: Place, @builtin(local_invocation_index) thread: u32) {
     if (nodes[index].firstChild != NONE) { settleChildren(index); }
   } else if (launch.step == 0u && item < launch.listed && nodes[item].parent == NONE) {
     if (nodes[item].source == ROOT) { nodes[item].size = cursors[2u * item + 1u]; }
-    if (nodes[item].source != KEPT) { listTasks(SLICES, item, launch.sliceRows); }
+    if (nodes[item].source != PRESENT) { listTasks(SLICES, item, launch.sliceRows); }
   }
 }

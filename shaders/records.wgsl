@@ -115,7 +115,7 @@ fn measure(place: Place, @builtin(local_invocation_index) thread: u32) {
 fn scale(@builtin(local_invocation_index) column: u32) {
   var count = 0u;
   var exponents = Wide();
-  var whole = Wide();
+  var integer = Wide();
   var top = 1u;
   for (var exponent = 0u; exponent < 255u; exponent++) {
     let at = magnitudeAt(column, exponent);
@@ -125,14 +125,14 @@ fn scale(@builtin(local_invocation_index) column: u32) {
     let units = wideAdd(fractions, wideProduct(numbers, min(exponent, 1u) << 23u));
     count += numbers;
     exponents = wideAdd(exponents, wideProduct(numbers, exponent));
-    whole = wideAdd(wideRight(whole, min(max(exponent, 1u) - top, 63u)), units);
+    integer = wideAdd(wideRight(integer, min(max(exponent, 1u) - top, 63u)), units);
     top = max(exponent, 1u);
   }
   var typical = 0u;
   for (var bit = 128u; bit > 0u; bit >>= 1u) {
     if (!wideBelow(exponents, wideProduct(count, typical + bit))) { typical += bit; }
   }
-  let totalExponent = 63 - i32(wideZeros(whole)) + i32(top) - 150;
+  let totalExponent = 63 - i32(wideZeros(integer)) + i32(top) - 150;
   let shift = min(${typicalBits} + 127 - i32(typical), ${totalBits} - totalExponent - 1);
   scales[launch.tree].shifts[column] = select(shift, 0, count == 0u);
 }

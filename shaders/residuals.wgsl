@@ -1,6 +1,6 @@
 // One digit of the radix selection that src/backend/residuals.ts describes, for `leaves` leaves from `firstLeaf`.
 //
-// weigh   One thread adds one row's whole weight to the buckets of its leaf's selections whose prefix it has.
+// weigh   One thread adds one row's integer weight to the buckets of its leaf's selections whose prefix it has.
 // extend  One thread gives one selection's prefix its next byte, and empties its buckets.
 
 #include "launch.inc"

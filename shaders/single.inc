@@ -80,6 +80,6 @@ fn larger(a: u32, b: u32) -> u32 { return select(a, b, isBelow(a, b)); }
 fn smaller(a: u32, b: u32) -> u32 { return select(a, b, isBelow(b, a)); }
 fn timesPowerOfTwo(value: u32, twos: u32) -> u32 { return value + (twos << 23u); }
 
-fn wholeTwos(value: u32) -> u32 { return (value - 0x3f3504f3u) >> 23u; }
-fn twosOf(value: u32) -> u32 { return packSingle(0u, 0, wholeTwos(value)); }
-fn nearOne(value: u32) -> u32 { return value - (wholeTwos(value) << 23u); }
+fn exponentOfTwo(value: u32) -> u32 { return (value - 0x3f3504f3u) >> 23u; }
+fn twosOf(value: u32) -> u32 { return packSingle(0u, 0, exponentOfTwo(value)); }
+fn nearOne(value: u32) -> u32 { return value - (exponentOfTwo(value) << 23u); }

@@ -29,8 +29,8 @@ fn wideRight(a: Wide, by: u32) -> Wide {
 // By any count. The lowest bit is set if any set bit was lost, which is all that rounding needs to know of them.
 fn wideRightSticky(a: Wide, by: u32) -> Wide {
   let most = min(by, 63u);
-  let kept = wideRight(a, most);
-  return Wide(kept.x | u32(any(wideLeft(kept, most) != a)), kept.y);
+  let truncated = wideRight(a, most);
+  return Wide(truncated.x | u32(any(wideLeft(truncated, most) != a)), truncated.y);
 }
 
 fn wideZeros(a: Wide) -> u32 {

@@ -1,6 +1,13 @@
 // What a backend does: all the work that grows with rows. It owns its rows' margins, gradients, samples and lists, and
 // the host sees only nodes. Calls take and give plain values. An array as long as the rows or the bins is a view of
 // the job's shared memory, so that the CPU backend copies nothing.
+//
+// The rules of use:
+// - For each group of trees: `startTrees`, any number of `answer`, `residualQuantiles` if leaves are refitted, and then
+//   `addTrees`. `validate` follows a round's last group. Only an `answer` that was speculated may overlap another call.
+// - Arguments are compared by value, and must not be changed after a call. Passing the same list again is only quicker.
+// - A node is split at most once. Its rows then belong to its children, and it cannot be asked about again.
+// - A backend that has thrown is not used again.
 
 import type { Tree } from "../tree/tree.js";
 import type { Magnitudes, Scale } from "../wasm/records.js";
@@ -9,7 +16,7 @@ import type { Route } from "../wasm/route.js";
 /** What the host wants to know of a node. */
 export interface SumsRequest {
   /** The columns whose histograms it needs in full. */
-  readonly whole: readonly number[];
+  readonly full: readonly number[];
   /** The columns that it needs only where they may hold the best split. Empty unless the workload has `gain`. */
   readonly bounded: readonly number[];
   /** The limits on leaf weights below the node. */
@@ -94,8 +101,8 @@ export interface Backend {
 
   /** Takes gradients, samples them, and sums them for each tree's root. */
   startTrees(starts: readonly TreeStart[]): Promise<RootAnswer[]>;
-  /** Whether the backend foresaw this split, so that asking about it costs no wait. */
-  foresaw(tree: number, node: number, route: Route): boolean;
+  /** Whether the backend has made this split ahead of the host, so that asking about it costs no wait. */
+  hasSpeculated(tree: number, node: number, route: Route): boolean;
   answer(queries: readonly Query[]): Promise<NodeAnswer[][]>;
   /** Drops a node's histogram. The node can still be split, at more cost. */
   release(tree: number, node: number): void;
@@ -126,4 +133,13 @@ export interface Shard extends Backend {
   findLeaves(tree: Tree): Promise<void>;
   /** One step of the radix selection in residuals.ts. */
   weighResiduals(firstLeaf: number, prefixes: Uint32Array, digit: number): Promise<Float64Array>;
+}
+
+export function sameColumns(a: readonly number[], b: readonly number[]): boolean {
+  return a === b || (a.length === b.length && a.every((column, i) => column === b[i]));
+}
+
+/** Whether two requests are for the same columns, in the same ways. */
+export function sameChoices(a: SumsRequest, b: SumsRequest): boolean {
+  return sameColumns(a.full, b.full) && sameColumns(a.bounded, b.bounded);
 }

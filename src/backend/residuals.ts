@@ -53,7 +53,7 @@ export function weighResidual(
   }
 }
 
-/** The quantiles that whole prefixes stand for. A leaf of no weight has keys of 0, which are NaN. */
+/** The quantiles that complete prefixes stand for. A leaf of no weight has keys of 0, which are NaN. */
 export function quantilesOfKeys(prefixes: Uint32Array): Float64Array {
   const valueAt = (at: number): number => {
     const flip = ~prefixes[at + 1] >> 31;

@@ -27,7 +27,7 @@ export interface GainRules {
   readonly allowMissingSplits: boolean;
   readonly monotone: readonly number[];
   /** Whether every node of a tree is asked the same, so that a backend can run ahead on guesses. */
-  readonly foreseeable: boolean;
+  readonly speculative: boolean;
 }
 
 /** How large a tree can be, and whether its leaves are split in order of gain or of depth. */
@@ -51,7 +51,7 @@ export interface Workload {
   readonly origin?: number;
   readonly gain?: GainRules;
   readonly metric?: SummedMetric;
-  /** Each output's leaves are refitted to its quantile, by weights that are made whole at this power of two. */
+  /** Each output's leaves are refitted to its quantile, by weights that are made integers at this power of two. */
   readonly refit?: { readonly levels: readonly number[]; readonly weightShift: number };
 }
 

@@ -24,7 +24,7 @@ export function fileError(action: string, path: string | URL, cause: unknown): D
 
 type Pieces = Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
 
-/** Writes a file beside `path` and renames it into place, so that a failure leaves any old file whole. */
+/** Writes a file beside `path` and renames it into place, so that a failure leaves any old file intact. */
 export async function writeAtomically(path: string, pieces: Pieces): Promise<void> {
   const fs = fileSystem().promises;
   let draft: string | undefined;

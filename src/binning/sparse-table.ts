@@ -6,7 +6,7 @@ import type { Pool } from "../wasm/pool.js";
 import { binOf, type FeatureBins } from "./edges.js";
 import type { ColumnLists } from "./sparse-columns.js";
 import { startsOf } from "./sparse-columns.js";
-import { type BinnedTable, binCount, layoutOf, thinSize } from "./table.js";
+import { type BinnedTable, binCount, deviceSparsity, layoutOf } from "./table.js";
 
 /** The heap that each stored cell takes. */
 export const STORED_CELL_BYTES = 10;
@@ -100,7 +100,7 @@ export async function sparseTable(
     header: heap.bytes(header, Bins.size),
     bytes: new Uint8Array(0),
     columnsFrom: 0,
-    thin: thinSize(rows, features.length, (row) => {
+    deviceSparse: deviceSparsity(rows, features.length, (row) => {
       let length = 0;
       for (let at = row; at < panels * rows; at += rows) length += rowStarts[at + 1] - rowStarts[at];
       return length;

@@ -17,25 +17,29 @@ export interface RowLayout {
   readonly panelCount: number;
   readonly panelWidth: number;
   /** Given if so few cells are outside a common bin that a device holds only those. */
-  readonly thin?: ThinSize;
+  readonly deviceSparse?: DeviceSparsity;
 }
 
-export interface ThinSize {
+export interface DeviceSparsity {
   readonly cells: number;
   readonly longestRow: number;
 }
 
 /** A stored cell takes a device 8 times the room of a dense one, and more time still. */
-const THIN_SHARE = 1 / 16;
+const DEVICE_SPARSE_SHARE = 1 / 16;
 
-export function thinSize(rows: number, columns: number, lengthOf: (row: number) => number): ThinSize | undefined {
+export function deviceSparsity(
+  rows: number,
+  columns: number,
+  lengthOf: (row: number) => number,
+): DeviceSparsity | undefined {
   let [cells, longestRow] = [0, 0];
   for (let row = 0; row < rows; row++) {
     const length = lengthOf(row);
     cells += length;
     longestRow = Math.max(longestRow, length);
   }
-  return cells <= THIN_SHARE * rows * columns ? { cells, longestRow } : undefined;
+  return cells <= DEVICE_SPARSE_SHARE * rows * columns ? { cells, longestRow } : undefined;
 }
 
 export interface BinnedTable extends RowLayout {

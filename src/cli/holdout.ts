@@ -1,4 +1,4 @@
-// The flags that keep groups whole, or the future out of training, when rows are held out.
+// The flags that keep groups together, or the future out of training, when rows are held out.
 
 import type { Command } from "commander";
 import type { ReadOptions } from "../io/options.js";

@@ -50,11 +50,11 @@ export function addInfo(program: Command): void {
     );
     const spell = (value: unknown): unknown =>
       Array.isArray(value) ? value.join(", ") : typeof value === "object" ? JSON.stringify(value) : value;
-    const { trees = [], ...whole } = summary;
+    const { trees = [], ...overall } = summary;
     const shapes = trees.map(({ depth, leaves, usedFeatures }, tree) => [tree, depth, leaves, usedFeatures.join(", ")]);
     print(flags, summary, [
       ...table(
-        Object.entries({ ...whole, features }).flatMap(([name, value]) =>
+        Object.entries({ ...overall, features }).flatMap(([name, value]) =>
           value === undefined ? [] : [[name, spell(value)]],
         ),
       ),

@@ -48,13 +48,13 @@ function addSharedFlags(
   const learnerOf = addLearnerFlags(command, OF_ONE_RUN);
   return async (flags) => {
     const learner = learnerOf(flags);
-    const apart = groupingOf(flags);
-    const data = needTarget(await read(flags.data, readingWithGrouping({ ...readingOf(flags), signal }, apart)));
+    const grouping = groupingOf(flags);
+    const data = needTarget(await read(flags.data, readingWithGrouping({ ...readingOf(flags), signal }, grouping)));
     const stratify = learner.options.task === "classification" &&
-      isRandomSplit({ shuffle: true, ...apart }) && { method: "stratified" };
+      isRandomSplit({ shuffle: true, ...grouping }) && { method: "stratified" };
     const folds = {
       ...stratify,
-      ...apart,
+      ...grouping,
       ...foldingOf(flags),
       seed: learner.options.seed,
       onProgress: progressBar(flags.verbose),

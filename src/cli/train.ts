@@ -110,17 +110,17 @@ async function loadRows(flags: Flags, reading: ReadOptions, options: Record<stri
   noteColumns(sample);
   const held: Dataset[] = [];
   for (const file of files) held.push(await read(file, likeThat(sample, { ...reading, keep: undefined }), sample));
-  const apart = groupingOf(flags);
+  const grouping = groupingOf(flags);
   const classes = (options.task ?? (looksLikeClasses(sample.table.targets) && "classification")) === "classification";
-  const drawn = isRandomSplit({ shuffle: true, ...apart });
+  const drawn = isRandomSplit({ shuffle: true, ...grouping });
   if (testFraction === 0 && !drawn && flags.algorithm !== "auto")
     throw invalidOption("--group-column and --time-column have no effect when no rows are held out.");
   const leakage = holdoutNotices(sample.table, classes, drawn && testFraction > 0);
   if (testFraction === 0) return { train: batches ?? sample, sample, held, notices: sample.notices, leakage };
-  const seed = apart.time === undefined ? (options.seed as number) : undefined;
-  const { train, test } = sample.split({ testFraction, stratify: classes && drawn, seed, ...apart });
+  const seed = grouping.time === undefined ? (options.seed as number) : undefined;
+  const { train, test } = sample.split({ testFraction, stratify: classes && drawn, seed, ...grouping });
   note(
-    `Holding out ${test.rows} of ${sample.rows} rows${drawn ? "" : apart.time === undefined ? ", in whole groups" : ", the latest"}.`,
+    `Holding out ${test.rows} of ${sample.rows} rows${drawn ? "" : grouping.time === undefined ? ", in whole groups" : ", the latest"}.`,
   );
   return { train, sample: train, held: [...held, test], notices: sample.notices, leakage };
 }

@@ -53,7 +53,7 @@ export class RemoteShard implements Shard {
     }));
   }
 
-  foresaw(): boolean {
+  hasSpeculated(): boolean {
     return false;
   }
 

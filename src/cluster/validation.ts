@@ -80,13 +80,13 @@ export class ClusterValidation {
 
   /** The shards go first, so that the loss of one leaves the sets that are here as they were. */
   readonly advance = async (trees: readonly Tree[]): Promise<Float64Array[]> => {
-    const distant = this.own.includes(undefined) ? await this.shards.call("advance", trees) : {};
+    const fromShards = this.own.includes(undefined) ? await this.shards.call("advance", trees) : {};
     const found: Float64Array[] = [];
     let next = 0;
     for (const rows of this.own) {
       const own = rows
         ? await advanceSet(this.pool, rows, trees, this.model.baseMargin.length, this.validation.summed)
-        : distant[next++];
+        : fromShards[next++];
       found.push(Array.isArray(own) ? joinDoubles(own) : own);
     }
     return found;

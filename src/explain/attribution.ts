@@ -35,7 +35,7 @@ export const attributeScript: Script<Attribution, void> = {
     const width = baseMargin.length * runLength(method, features);
     const out = heap.doubles(addresses.out, rows * width);
     const margins = new Map<number, number>();
-    const kept: Explainer[] = [];
+    const cached: Explainer[] = [];
     let cachedNodes = 0;
     const spare = new Scratch(heap);
 
@@ -54,10 +54,10 @@ export const attributeScript: Script<Attribution, void> = {
       );
       margins.clear();
       for (const [index, tree] of trees.entries()) {
-        const keeps = index === kept.length && cachedNodes + tree.kind.length <= CACHED_NODES;
-        const explain = kept[index] ?? explainerOf(tree, keeps);
+        const keeps = index === cached.length && cachedNodes + tree.kind.length <= CACHED_NODES;
+        const explain = cached[index] ?? explainerOf(tree, keeps);
         if (keeps) {
-          kept.push(explain);
+          cached.push(explain);
           cachedNodes += tree.kind.length;
         }
         for (let i = 0; i < block.length; i++) explain(block[i], out, (first + i) * width);

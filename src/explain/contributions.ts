@@ -9,10 +9,11 @@ import type { Resolved } from "../base/options.js";
 import { type Given, oneOf, option, resolveOptions } from "../base/options.js";
 import type { Definition } from "../model/definition.js";
 import { ensembleOf } from "../model/definition.js";
+import { featureCells } from "../model/features.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
 import { offsetOptions } from "../table/roles/offsets.js";
-import { alignInput, type Input, offsetsOfInput } from "../table/schema/align.js";
+import { type Input, offsetsOfInput } from "../table/schema/align.js";
 import type { Cells, Matrix } from "../table/storage/cells.js";
 import { sliceRows } from "../table/storage/cells.js";
 import type { Pool } from "../wasm/pool.js";
@@ -126,7 +127,7 @@ async function explainRows(definition: Definition, input: Input, settings: Setti
     refuse(method === "interactions" && tree.oblique.size > 0, "Interaction values", "oblique splits");
     if (method === "shapley" && tree.oblique.size > 0) checkCoalitionCount(tree, index);
   }
-  const cells = alignInput(input, definition);
+  const cells = featureCells(definition, input);
   const offsets = offsetsOfInput(input, cells.rows, definition, settings.offset);
   if (method === "probabilityChange" && (link !== "logistic" || combine !== "sum" || offsets))
     throw new DawnwoodError(

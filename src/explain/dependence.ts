@@ -18,10 +18,11 @@ import {
 import { Pacer } from "../base/platform.js";
 import { show } from "../base/wording.js";
 import { ensembleOf } from "../model/definition.js";
+import { featureCells } from "../model/features.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
 import type { Reading } from "../table/parse/reading.js";
-import { alignInput, type Input } from "../table/schema/align.js";
+import type { Input } from "../table/schema/align.js";
 import { findColumn } from "../table/schema/schema.js";
 import { type Cells, columnOf, evenlySpaced, type Matrix, pickColumns } from "../table/storage/cells.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
@@ -133,7 +134,7 @@ export async function partialDependence(
   const { name, categories, reading } = definition.features[column];
   const { baseMargin } = definition;
   const { trees, divisor } = ensembleOf(definition, rounds);
-  const cells = alignInput(input, definition);
+  const cells = featureCells(definition, input);
   if (cells.rows === 0) throw invalidData("The input has no rows.");
   const grid = categories
     ? range(categories.length)

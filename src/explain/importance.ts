@@ -75,8 +75,8 @@ function includedModel(compiled: Compiled): Definition {
   const json = compiled.modelJson();
   if (!json)
     throw new DawnwoodError("UNSUPPORTED", 'This compiled model holds no gains. Compile it with "includeModel".');
-  const whole = decodeModel(json);
-  return { ...whole, trees: whole.trees.slice(0, compiled.rounds * whole.treesPerRound), bestIteration: undefined };
+  const full = decodeModel(json);
+  return { ...full, trees: full.trees.slice(0, compiled.rounds * full.treesPerRound), bestIteration: undefined };
 }
 
 /** Every feature's importance by the model's own splits, from the most to the least. A compiled model must include its model. */

@@ -6,10 +6,11 @@ import { type Given, integer, option, resolveOptions } from "../base/options.js"
 import { Pacer } from "../base/platform.js";
 import { asOption, words } from "../base/wording.js";
 import { type Definition, ensembleOf } from "../model/definition.js";
+import { featureCells, featureRow } from "../model/features.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
-import { alignInput, type Input } from "../table/schema/align.js";
-import { alignRow, type Row } from "../table/schema/row.js";
+import type { Input } from "../table/schema/align.js";
+import type { Row } from "../table/schema/row.js";
 import type { Label } from "../table/schema/schema.js";
 import type { Matrix } from "../table/storage/cells.js";
 import { categoryGroups, NodeKind, type Tree } from "../tree/tree.js";
@@ -109,7 +110,7 @@ export function decisionPath(model: Model, row: Row, options?: Given<typeof whic
   const nodes = treeNodes(model, options);
   const { definition } = model;
   const tree = definition.trees[options?.tree ?? 0];
-  const cells = alignRow(row, definition, new Float64Array(definition.features.length));
+  const cells = featureRow(definition, row, new Float64Array(definition.features.length));
   const path = [nodes[0]];
   for (let node = 0; nodes[node].split; path.push(nodes[node])) node = nextNode(tree, node, cells);
   return path;
@@ -123,7 +124,7 @@ export async function leafIndices(
 ): Promise<Matrix<Uint32Array>> {
   const definition = definitionOf(model);
   const { trees } = ensembleOf(definition, resolveOptions(roundOptions, options).rounds);
-  const cells = alignInput(input, definition);
+  const cells = featureCells(definition, input);
   const values = new Uint32Array(cells.rows * trees.length);
   const own = new Float64Array(cells.columns);
   const pacer = new Pacer();

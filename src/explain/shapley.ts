@@ -53,9 +53,9 @@ function tabulate(tree: Tree, earlier: Int32Array, groups: number, tables: Float
       for (let q = GROUP * group, at = edge * 3 * ENTRY; q < GROUP * (group + 1); q++, at++) {
         const t = points[q];
         const old = before + (1 - before) * t;
-        const kept = after + (1 - after) * t;
-        table[at] = kept / old;
-        table[at + GROUP] = weights[q] * ((1 - after) / kept - (1 - before) / old);
+        const factor = after + (1 - after) * t;
+        table[at] = factor / old;
+        table[at + GROUP] = weights[q] * ((1 - after) / factor - (1 - before) / old);
         table[at + LEAVES_HERE * ENTRY] = (after * (1 - t)) / old;
         table[at + LEAVES_HERE * ENTRY + GROUP] = weights[q] * (-1 / (1 - t) - (1 - before) / old);
         table[at + LEFT_EARLIER * ENTRY] = shares[edge];

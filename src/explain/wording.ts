@@ -7,7 +7,7 @@ import type { NodeSplit, TreeNode } from "./nodes.js";
 
 export type NumberFormat = (value: number) => string;
 
-/** Rounds to `digits` significant digits, but never within the whole part. */
+/** Rounds to `digits` significant digits, but never within the integer part. */
 export function rounding(digits: number): NumberFormat {
   return (value) => String(Math.abs(value) >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
 }

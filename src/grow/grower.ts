@@ -12,10 +12,9 @@ import { SplitSearch } from "../split/search.js";
 import type { Heap } from "../wasm/heap.js";
 import type { Pool } from "../wasm/pool.js";
 import { levelOrder } from "./assemble.js";
-import { type BackendLink, Frontier } from "./frontier.js";
-import { Lockstep } from "./lockstep.js";
-import { growByLevels } from "./oblivious.js";
-import { growByLeaves } from "./policy.js";
+import { QueryBatcher } from "./batcher.js";
+import { type BackendLink, NodeExpander } from "./expander.js";
+import { growthOrder } from "./order.js";
 import type { Requests } from "./requests.js";
 
 /** Grows one tree after another. */
@@ -35,13 +34,24 @@ export class Grower {
     if (rules.treeType === "oblivious") this.levels = new LevelSearch(this.chooser);
   }
 
-  /** The tree's nodes, in level order. Without `link` all are summed on the host. */
+  /** The growth loop. It gives the tree's nodes in level order. Without `link` all are summed on the host. */
   async grow(inputs: TreeInputs, link?: BackendLink): Promise<Node[]> {
     const { chooser, levels, pacer } = this;
     chooser.search.begin(inputs);
-    const frontier = new Frontier(chooser, link);
-    const root = await frontier.root();
-    await (levels ? growByLevels(frontier, levels, root, pacer) : growByLeaves(frontier, root, pacer));
+    const expander = new NodeExpander(chooser, link);
+    const order = growthOrder(expander, levels);
+    const root = await expander.root();
+    order.add(root);
+    for (let step = await order.next(); step; step = await order.next()) {
+      // Partition the leaves' rows, sum their children's histograms, and find each child's best split.
+      await expander.expand(step);
+      for (const leaf of step.leaves) {
+        if (!leaf.children) continue;
+        leaf.grown = true;
+        for (const child of leaf.children) order.add(child);
+      }
+      if (pacer.due) await pacer.breathe();
+    }
     return levelOrder(root);
   }
 }
@@ -76,11 +86,11 @@ export class BackendGrowers {
   /** Each tree's nodes, in level order. */
   async grow(backend: Backend, trees: readonly StartedTree[]): Promise<Node[][]> {
     const { scorer, hostBelow } = this;
-    const lockstep = new Lockstep(backend, trees.length);
+    const batcher = new QueryBatcher(backend, trees.length);
     const growing = trees.map(({ start: { tree }, requests, root, inputs }) =>
       this.growerOf(tree)
-        .grow(inputs, { lockstep, tree, root, requests, scorer, hostBelow })
-        .finally(() => lockstep.leave()),
+        .grow(inputs, { batcher, tree, root, requests, scorer, hostBelow })
+        .finally(() => batcher.leave()),
     );
     // None may still be at work when a failure is passed on.
     await Promise.allSettled(growing);

@@ -81,14 +81,14 @@ function candidatesOf(
   const splits = ways.flatMap((own) => own.splits);
   if (bound === undefined) return splits;
   const lossOf = (child: Node): number => gainBound(chooser, child) - solve(chooser, child, Infinity, scope)[0].gain;
-  const kept = new Set(
+  const contending = new Set(
     contenders(
       ways.flatMap(({ runs }) => runs),
       (split) => childrenOf(chooser, node, split).map(lossOf),
       ROUNDING * bound,
     ),
   );
-  return splits.filter((split) => kept.has(split));
+  return splits.filter((split) => contending.has(split));
 }
 
 /** No subtree can gain more than this: the node's whole impurity, or for gradients a leaf for each row. */

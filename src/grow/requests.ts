@@ -29,16 +29,16 @@ export function gainRules(
   const greedy = rules.treeType === "cart" && !searchesRows(rules, training) && features.length === rules.featureCount;
   if (rules.criterion !== "secondOrder" || !greedy || rules.missingBranch || rules.boundParent) return undefined;
   const { l1, l2, maxDeltaStep, minLeafWeight, minSamplesLeaf, allowMissingSplits, monotone } = rules;
-  const foreseeable =
+  const speculative =
     rules.featuresPerNode >= treeFeatures && !rules.interactions && !features.some(({ categorical }) => categorical);
-  return { l1, l2, maxDeltaStep, minLeafWeight, minSamplesLeaf, minGain, allowMissingSplits, monotone, foreseeable };
+  return { l1, l2, maxDeltaStep, minLeafWeight, minSamplesLeaf, minGain, allowMissingSplits, monotone, speculative };
 }
 
 const NONE: readonly number[] = [];
 
-/** Makes a tree's requests. Nodes that are asked the same get the same lists, which a backend can tell at a glance. */
+/** Makes a tree's requests. Nodes that are asked the same get the same lists, which saves a backend comparing them. */
 export class Requests {
-  private last = { columns: NONE, whole: NONE, bounded: NONE };
+  private last = { columns: NONE, full: NONE, bounded: NONE };
 
   constructor(
     private readonly training: Pick<TrainingTable, "table">,
@@ -47,31 +47,31 @@ export class Requests {
     readonly columns: readonly number[],
   ) {}
 
-  /** The root's sums are taken from its first column, so that one is wanted whole. */
+  /** The root's sums are taken from its first column, so that one is wanted in full. */
   ofRoot(): SumsRequest {
-    const { whole, bounded } = this.sort(this.columns);
+    const { full, bounded } = this.sort(this.columns);
     const [first] = this.columns;
-    return { whole: whole.includes(first) ? whole : [first, ...whole], bounded, lower: -Infinity, upper: Infinity };
+    return { full: full.includes(first) ? full : [first, ...full], bounded, lower: -Infinity, upper: Infinity };
   }
 
   /** `scored` is what the node's search scores first, if it says. */
   of({ lower, upper }: Node, scored: readonly number[]): SumsRequest {
-    const { whole, bounded } = this.sort(scored.length > 0 ? scored : this.columns);
-    return { whole, bounded, lower, upper };
+    const { full, bounded } = this.sort(scored.length > 0 ? scored : this.columns);
+    return { full, bounded, lower, upper };
   }
 
   inFull({ lower, upper }: Node, scored: readonly number[]): SumsRequest {
-    return { whole: scored, bounded: NONE, lower, upper };
+    return { full: scored, bounded: NONE, lower, upper };
   }
 
   /** The order of categories is the host's to find, so no bound is put on them. */
-  private sort(columns: readonly number[]): Pick<SumsRequest, "whole" | "bounded"> {
-    if (!this.bounding) return { whole: columns, bounded: NONE };
+  private sort(columns: readonly number[]): Pick<SumsRequest, "full" | "bounded"> {
+    if (!this.bounding) return { full: columns, bounded: NONE };
     if (columns !== this.last.columns) {
       const { features } = this.training.table;
-      const whole = columns.filter((column) => features[column].categorical);
-      const bounded = whole.length > 0 ? columns.filter((column) => !features[column].categorical) : columns;
-      this.last = { columns, whole, bounded };
+      const full = columns.filter((column) => features[column].categorical);
+      const bounded = full.length > 0 ? columns.filter((column) => !features[column].categorical) : columns;
+      this.last = { columns, full, bounded };
     }
     return this.last;
   }

@@ -117,8 +117,8 @@ export function lightgbmFeatures(
     const usable = levels !== undefined && unmistakable(levels);
     if (!usable && best.length === 1 && isSettled[best[0]]) return { name, categories: levels };
     if (!usable && best.length > 0) {
-      const doubt = `A LightGBM model that leaves in doubt whether ${show(name)} was a pandas category`;
-      throw unsupported(doubt, words`Give ${asOption("pandasCategories")}.`);
+      const problem = `A LightGBM model that leaves in doubt whether ${show(name)} was a pandas category`;
+      throw unsupported(problem, words`Give ${asOption("pandasCategories")}.`);
     }
     return {
       name,

@@ -31,7 +31,7 @@ export function cannotHold(format: string, what: string): DawnwoodError {
   return new DawnwoodError("UNSUPPORTED", `${format} cannot hold ${what}.`);
 }
 
-/** Categories that are all whole numbers stand for themselves. Others are numbered by their place in the list. */
+/** Categories that are all integers stand for themselves. Others are numbered by their place in the list. */
 export function hasOwnCodes({ categories = [], unseen }: Feature): boolean {
   return categories.every((name, place) => place === unseen || (/^(0|[1-9]\d*)$/.test(name) && Number(name) < 2 ** 24));
 }
@@ -43,11 +43,11 @@ function rewrite(
   codesOf: readonly (readonly number[])[],
   scale: number,
 ): TwoWayNode[] {
-  const whole = (node: number): [number, number[]] => [
+  const allChildren = (node: number): [number, number[]] => [
     node,
     Array.from({ length: tree.childCount[node] }, (_, child) => child),
   ];
-  const queue = [whole(0)];
+  const queue = [allChildren(0)];
   const nodes: TwoWayNode[] = [];
   for (const [node, children] of queue) {
     const [first, missing, feature] = [tree.firstChild[node], tree.missingChild[node], tree.feature[node]];
@@ -85,7 +85,7 @@ function rewrite(
         missingIsYes: peeled === missing,
       },
     });
-    queue.push(whole(first + peeled), rest.length === 1 ? whole(first + rest[0]) : [node, rest]);
+    queue.push(allChildren(first + peeled), rest.length === 1 ? allChildren(first + rest[0]) : [node, rest]);
   }
   return nodes;
 }

@@ -116,7 +116,7 @@ function fillEmptySets(nodes: readonly TwoWayNode[]): TwoWayNode[] {
   );
 }
 
-/** The most whole numbers that are listed so that each is its own code, in an array as in a data frame. */
+/** The most integers that are listed so that each is its own code, in an array as in a data frame. */
 const MOST_OWN_CODES = 2 ** 20;
 /** XGBoost's number for a list of 64-bit integers. */
 const INTEGERS = 15;

@@ -17,7 +17,7 @@ import { MAX_TEXT_BYTES } from "./source/limits.js";
 import { type FileSource, open, readAll } from "./source/source.js";
 import { asText, decode } from "./source/text.js";
 
-/** Writes a model as JSON, in Node. If it fails, any old file is left whole. */
+/** Writes a model as JSON, in Node. If it fails, any old file is left intact. */
 export async function saveModel(model: Model, path: string): Promise<void> {
   if (typeof path !== "string" || path === "") throw invalidOption(`The path must be a string, not ${show(path)}.`);
   await writeAtomically(path, modelText(definitionOf(model)));

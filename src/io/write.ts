@@ -49,9 +49,9 @@ export async function predictionRows(
 ): Promise<Cell[][]> {
   const { threshold, positiveClass, ...options } = given ?? {};
   const decision = decisionOf(model.definition, { threshold, positiveClass });
-  const { rounds, ...whole } = options;
+  const { rounds, ...others } = options;
   refuse(coverage !== undefined && rounds !== undefined, "Intervals", '"rounds"');
-  const interval = coverage === undefined ? undefined : await model.predictInterval(data, { ...whole, coverage });
+  const interval = coverage === undefined ? undefined : await model.predictInterval(data, { ...others, coverage });
   const { definition } = model;
   const classes = probabilityNames(model) ?? [];
   const { values, rows, columns } = await model.predictMargin(data, options);

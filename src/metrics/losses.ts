@@ -1,4 +1,4 @@
-// WeightedRows scores of numeric predictions. Classes are numbered from 0, and probabilities have a column for each.
+// Weighted scores of numeric predictions. Classes are numbered from 0, and probabilities have a column for each.
 
 import { invalidData } from "../base/errors.js";
 import { argmax, clamp, exp, log } from "../base/numeric/math.js";

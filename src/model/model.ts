@@ -7,8 +7,8 @@ import { type Given, integer, recordOf, resolveOptions, text } from "../base/opt
 import { show } from "../base/wording.js";
 import type { Task } from "../objective/link.js";
 import { offsetOptions, offsetsOfRow } from "../table/roles/offsets.js";
-import { alignInput, type Input, offsetsOfInput } from "../table/schema/align.js";
-import { alignRow, type Row } from "../table/schema/row.js";
+import { type Input, offsetsOfInput } from "../table/schema/align.js";
+import type { Row } from "../table/schema/row.js";
 import { type Feature, type Label, withoutReadings } from "../table/schema/schema.js";
 import type { Cells, Matrix } from "../table/storage/cells.js";
 import { lower } from "../tree/program.js";
@@ -28,6 +28,7 @@ import {
   roundCount,
   type Selection,
 } from "./definition.js";
+import { featureCells, featureRow } from "./features.js";
 import { decodeModel, encodeModel, type ModelJson } from "./format.js";
 import type { Interval } from "./intervals.js";
 import { coverageOptions, intervalsOf, neededIntervals } from "./intervals.js";
@@ -170,7 +171,7 @@ export class Model {
   async predictMargin(input: Input, options?: PredictOptions): Promise<Matrix<Float64Array>> {
     const { definition } = this;
     const settings = resolveOptions(predictOptions, options);
-    const cells = alignInput(input, definition);
+    const cells = featureCells(definition, input);
     const offsets = offsetsOfInput(input, cells.rows, definition, settings.offset);
     const values = finishMargins(definition, await this.sumTrees(cells, settings), offsets);
     return { values, rows: cells.rows, columns: definition.baseMargin.length };
@@ -206,7 +207,7 @@ export class Model {
     const { coverage, ...settings } = resolveOptions(intervalOptions, options);
     const { trees, baseMargin, errors } = neededIntervals(this.definition.intervals);
     const { values } = await this.predictMargin(input, settings);
-    const logScales = await evaluateTrees(trees, [baseMargin], alignInput(input, this.definition), settings);
+    const logScales = await evaluateTrees(trees, [baseMargin], featureCells(this.definition, input), settings);
     return intervalsOf(errors, coverage, this.definition.link, values, logScales);
   }
 
@@ -214,7 +215,7 @@ export class Model {
   predictRow<P extends Prediction = Prediction>(row: Row, options?: Given<typeof predictRowOptions>): P {
     const { definition, rowMargins } = this;
     const settings = rowSettings(options);
-    this.writeMargins(alignRow(row, definition, this.rowCells), rowMargins, 0, settings?.rounds);
+    this.writeMargins(featureRow(definition, row, this.rowCells), rowMargins, 0, settings?.rounds);
     finishMargins(definition, rowMargins, offsetsOfRow(row, definition, settings?.offset));
     return decide(definition, rowMargins, 0, settings && decisionOf(definition, settings)) as P;
   }

@@ -5,7 +5,7 @@ import type { Family } from "./objective.js";
 /**
  * The pinball loss. The absolute error is twice that at the median. Leaves are refitted to exact quantiles, so the
  * gradient only guides the splits. It fades near a target: with its sign alone, rows that are all but fitted could not be
- * split from rows a whole step further on.
+ * split from rows a full step further on.
  */
 export const quantile: Family = {
   names: ["absolute", "quantile"],

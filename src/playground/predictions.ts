@@ -50,11 +50,11 @@ export async function predictionsCsv(
 ): Promise<[text: string, data: Dataset]> {
   const probabilities = probabilityNames(model) !== undefined;
   const header = predictionHeader(model, probabilities);
-  const [whole] = await surveyFile(source.file, signal);
+  const [surveyed] = await surveyFile(source.file, signal);
   const isId = (name: string): boolean =>
-    whole.notices.some(({ code, column }) => code === "ID_COLUMN" && column === name);
+    surveyed.notices.some(({ code, column }) => code === "ID_COLUMN" && column === name);
   const [features, taken] = [new Set(model.featureNames), [...model.targetNames, ...header, "held_out"]];
-  const ids = [...(whole.table.kinds?.keys() ?? [])].filter(
+  const ids = [...(surveyed.table.kinds?.keys() ?? [])].filter(
     (name) => !taken.includes(name) && (!features.has(name) || isId(name)),
   );
   const [data, copies] = await withCopies(source.file, { ...conventions(), signal, model }, ids);

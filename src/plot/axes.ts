@@ -24,7 +24,7 @@ export const sizeOptions = {
 export interface Axis {
   readonly title: string;
   readonly domain: readonly number[];
-  readonly whole?: boolean;
+  readonly integer?: boolean;
   /** No tick is below it. */
   readonly least?: number;
   readonly kind?: Reading["kind"];
@@ -38,7 +38,11 @@ export function extent(values: Iterable<number>, margin = 0.04): [number, number
   return [low - room, high + room];
 }
 
-function ticksOf(scale: Scale, count: number, { whole, kind }: Omit<Axis, "domain">): [value: number, text: string][] {
+function ticksOf(
+  scale: Scale,
+  count: number,
+  { integer, kind }: Omit<Axis, "domain">,
+): [value: number, text: string][] {
   const [low, high] = scale.domain();
   if (kind) {
     const values =
@@ -55,7 +59,7 @@ function ticksOf(scale: Scale, count: number, { whole, kind }: Omit<Axis, "domai
   const format = scale.tickFormat(count, most >= 1e6 ? "~s" : most < 1e-3 ? "~e" : "~f");
   return scale
     .ticks(count)
-    .flatMap((value) => (whole && !Number.isInteger(value) ? [] : [[value, value ? format(value) : "0"]]));
+    .flatMap((value) => (integer && !Number.isInteger(value) ? [] : [[value, value ? format(value) : "0"]]));
 }
 
 export const GRID = { stroke: "currentColor", "stroke-opacity": 0.12 };

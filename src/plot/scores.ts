@@ -39,7 +39,7 @@ export function plotLearningCurve(source: Model | History, options?: Given<typeo
     throw invalidData('There is no history to plot. Train a booster with "validation".');
   const { metric, scores, firstRound } = history;
   const axes = {
-    x: { title: "round", domain: [firstRound, firstRound + scores[0].length], whole: true },
+    x: { title: "round", domain: [firstRound, firstRound + scores[0].length], integer: true },
     y: { title: metric, domain: extent(scores.flat()) },
   };
   return chart(

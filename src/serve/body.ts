@@ -6,12 +6,13 @@ import type { Notice } from "../base/notices.js";
 import { messagesOf } from "../base/notices.js";
 import { parseRecords } from "../io/formats/json/layouts.js";
 import { readDataset } from "../io/read.js";
+import { featureCells, featureRow } from "../model/features.js";
 import type { Model } from "../model/model.js";
 import { Dataset } from "../table/dataset.js";
 import { unseenCategoryNotice } from "../table/diagnostics/columns.js";
 import { offsetsOfRows } from "../table/roles/offsets.js";
-import { alignInput, offsetsOfInput } from "../table/schema/align.js";
-import { alignRow, type Row } from "../table/schema/row.js";
+import { offsetsOfInput } from "../table/schema/align.js";
+import type { Row } from "../table/schema/row.js";
 import type { Cells } from "../table/storage/cells.js";
 import { matrixCells } from "../table/storage/cells.js";
 import { isMissing } from "../table/storage/columns.js";
@@ -106,7 +107,7 @@ export function jsonRows(bytes: Uint8Array, model: Model): Rows {
   const cells = new Float64Array(Math.min(rows.length * columns, bytes.length + columns));
   for (let row = 0; row < rows.length; row++) {
     try {
-      alignRow(rows[row], model.definition, cells.subarray(row * columns), row);
+      featureRow(model.definition, rows[row], cells.subarray(row * columns), row);
     } catch (error) {
       throw error instanceof DawnwoodError && error.column === undefined ? errorAt(`Row ${row}: `, error) : error;
     }
@@ -120,7 +121,7 @@ export function jsonRows(bytes: Uint8Array, model: Model): Rows {
 
 export async function csvRows(bytes: Uint8Array, model: Model, maxBytes: number): Promise<Rows> {
   const data = await readDataset(bytes, { model, format: "csv", maxBytes });
-  const table = alignInput(data, model.definition);
+  const table = featureCells(model.definition, data);
   const cells = new Float64Array(table.rows * table.columns);
   table.copyRows(0, table.rows, cells);
   return { cells, offsets: offsetsOfInput(data, data.rows, model.definition), warnings: data.warnings };

@@ -196,14 +196,14 @@ export class SplitSearch {
   private loadCommon({ sums }: Node, column: number): void {
     const { valueShift, weightShift } = this.inputs.scale;
     const { table, channels } = this.training;
-    const whole = sums.map(
+    const totals = sums.map(
       (sum, i) => sum * powerOfTwo(i < channels.values ? valueShift : i === channels.values ? weightShift : 0),
     );
     const bin = table.sparse?.common[column] as number;
     this.loadLead(
       bin === 0
-        ? { column, bins: [0], sums: whole }
-        : { column, bins: [0, bin], sums: [...sums.map(() => 0), ...whole] },
+        ? { column, bins: [0], sums: totals }
+        : { column, bins: [0, bin], sums: [...sums.map(() => 0), ...totals] },
     );
   }
 

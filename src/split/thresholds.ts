@@ -40,7 +40,7 @@ export function spreadThreshold(
   const below = edges[lastLeft - 1];
   const above = edges[firstRight - 1];
   const point = above - share * (above - below);
-  // Whole numbers keep a whole threshold, and float32 survives an export. An infinite gap fails the test below.
+  // Integers keep an integer threshold, and float32 survives an export. An infinite gap fails the test below.
   const rounded = Number.isInteger(below) && Number.isInteger(above) ? Math.ceil(point) : Math.fround(point);
   const threshold = point < above && rounded > below && rounded < above ? rounded + 0 : above;
   let cut = firstRight;

@@ -106,9 +106,9 @@ export async function fitForestToSingles(
   forEachThreshold(trees, (tree, node) => features[tree.feature[node]].watch(tree.threshold[node]));
   for (const own of features) own.seal();
   await data.forEachBatch((cells) => forEachCell(cells, pacer, (feature, value) => features[feature]?.add(value)));
-  // Where a float32 has values on both sides of a threshold, it matters which of them reach the node.
-  const sides = new Map<Tree, Uint8Array>();
-  const doubtful = new Map<number, Set<number>>();
+  // Where a float32 has values on both reachedSides of a threshold, it matters which of them reach the node.
+  const reachedSides = new Map<Tree, Uint8Array>();
+  const straddling = new Map<number, Set<number>>();
   let close = false;
   forEachThreshold(trees, (tree, node) => {
     const [feature, threshold] = [tree.feature[node], tree.threshold[node]];
@@ -120,24 +120,24 @@ export async function fitForestToSingles(
       (side === RIGHT && Math.abs(own.least[slot] - threshold) > 1e-14 * Math.abs(threshold)) ||
       Math.abs(threshold) >= 2 ** 24;
     if (side === LEFT + RIGHT) {
-      if (!sides.has(tree)) sides.set(tree, new Uint8Array(tree.kind.length));
-      doubtful.set(feature, (doubtful.get(feature) ?? new Set<number>()).add(Math.fround(threshold)));
+      if (!reachedSides.has(tree)) reachedSides.set(tree, new Uint8Array(tree.kind.length));
+      straddling.set(feature, (straddling.get(feature) ?? new Set<number>()).add(Math.fround(threshold)));
     } else if (side) place(tree, node, side);
   });
   const joined = new Set<number>();
   const walk = (values: Float64Array): void => {
-    if (![...doubtful].some(([feature, singles]) => singles.has(Math.fround(values[feature])))) return;
-    for (const [tree, reached] of sides) {
+    if (![...straddling].some(([feature, singles]) => singles.has(Math.fround(values[feature])))) return;
+    for (const [tree, reached] of reachedSides) {
       for (let node = 0; tree.kind[node] !== NodeKind.Leaf; node = nextNode(tree, node, values)) {
         const [feature, threshold] = [tree.feature[node], tree.threshold[node]];
         if (tree.kind[node] !== NodeKind.Threshold || Math.fround(values[feature]) !== Math.fround(threshold)) continue;
         reached[node] |= values[feature] < threshold ? LEFT : RIGHT;
-        if (reached[node] === LEFT + RIGHT && joined.add(feature)) doubtful.delete(feature);
+        if (reached[node] === LEFT + RIGHT && joined.add(feature)) straddling.delete(feature);
       }
     }
   };
-  if (doubtful.size > 0) await data.forEachBatch(async (cells) => forEachRow(cells, walk));
-  for (const [tree, reached] of sides)
+  if (straddling.size > 0) await data.forEachBatch(async (cells) => forEachRow(cells, walk));
+  for (const [tree, reached] of reachedSides)
     for (const [node, side] of reached.entries()) if (side && !joined.has(tree.feature[node])) place(tree, node, side);
   // An empty list tells an export that thresholds which are large or close to values have been checked.
   return close ? ascending(joined) : undefined;

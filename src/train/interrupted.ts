@@ -4,7 +4,7 @@ import type { Model } from "../model/model.js";
 
 /** Training stopped part-way: it was aborted, or the GPU or a worker failed. */
 export class TrainingError extends DawnwoodError {
-  /** The whole rounds, or trees, that were done. A booster can carry on from it as `initialModel`. */
+  /** The complete rounds, or trees, that were done. A booster can carry on from it as `initialModel`. */
   readonly partialModel: Model;
 
   /** @internal */

@@ -84,7 +84,7 @@ export const strategyOptions = {
   beamWidth: option(
     integer(1, 64),
     4,
-    "How many continuations are kept at each node looked at.",
+    "How many continuations are stored at each node looked at.",
     when("builder", "beam"),
   ),
   canaries: option(
@@ -120,10 +120,10 @@ export function storedOptions(
   table: OptionTable,
   settings: Readonly<Record<string, unknown>>,
 ): Record<string, unknown> {
-  const kept = Object.entries(table).filter(
+  const stored = Object.entries(table).filter(
     ([name, { needs }]) => settings[name] !== undefined && (needs?.holds(settings) ?? true),
   );
   return Object.fromEntries(
-    kept.map(([name]) => [name, typeof settings[name] === "function" ? "custom" : structuredClone(settings[name])]),
+    stored.map(([name]) => [name, typeof settings[name] === "function" ? "custom" : structuredClone(settings[name])]),
   );
 }

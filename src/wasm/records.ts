@@ -24,7 +24,7 @@ export function classChannels(classes: number): Channels {
 
 /**
  * For the records' values and then their weights, for each float32 exponent: how many numbers other than zero have it,
- * and the sum of their fraction bits. These are whole numbers, so those of any parts of a table add.
+ * and the sum of their fraction bits. These are integers, so those of any parts of a table add.
  */
 export type Magnitudes = Float64Array;
 export const MAGNITUDES = 2 * 256 * 2;
@@ -55,8 +55,8 @@ function measureColumn(magnitudes: Magnitudes, from: number): { shift: number; t
     );
   }
   let [count, exponents, total] = [0, 0, 0];
-  // The total so far, rounded down to whole units of the last place at the exponent `top`.
-  let [whole, top] = [0, 1];
+  // The total so far, rounded down to integer units of the last place at the exponent `top`.
+  let [integer, top] = [0, 1];
   for (let exponent = 0; exponent < 255; exponent++) {
     const numbers = magnitudes[from + 2 * exponent];
     if (numbers === 0) continue;
@@ -65,12 +65,12 @@ function measureColumn(magnitudes: Magnitudes, from: number): { shift: number; t
     count += numbers;
     exponents += numbers * exponent;
     total += units * powerOfTwo(place - 150);
-    whole = Math.floor(whole * powerOfTwo(top - place)) + units;
+    integer = Math.floor(integer * powerOfTwo(top - place)) + units;
     top = place;
   }
   if (count === 0) return { shift: 0, total, count };
   const typical = Math.floor(exponents / count) - 127;
-  return { shift: Math.min(TYPICAL_BITS - typical, TOTAL_BITS - (exponentOf(whole) + top - 150) - 1), total, count };
+  return { shift: Math.min(TYPICAL_BITS - typical, TOTAL_BITS - (exponentOf(integer) + top - 150) - 1), total, count };
 }
 
 export function scaleOf(magnitudes: Magnitudes, { classes }: Channels): Scale {

@@ -77,7 +77,7 @@ export class CpuBackend implements Shard {
     return [{ ...this.answerOf(root), scale }];
   }
 
-  foresaw(): boolean {
+  hasSpeculated(): boolean {
     return false;
   }
 

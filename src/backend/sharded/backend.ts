@@ -124,7 +124,7 @@ export class ShardedBackend implements Shard {
 
   async startTrees(given: readonly TreeStart[]): Promise<RootAnswer[]> {
     const starts = (await this.withScales(await this.withCutOffs(given))).map((start) => {
-      const request = { whole: start.columns, bounded: [], lower: -Infinity, upper: Infinity };
+      const request = { full: start.columns, bounded: [], lower: -Infinity, upper: Infinity };
       for (const node of this.trees[start.tree]?.nodes ?? []) this.store.release(node);
       this.trees[start.tree] = { nodes: [this.newNode(true)], request };
       return { ...start, request };
@@ -136,7 +136,7 @@ export class ShardedBackend implements Shard {
     return starts.map(({ tree, scale }) => ({ ...answerOf(this.trees[tree].nodes[0]), scale }) as RootAnswer);
   }
 
-  foresaw(): boolean {
+  hasSpeculated(): boolean {
     return false;
   }
 

@@ -2,7 +2,7 @@
 
 import { powerOfTwo } from "./math.js";
 
-/** Limb `i` counts units of 2 ** (16 * i - 1074), so that every double is a few whole limbs. */
+/** Limb `i` counts units of 2 ** (16 * i - 1074), so that every double is a few integer limbs. */
 export const SUM_LIMBS = 132;
 
 const double = new Float64Array(1);

@@ -71,13 +71,13 @@ export function quantileOfRows(
 ): number {
   const length = typeof rows === "number" ? rows : rows.length;
   const values = new Float64Array(length);
-  const kept = new Float64Array(length);
+  const counted = new Float64Array(length);
   let count = 0;
   for (let i = 0; i < length; i++) {
     const row = typeof rows === "number" ? i : rows[i];
     values[count] = valueAt(row);
-    kept[count] = weights ? weights[row] : 1;
-    if (kept[count] > 0) count++;
+    counted[count] = weights ? weights[row] : 1;
+    if (counted[count] > 0) count++;
   }
-  return count === 0 ? NaN : weightedQuantile(values.subarray(0, count), kept.subarray(0, count), level);
+  return count === 0 ? NaN : weightedQuantile(values.subarray(0, count), counted.subarray(0, count), level);
 }

@@ -42,8 +42,8 @@ export class Assembly implements Plan {
     // Some writers keep a key in the files too.
     const keys = [...this.parts[0].keys.keys()].filter((key) => !names.includes(key));
     const requests = this.roles.request([...names, ...keys], named);
-    const whole = { careful: new Set(requests.map(({ name }) => name)), mayRetype: () => false };
-    const table = new FrameBuilder(this, keys, requests.slice(names.length), "part", ".", whole);
+    const careful = { careful: new Set(requests.map(({ name }) => name)), mayRetype: () => false };
+    const table = new FrameBuilder(this, keys, requests.slice(names.length), "part", ".", careful);
     for (const [part, own] of this.parts.entries())
       for (const [i, key] of keys.entries()) table.builders[i]?.add(own.keys.get(key) ?? "", part + 1);
     this.keys = table.finish().columns;

@@ -1,5 +1,5 @@
 // Collects one column. It holds codes of spellings until the column proves to be numbers or dates, and from then on
-// converts each cell as it comes. A later cell that casts doubt on that has the file read again, with more care.
+// converts each cell as it comes. A later cell that contradicts that has the file read again, with more care.
 
 import type { Notice, Warn } from "../../base/notices.js";
 import { notice } from "../../base/notices.js";
@@ -31,12 +31,12 @@ import { Values } from "./values.js";
 
 /** A column is first looked at after this many rows, and again whenever they have doubled, up to the last. */
 const FIRST_LOOK = 1024;
-/** A careful column gets only one look before it is whole, if it comes to have this many spellings. */
+/** A careful column gets only one look before it is complete, if it comes to have this many spellings. */
 const LAST_LOOK = 2 ** 20;
 
 export interface BuilderSetting extends Omit<Setting, "text"> {
   readonly categorical: boolean;
-  /** Whether to keep spellings until the column is whole. */
+  /** Whether to keep spellings until the column is complete. */
   readonly careful: boolean;
   readonly copy: boolean;
   readonly missingValues: readonly string[];
@@ -64,10 +64,10 @@ export function isIdColumn(distinct: number, present: number): boolean {
 }
 
 export class ColumnBuilder extends Values {
-  /** The byte of the decimal mark, once cells can be read as plain numbers; -1 for whole numbers only; or else 0. */
+  /** The byte of the decimal mark, once cells can be read as plain numbers; -1 for integers only; or else 0. */
   mark = 0;
   /** Set when a cell has shown that the type was settled too soon. */
-  doubtful = false;
+  mistyped = false;
   copies?: Cell[];
   private readonly setting: Omit<BuilderSetting, "categorical"> & { text: boolean };
   private readonly missingValues: ReadonlySet<string>;
@@ -113,7 +113,7 @@ export class ColumnBuilder extends Values {
     if (typeof cell === "number") {
       if (Number.isNaN(cell) || (this.missingValues.size > 0 && this.missingValues.has(String(cell)))) this.push(NaN);
       else if (this.type?.kind === "date")
-        this.push(this.doubt(strayError(this.setting, this.spell(cell, line), "date")));
+        this.push(this.retype(strayError(this.setting, this.spell(cell, line), "date")));
       else this.push(this.type ? cell : this.encode(cell, line));
     } else {
       const text = cell.trim();
@@ -169,8 +169,8 @@ export class ColumnBuilder extends Values {
   }
 
   /** Has the column read again with care, if that can be done and could help. */
-  private doubt(error?: Error): number {
-    if (!this.setting.careful && this.setting.mayRetype()) this.doubtful = true;
+  private retype(error?: Error): number {
+    if (!this.setting.careful && this.setting.mayRetype()) this.mistyped = true;
     else if (error) throw error;
     return NaN;
   }
@@ -178,12 +178,12 @@ export class ColumnBuilder extends Values {
   /** `where` is a line, or a place in words. */
   private convert(text: string, where: number | string): number {
     const type = this.type as QuantityType;
-    if (this.doubtful || isMissingWord(text)) return NaN;
+    if (this.mistyped || isMissingWord(text)) return NaN;
     const cell = (): Spelling =>
       typeof where === "string" ? { text, count: 1, place: where } : this.spell(text, where);
     if (isPlaceholder(text)) return this.notePlaceholder(cell);
     if (looksLikeCode(text) && !this.setting.numeric) {
-      this.doubt();
+      this.retype();
       this.warnOnce(
         "code",
         notice(
@@ -195,13 +195,13 @@ export class ColumnBuilder extends Values {
     const { ways, read } = READERS[type.kind];
     if (!type.way && (this.setting.conventions.given[READERS[type.kind].option] || dependsOnWay(type.kind, text))) {
       const chosen = chooseWay(this.setting, type.kind, [cell()]);
-      if (chosen instanceof Error) return this.doubt(chosen);
+      if (chosen instanceof Error) return this.retype(chosen);
       this.adoptWay(chosen);
     }
     const { known, remembered } = this.setting;
     const isBoolean = (known?.reading ?? remembered)?.kind === "boolean";
     const value = read(text, type.way ?? ways[0]) ?? (isBoolean ? readBoolean(text) : undefined);
-    if (value === undefined) return this.doubt(strayError(this.setting, cell(), type.kind));
+    if (value === undefined) return this.retype(strayError(this.setting, cell(), type.kind));
     if (type.kind === "date") this.meaning = isTime(text) && this.meaning !== "date" ? "time" : "date";
     else if (text.includes(",")) this.setting.conventions.hasCommas = true;
     else if (losesDigits(text)) this.rounded ??= text;
@@ -286,7 +286,7 @@ export class ColumnBuilder extends Values {
     if (type.kind === "boolean") this.meaning = "boolean";
     if (!isQuantity(type)) return;
     this.settle(type);
-    if (type.assumed && conventions.settle(type.kind, type.assumed.text, remembered) !== type.way) this.doubt();
+    if (type.assumed && conventions.settle(type.kind, type.assumed.text, remembered) !== type.way) this.retype();
     else if (type.assumed?.text.includes(".") && type.way === "," && !remembered?.decimal && conventions.usualDecimal)
       warn(
         notice(
@@ -295,7 +295,7 @@ export class ColumnBuilder extends Values {
         ),
       );
     if (!type.way && type.kind === "number" && !this.setting.numeric && !this.setting.known && this.hasLongIntegers())
-      this.doubt();
+      this.retype();
   }
 
   texts(): Texts {

@@ -48,11 +48,11 @@ function hasFewValues({ values, kind }: ReadColumn, threshold: number): boolean 
 
 /** The column with other spellings for its categories. One that has none is missing. */
 function respelled(column: ReadColumn, spellings: readonly (string | undefined)[]): ReadColumn {
-  const kept = spellings.filter((text) => text !== undefined);
+  const labelled = spellings.filter((text) => text !== undefined);
   let next = 0;
   const places = spellings.map((text) => (text === undefined ? NaN : next++));
   const codes = Float32Array.from(column.values, (code) => places[code] ?? NaN);
-  return { ...column, ...sortCategories(column.name, codes, kept) };
+  return { ...column, ...sortCategories(column.name, codes, labelled) };
 }
 
 /** A column in a model's spelling, with a warning if it does not seem to be what the model knows. */
@@ -77,12 +77,12 @@ function inTermsOf(feature: Feature, column: ReadColumn, warn: Warn): ReadColumn
   const unseen = new Map(
     categories.flatMap((text, code) => (matches[code] === undefined ? [[text, counts[code]]] : [])),
   );
-  const doubt = unseenCategoryNotice(
+  const unseenNotice = unseenCategoryNotice(
     feature,
     unseen,
     counts.reduce((a, b) => a + b, 0),
   );
-  if (doubt) warn(doubt);
+  if (unseenNotice) warn(unseenNotice);
   return respelled(
     column,
     matches.map((match, code) => match ?? categories[code]),
@@ -125,19 +125,19 @@ function asLabels(
 function labelledRows(
   { rows, place }: Frame,
   targets: readonly ReadColumn[],
-  cast: RoleAssignment,
+  roles: RoleAssignment,
 ): Uint32Array | undefined {
   const lacking = (row: number): ReadColumn | undefined => targets.find(({ values }) => Number.isNaN(values[row]));
   if (!targets.some(({ values }) => values.some(Number.isNaN))) return undefined;
-  const kept = new Uint32Array(rows).map((_, row) => row).filter((row) => !lacking(row));
-  const first = kept.findIndex((row, i) => row !== i);
-  const row = first < 0 ? kept.length : first;
+  const labelled = new Uint32Array(rows).map((_, row) => row).filter((row) => !lacking(row));
+  const first = labelled.findIndex((row, i) => row !== i);
+  const row = first < 0 ? labelled.length : first;
   const where = words`Column ${asColumn((lacking(row) as ReadColumn).name, place(row))}`;
-  if (kept.length === 0 && cast.frameRows === Infinity) throw invalidData(words`${where}: no row has a target.`);
-  cast.warn(
-    notice("MISSING_TARGET", words`${where}: there is no target. Rows left out for that: ${rows - kept.length}.`),
+  if (labelled.length === 0 && roles.frameRows === Infinity) throw invalidData(words`${where}: no row has a target.`);
+  roles.warn(
+    notice("MISSING_TARGET", words`${where}: there is no target. Rows left out for that: ${rows - labelled.length}.`),
   );
-  return kept;
+  return labelled;
 }
 
 const TOTAL = /^((grand|sub)[- ]?)?(totals?|totale?s?|totaal|sum|summe|gesamt|all):?$/i;
@@ -180,20 +180,20 @@ function passthroughOf(column: ReadColumn, rows: Uint32Array | undefined): Passt
 }
 
 /** Nothing, if no row of the frame has a target. */
-export function toDataset(frame: Frame, cast: RoleAssignment): Dataset | undefined {
-  const { model, categoricalThreshold } = cast.settings;
-  checkForTotals(frame, cast.warn);
+export function toDataset(frame: Frame, roles: RoleAssignment): Dataset | undefined {
+  const { model, categoricalThreshold } = roles.settings;
+  checkForTotals(frame, roles.warn);
   const all = new Map(frame.columns.map((column) => [column.name, column]));
-  for (const name of cast.targets) all.set(name, asLabels(all.get(name) as ReadColumn, model?.classes, cast));
-  const kept = labelledRows(
+  for (const name of roles.targets) all.set(name, asLabels(all.get(name) as ReadColumn, model?.classes, roles));
+  const labelled = labelledRows(
     frame,
-    cast.targets.map((name) => all.get(name) as ReadColumn),
-    cast,
+    roles.targets.map((name) => all.get(name) as ReadColumn),
+    roles,
   );
-  if (kept?.length === 0) return undefined;
+  if (labelled?.length === 0) return undefined;
   const get = (name: string): ReadColumn => {
     const column = all.get(name) as ReadColumn;
-    return kept ? { ...column, values: Float64Array.from(kept, (row) => column.values[row]) } : column;
+    return labelled ? { ...column, values: Float64Array.from(labelled, (row) => column.values[row]) } : column;
   };
   const checked = (name: string, what: string, least: number): NumericArray => {
     const { values, categories } = get(name);
@@ -201,31 +201,33 @@ export function toDataset(frame: Frame, cast: RoleAssignment): Dataset | undefin
       categories && least === 0 ? 0 : values.findIndex((value) => !(Number.isFinite(value) && value >= least));
     if (row >= 0)
       throw invalidData(
-        words`Column ${asColumn(name)}, ${frame.place(kept?.[row] ?? row)}: ${show(categories?.[values[row]] ?? values[row])} cannot be ${/^[eo]/.test(what) ? "an" : "a"} ${what}.`,
+        words`Column ${asColumn(name)}, ${frame.place(labelled?.[row] ?? row)}: ${show(categories?.[values[row]] ?? values[row])} cannot be ${/^[eo]/.test(what) ? "an" : "a"} ${what}.`,
       );
     return values;
   };
-  const targets = cast.targets.map((name): Target => {
+  const targets = roles.targets.map((name): Target => {
     const { kind, categories, rounded } = all.get(name) as ReadColumn;
     const labels = kind === "boolean" ? [false, true] : categories;
     return { name, values: checked(name, "target", -Infinity), labels, rounded };
   });
-  const placeOf = (row: number): string => frame.place(kept?.[row] ?? row);
+  const placeOf = (row: number): string => frame.place(labelled?.[row] ?? row);
   const queriesOf = (name: string): Target => {
     const { copies = [] } = all.get(name) as ReadColumn;
-    const ids = Array.from(kept ?? copies.keys(), (row) => (isMissing(copies[row]) ? "" : String(copies[row]).trim()));
+    const ids = Array.from(labelled ?? copies.keys(), (row) =>
+      isMissing(copies[row]) ? "" : String(copies[row]).trim(),
+    );
     if (ids.includes(""))
       throw invalidData(words`Column ${asColumn(name)}, ${placeOf(ids.indexOf(""))}: the query is missing.`);
     return encodeQueries(name, ids);
   };
-  const sides: MetaColumns = {
-    queries: cast.queries === undefined ? undefined : queriesOf(cast.queries),
+  const meta: MetaColumns = {
+    queries: roles.queries === undefined ? undefined : queriesOf(roles.queries),
     events:
-      cast.events === undefined ? undefined : encodeEvents(cast.events, checked(cast.events, "event", 0), placeOf),
-    offset: cast.offset?.map((name) => ({ name, values: checked(name, "offset", -Infinity) })),
+      roles.events === undefined ? undefined : encodeEvents(roles.events, checked(roles.events, "event", 0), placeOf),
+    offset: roles.offset?.map((name) => ({ name, values: checked(name, "offset", -Infinity) })),
   };
-  const columns = cast.features.map((name, index): ReadColumn => {
-    const column = model ? inTermsOf(model.definition.features[index], get(name), cast.warn) : get(name);
+  const columns = roles.features.map((name, index): ReadColumn => {
+    const column = model ? inTermsOf(model.definition.features[index], get(name), roles.warn) : get(name);
     return categoricalThreshold && hasFewValues(column, categoricalThreshold)
       ? { ...encodeColumn(name, column.values, true), kind: "category" }
       : column;
@@ -233,16 +235,16 @@ export function toDataset(frame: Frame, cast: RoleAssignment): Dataset | undefin
   const table = {
     cells: columnCells(
       columns.map(({ values }) => values),
-      kept?.length ?? frame.rows,
+      labelled?.length ?? frame.rows,
     ),
     features: columns.map(featureOf),
     targets,
   };
-  const noticed = cast.notices;
+  const noticed = roles.notices;
   // A column that has had a warning about a cell needs no second.
   const isSettled = (name: string): boolean =>
-    cast.typed.has(name) || noticed.some((own) => own.column === name && isAboutCell(own));
-  const doubts = (): Notice[] =>
+    roles.typed.has(name) || noticed.some((own) => own.column === name && isAboutCell(own));
+  const diagnose = (): Notice[] =>
     model
       ? []
       : diagnoseColumns(
@@ -252,12 +254,12 @@ export function toDataset(frame: Frame, cast: RoleAssignment): Dataset | undefin
         );
   return Dataset.fromTable({
     ...table,
-    ...sides,
-    named: cast.named,
-    passthrough: cast.keep?.map((name) => passthroughOf(all.get(name) as ReadColumn, kept)),
-    weights: cast.weights === undefined ? undefined : checked(cast.weights, "weight", 0),
-    partial: kept !== undefined,
-    notices: once(() => [...noticed, ...doubts()]),
+    ...meta,
+    named: roles.named,
+    passthrough: roles.keep?.map((name) => passthroughOf(all.get(name) as ReadColumn, labelled)),
+    weights: roles.weights === undefined ? undefined : checked(roles.weights, "weight", 0),
+    partial: labelled !== undefined,
+    notices: once(() => [...noticed, ...diagnose()]),
     kinds: new Map([...frame.columns, ...columns].map(({ name, kind }) => [name, kind])),
   });
 }

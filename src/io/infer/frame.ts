@@ -120,14 +120,14 @@ export class FrameBuilder {
   addEmptyRows(line: number, count: number, last = false): void {
     const { model, target, targets } = this.plan.settings;
     if (count === 0 || (target ?? targets) !== undefined) return;
-    const kept = model !== undefined && !last;
+    const staysInPlace = model !== undefined && !last;
     this.firstEmpty ??= this.placeOf(line);
-    if (kept) {
+    if (staysInPlace) {
       for (const builder of this.builders) for (let row = 0; row < count; row++) builder?.add("", line + row);
       this.endRows(line, count);
     }
     const place = last ? this.placeOf(line) : this.firstEmpty;
-    const fate = kept ? "are predicted as rows of missing values" : "are left out";
+    const fate = staysInPlace ? "are predicted as rows of missing values" : "are left out";
     this.plan.warn(
       notice("EMPTY_ROWS", `Rows of empty cells${last ? " at the end" : ""} ${fate}. The first is ${place}.`),
     );
@@ -145,8 +145,8 @@ export class FrameBuilder {
 
   private conclude(): void {
     const check = (): void => {
-      const doubtful = this.used.filter((builder) => builder.doubtful);
-      if (doubtful.length > 0) throw new Retype(doubtful.map(({ name }) => name));
+      const mistyped = this.used.filter((builder) => builder.mistyped);
+      if (mistyped.length > 0) throw new Retype(mistyped.map(({ name }) => name));
     };
     check();
     for (const builder of this.used) builder.showConventions();

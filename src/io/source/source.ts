@@ -119,7 +119,7 @@ async function* gunzip(chunks: Chunks, maxBytes: number | undefined): Chunks {
   const writer = writable.getWriter();
   const feed = async (): Promise<void> => {
     for await (const chunk of chunks) {
-      // In small pieces, since a piece may be unpacked whole.
+      // In small pieces, since a piece may be unpacked at once.
       for (let at = 0; at < chunk.length; at += 16384) {
         packed += Math.min(16384, chunk.length - at);
         await writer.write(new Uint8Array(chunk.subarray(at, at + 16384)));
@@ -167,7 +167,7 @@ export interface RandomAccess {
   slice(start: number, end?: number): ArrayBuffer | Promise<ArrayBuffer>;
 }
 
-/** A source that cannot be read anywhere is read whole. */
+/** A source that cannot be read anywhere is read into memory. */
 export async function randomAccess({ size, slice, chunks }: Opened): Promise<RandomAccess> {
   if (size === undefined || !slice) return (await readAll(chunks, 2 ** 31)).buffer;
   return { byteLength: size, slice: (start, end = size) => slice(start, Math.min(end, size)) };

@@ -14,7 +14,7 @@ export class Tape {
   /** Whether `play` may be called again. */
   rewinds = true;
   private readonly iterator?: AsyncIterator<Uint8Array>;
-  private kept: Uint8Array[] = [];
+  private buffered: Uint8Array[] = [];
   private bytes = 0;
 
   constructor(private readonly source: TableSource) {
@@ -23,12 +23,12 @@ export class Tape {
   }
 
   private async *chunks(iterator: AsyncIterator<Uint8Array>): Chunks {
-    yield* this.kept;
+    yield* this.buffered;
     for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
       this.bytes += next.value?.length;
       if (!(this.bytes <= MOST_BUFFERED_BYTES)) this.forget();
       // A copy, since a stream may use its buffer again.
-      if (this.rewinds) this.kept.push(new Uint8Array(next.value));
+      if (this.rewinds) this.buffered.push(new Uint8Array(next.value));
       yield next.value;
     }
   }
@@ -38,7 +38,7 @@ export class Tape {
   }
 
   forget(): void {
-    [this.rewinds, this.kept] = [false, []];
+    [this.rewinds, this.buffered] = [false, []];
   }
 
   async close(): Promise<void> {

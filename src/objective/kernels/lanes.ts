@@ -61,17 +61,17 @@ export function timesPowerOfTwo(value: v128, twos: v128): v128 {
 }
 
 // @inline
-function wholeTwos(value: v128): v128 {
+function exponentOfTwo(value: v128): v128 {
   return i32x4.shr_s(i32x4.sub(value, i32x4.splat(0x3f3504f3)), 23);
 }
 
 /** A value of at least 1 is `nearOne`, which is within a factor of the root of 2, times 2 to `twosOf`. */
 // @inline
 export function twosOf(value: v128): v128 {
-  return f32x4.convert_i32x4_s(wholeTwos(value));
+  return f32x4.convert_i32x4_s(exponentOfTwo(value));
 }
 
 // @inline
 export function nearOne(value: v128): v128 {
-  return i32x4.sub(value, i32x4.shl(wholeTwos(value), 23));
+  return i32x4.sub(value, i32x4.shl(exponentOfTwo(value), 23));
 }

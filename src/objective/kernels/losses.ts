@@ -30,7 +30,7 @@ export class LossJob {
 
 const LN2_HIGH = 0.6931471803691238;
 const LN2_LOW = 1.9082149292705877e-10;
-/** Adding it to a small whole number leaves that number in the low bits. */
+/** Adding it to a small integer leaves that number in the low bits. */
 const MAGIC = 6755399441055744.0;
 
 // @inline
@@ -103,8 +103,8 @@ function mantissaOf(x: v128): v128 {
 
 // @inline
 function ratioOf(x: v128): v128 {
-  const whole = mantissaOf(x);
-  const mantissa = v128.bitselect(f64x2.mul(whole, all(0.5)), whole, f64x2.gt(whole, all(Math.SQRT2)));
+  const unhalved = mantissaOf(x);
+  const mantissa = v128.bitselect(f64x2.mul(unhalved, all(0.5)), unhalved, f64x2.gt(unhalved, all(Math.SQRT2)));
   return f64x2.div(f64x2.sub(mantissa, all(1)), f64x2.add(mantissa, all(1)));
 }
 

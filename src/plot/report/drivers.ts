@@ -85,17 +85,17 @@ async function plotEffect({ model, data, width, positive }: Subject, feature: st
       : [...new Set(range(41).map((i) => sorted[Math.round((0.01 + (0.98 * i) / 40) * (sorted.length - 1))]))];
   if (sorted.length < spread.rows) grid.unshift(NaN);
   const outputs = classes ?? outputNames(definition);
-  const kept = positive === undefined ? range(Math.min(outputs.length, MOST_CLASSES)) : [positive];
+  const shown = positive === undefined ? range(Math.min(outputs.length, MOST_CLASSES)) : [positive];
   const means: number[] = [];
   for (const value of grid) {
     const { values } = await model.predictMargin(
       Dataset.fromTable({ ...some, cells: withValue(some.cells, column, value) }),
     );
     const predictions = applyLink(link, values, baseMargin.length);
-    for (const k of kept)
+    for (const k of shown)
       means.push(weightedMean(some.cells.rows, (row) => predictions[row * outputs.length + k], undefined));
   }
-  const about = kept.length === 1 ? ` of ${outputs[kept[0]]}` : "";
+  const about = shown.length === 1 ? ` of ${outputs[shown[0]]}` : "";
   const isScore = roles?.queries !== undefined || definition.options.objective === "cox";
   const unit =
     classes || link === "labels"
@@ -104,7 +104,7 @@ async function plotEffect({ model, data, width, positive }: Subject, feature: st
         ? "score"
         : `predicted ${definition.targetNames.join(", ")}`;
   const values = grid.map((value) => (Number.isNaN(value) ? null : (categories?.[value] ?? value)));
-  const margins = { values: Float64Array.from(means), rows: grid.length, columns: kept.length };
+  const margins = { values: Float64Array.from(means), rows: grid.length, columns: shown.length };
   return drawDependence({ feature, kind: reading?.kind, values, margins }, unit, {
     width,
     outputs,

@@ -214,7 +214,7 @@ function rankingRecipes({ model, data, width }: Subject, { margins }: Outcome): 
     plotCurves({
       title,
       width,
-      x: { title: across, whole: true },
+      x: { title: across, integer: true },
       y: { title },
       lines: [{ points }],
       guide,

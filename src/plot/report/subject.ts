@@ -76,7 +76,7 @@ export async function studied(
   };
 }
 
-/** Up to about `most` rows from all through the table. Queries stay whole. */
+/** Up to about `most` rows from all through the table. Queries stay together. */
 export function someRows(data: Dataset, most: number): Dataset {
   const step = Math.ceil(data.rows / most);
   const { queries } = data.table;

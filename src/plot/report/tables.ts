@@ -54,7 +54,7 @@ function htmlTable(
         tag(name, { class: numeric[column] }, escapeXml(typeof cell === "number" ? FORMAT(cell) : (cell ?? ""))),
       ),
     );
-  const whole = tag(
+  const markup = tag(
     "table",
     {},
     tag("caption", {}, escapeXml(caption)),
@@ -65,7 +65,7 @@ function htmlTable(
       rows.map((row) => line("td", row)),
     ),
   );
-  return tag("div", { class: wide ? "card wide" : "card" }, whole);
+  return tag("div", { class: wide ? "card wide" : "card" }, markup);
 }
 
 export function verdict({ scores, baseline }: Evaluation): string {

@@ -127,7 +127,7 @@ function freeScores(one: v128, two: v128, allGradients: v128, allHessians: v128,
 
 /**
  * `bestScore` in the commonest case, for cuts that are all large enough. It works in the bins' own units, which are powers
- * of two and so change no digit. With `thin`, most bins are empty.
+ * of two and so change no digit. With `mostlyEmpty`, most bins are empty.
  */
 // @inline
 function bestFreeScore(
@@ -138,7 +138,7 @@ function bestFreeScore(
   start: v128,
   units: v128,
   stride: u32,
-  thin: bool,
+  mostlyEmpty: bool,
 ): v128 {
   const total = f64x2.div(v128.load(node.sums), units);
   const gradients = low(total);
@@ -152,7 +152,7 @@ function bestFreeScore(
     const b = v128.load(at + stride);
     const c = v128.load(at + 2 * stride);
     const d = v128.load(at + 3 * stride);
-    if (thin && !v128.any_true(v128.or(v128.or(a, b), v128.or(c, d)))) continue;
+    if (mostlyEmpty && !v128.any_true(v128.or(v128.or(a, b), v128.or(c, d)))) continue;
     const one = f64x2.add(running, a);
     const two = f64x2.add(one, b);
     const three = f64x2.add(two, c);
@@ -170,7 +170,7 @@ function bestFreeScore(
   return f64x2.mul(best, f64x2.div(f64x2.mul(low(units), low(units)), high(units)));
 }
 
-/** The best gain over all cuts of `count` bins. `missing` is the missing bin. With `thin`, most bins are empty. */
+/** The best gain over all cuts of `count` bins. `missing` is the missing bin. With `mostlyEmpty`, most bins are empty. */
 export function plainGain(
   rules: Rules,
   node: SearchNode,
@@ -179,7 +179,7 @@ export function plainGain(
   count: i32,
   missing: usize,
   units: v128,
-  thin: bool,
+  mostlyEmpty: bool,
 ): f64 {
   const stride = rules.statistics.channels << 3;
   const least = stride > 16 ? rules.minSamplesLeaf : 0;
@@ -206,8 +206,9 @@ export function plainGain(
     if (first === end) continue;
     if (rules.constrained) best = f64x2.pmax(best, bestScore(rules, node, feature, first, end, start, units, true));
     else if (rules.l1 > 0) best = f64x2.pmax(best, bestScore(rules, node, feature, first, end, start, units, false));
-    else if (stride > 16) best = f64x2.pmax(best, bestFreeScore(rules, node, first, end, start, units, 24, thin));
-    else best = f64x2.pmax(best, bestFreeScore(rules, node, first, end, start, units, 16, thin));
+    else if (stride > 16)
+      best = f64x2.pmax(best, bestFreeScore(rules, node, first, end, start, units, 24, mostlyEmpty));
+    else best = f64x2.pmax(best, bestFreeScore(rules, node, first, end, start, units, 16, mostlyEmpty));
   }
   if (
     hasMissing &&

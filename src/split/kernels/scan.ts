@@ -42,18 +42,18 @@ function hasManyCategories(rules: Rules, feature: i32): bool {
 /** Moves the rare categories from the list to the missing bin, whose way they then go. */
 function poolRare(rules: Rules, work: Workspace): void {
   const channels = rules.statistics.channels;
-  let kept = 0;
+  let listed = 0;
   for (let i = 0; i < work.count; i++) {
     const sums = work.sums + i * (channels << 3);
     if (load<f64>(sums, 8) < rules.rareWeight) {
       addDoubles(work.missing, sums, channels);
       work.hasMissing = 1;
     } else {
-      store<i32>(work.ids + (kept << 2), idAt(work, i));
-      copyDoubles(work.sums + kept++ * (channels << 3), sums, channels);
+      store<i32>(work.ids + (listed << 2), idAt(work, i));
+      copyDoubles(work.sums + listed++ * (channels << 3), sums, channels);
     }
   }
-  work.count = kept;
+  work.count = listed;
 }
 
 function prepare(rules: Rules, node: SearchNode, work: Workspace, feature: i32): void {

@@ -183,7 +183,7 @@ function pushChildren(job: TreeJob, node: Pending, entryBytes: u32): void {
   job.splits++;
 }
 
-/** Grows some more of the tree, and returns how many words it wrote. That is 0 only when the tree is whole. */
+/** Grows some more of the tree, and returns how many words it wrote. That is 0 only when the tree is complete. */
 export function growTree(job: TreeJob): i32 {
   const entryBytes = PENDING_BYTES + (job.rules.statistics.channels << 3);
   let out = job.out;

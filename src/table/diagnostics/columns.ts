@@ -22,7 +22,7 @@ export function looksLikeId(distinct: number, present: number): boolean {
   return present >= LEAST_ID_ROWS && distinct > MOST * present;
 }
 
-/** Whole numbers that never repeat, and either count the rows or are named like an id. */
+/** Integers that never repeat, and either count the rows or are named like an id. */
 function isNumberedId(cells: Cells, column: number, name: string): boolean {
   const { rows } = cells;
   const named = ID_NAME.test(name.replace(/([a-z])(?=[A-Z])/g, "$1 ")) || /^(customer|user|order|row)id$/i.test(name);
@@ -111,7 +111,7 @@ export function diagnoseColumns(
       ? undefined
       : heldAsText(name, labels as string[]),
   ]);
-  return [...ofFeatures, ...ofTargets].filter((doubt) => doubt !== undefined);
+  return [...ofFeatures, ...ofTargets].filter((found) => found !== undefined);
 }
 
 /** What to say of a column to predict from, given how often each category that the model lacks occurs. */

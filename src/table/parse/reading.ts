@@ -14,7 +14,7 @@ export interface Reading {
   readonly decimal?: Decimal;
   readonly dateOrder?: DateOrder;
   readonly missingValues?: readonly string[];
-  /** In an imported feature of categories, how a number is made whole to be a code. */
+  /** In an imported feature of categories, how a number is rounded to be a code. */
   readonly codes?: (typeof ROUNDINGS)[number];
   /** In an imported feature that may have been a pandas category, the texts that stand for 0, 1, 2 and so on. */
   readonly levels?: readonly string[];

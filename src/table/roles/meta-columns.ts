@@ -14,10 +14,10 @@ export interface MetaColumns {
 }
 
 /** `change` is also given the column's place in `listMetaColumns`. */
-export function mapMetaColumns(sides: MetaColumns, change: (column: Target, place: number) => Target): MetaColumns {
+export function mapMetaColumns(meta: MetaColumns, change: (column: Target, place: number) => Target): MetaColumns {
   let place = 0;
   const changed = (column: Target): Target => change(column, place++);
-  const { queries, events, offset } = sides;
+  const { queries, events, offset } = meta;
   return { queries: queries && changed(queries), events: events && changed(events), offset: offset?.map(changed) };
 }
 

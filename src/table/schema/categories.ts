@@ -76,7 +76,7 @@ export function numberToCode(feature: Omit<Feature, "name">, reading?: Reading):
   for (const [meaning, code] of categories.every(isPlain) ? [] : meaningsOf(categories, reading).codes)
     if (isPlain(meaning) && code >= 0) codes.set(Number(meaning), code);
   for (const [code, category] of categories.entries()) if (isPlain(category)) codes.set(Number(category), code);
-  // Most are small whole numbers, for which an array is much quicker.
+  // Most are small integers, for which an array is much quicker.
   const small = Float64Array.from({ length: 2 * codes.size }, (_, value) => codes.get(value) ?? other(value));
   return (value) =>
     value >>> 0 === value && value < small.length

@@ -42,7 +42,7 @@ export function weightedSum(lists: readonly ArrayLike<number>[], weights: readon
   return total;
 }
 
-/** A booster's gain is that of a whole step. It is brought to that of the step taken, so that importance adds up across learning rates. */
+/** A booster's gain is that of a full step. It is brought to that of the step taken, so that importance adds up across learning rates. */
 export function scaledTree(tree: Tree, weight: number, learningRate = 1): Tree {
   const share = weight * learningRate * (2 - learningRate);
   return { ...tree, value: tree.value.map((value) => value * weight + 0), gain: tree.gain.map((gain) => gain * share) };

@@ -11,7 +11,7 @@ export interface Span {
   readonly step: number;
   readonly steps: number;
   /** Whether every date is at the start of a step, so that thresholds can keep clear of them. */
-  readonly whole: boolean;
+  readonly onSteps: boolean;
 }
 
 export interface CalendarPart {
@@ -45,13 +45,13 @@ export function calendarParts(times: Float64Array): CalendarPart[] {
       const start = Math.max(Math.floor((first - ahead / 6) / step), end - MOST_STEPS);
       return [
         step,
-        { start: start * step, step, steps: end - start, whole: present.every((time) => time % step === 0) },
+        { start: start * step, step, steps: end - start, onSteps: present.every((time) => time % step === 0) },
       ];
     }),
   );
   return PARTS.flatMap(([step, count, levelOf, least]) => {
     const span = spans.get(step) as Span;
-    const fits = last - first >= least && span.start <= first && !(step === HOUR && spans.get(DAY)?.whole);
+    const fits = last - first >= least && span.start <= first && !(step === HOUR && spans.get(DAY)?.onSteps);
     return fits ? { count, levelOf, span } : [];
   });
 }

@@ -38,13 +38,13 @@ function spreadOf(values: Float64Array, weights: ArrayLike<number> | undefined):
   const order = descendingOrder(values).reverse();
   const count = Math.min(values.length, MOST_ERRORS);
   const total = weights ? sum(weights) : values.length;
-  const kept: number[] = [];
+  const spread: number[] = [];
   let below = 0;
   for (const row of order) {
     below += weights ? weights[row] : 1;
-    while (kept.length < count && (kept.length + 0.5) * total < below * count) kept.push(values[row] + 0);
+    while (spread.length < count && (spread.length + 0.5) * total < below * count) spread.push(values[row] + 0);
   }
-  return kept;
+  return spread;
 }
 
 /** `margins` are those of the `held` rows, from models that did not see them. */

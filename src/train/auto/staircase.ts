@@ -94,7 +94,7 @@ function calendarTree(
   output: number,
 ): Tree {
   const [[{ feature, part }, , firstCovers]] = parts;
-  const { start, step, steps: count, whole } = (part as CalendarPart).span;
+  const { start, step, steps: count, onSteps } = (part as CalendarPart).span;
   const covers = new Float64Array(count);
   for (const time of columnOf(table.cells, feature)) if (time >= start) covers[Math.floor((time - start) / step)] += 1;
   const scale = sum(firstCovers) / table.cells.rows;
@@ -113,7 +113,7 @@ function calendarTree(
     feature,
     output,
     [missing, outside, ...within, outside],
-    (i) => start + (i - (whole ? 2.001 : 2)) * step,
+    (i) => start + (i - (onSteps ? 2.001 : 2)) * step,
   );
 }
 

@@ -63,12 +63,12 @@ export async function hashRows(
   const tables = validation.map(tableOf);
   for (const { cells } of tables) await addCells(cells);
   // Queries count only where they are read, since earlier releases passed over those of a LibSVM file.
-  const sides = (table: MetaColumns): Target[] =>
+  const metaOf = (table: MetaColumns): Target[] =>
     listMetaColumns({ ...table, queries: start.roles?.queries === undefined ? undefined : table.queries });
   const columns = [data, ...tables].flatMap((table) => [
     ...table.targets,
     { values: table.weights ?? [] },
-    ...sides(table),
+    ...metaOf(table),
   ]);
   for (const { values } of columns) {
     for (let at = 0; at < values.length; at += chunk.length) {

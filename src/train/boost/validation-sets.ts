@@ -54,8 +54,8 @@ function knownRows(
     (label) => -strays.add(label).size,
   );
   if (strays.size === 0) return { targets, weights, strays: [] };
-  const kept = targets.map((index, row) => (index < 0 ? 0 : (weights?.[row] ?? 1)));
-  return { targets: targets.map((index) => Math.max(index, 0)), weights: kept, strays: [...strays] };
+  const known = targets.map((index, row) => (index < 0 ? 0 : (weights?.[row] ?? 1)));
+  return { targets: targets.map((index) => Math.max(index, 0)), weights: known, strays: [...strays] };
 }
 
 /** `weight` is that of the rows that are scored, and `strays` are the classes of the others. */

@@ -26,7 +26,7 @@ function note(tally: usize, bits: u32, term: u64): void {
   store<u64>(at, load<u64>(at) + term);
 }
 
-/** Whether pairs all have the first one's weight, as they often do. `end` is a whole number of 16 bytes on. */
+/** Whether pairs all have the first one's weight, as they often do. `end` is a multiple of 16 bytes on. */
 // @inline
 function haveOneWeight(start: usize, end: usize): bool {
   const first = v128.load64_splat(start);

@@ -167,11 +167,11 @@ function gather(job: HistogramJob, panel: i32, firstRow: u32, list: usize, end: 
     for (let at = list; at < end; at += 2) {
       const row = load<u16>(at) as u32;
       const scaled = f64x2.mul(f64x2.promote_low_f32x4(v128.load64_zero(given + (row << 3))), factors);
-      const whole = i64x2.sub(f64x2.add(scaled, magic), magic);
+      const integers = i64x2.sub(f64x2.add(scaled, magic), magic);
       copyCells(cells + (count << 5), source + row * width);
       v128.store(
         records + (count << 4),
-        v128.shuffle<i64>(whole, v128.or(i64x2.shl(whole, bits), i64x2.splat(1)), 0, 3),
+        v128.shuffle<i64>(integers, v128.or(i64x2.shl(integers, bits), i64x2.splat(1)), 0, 3),
       );
       count += (load<u64>(given + (row << 3)) & 0x7fffffff7fffffff ? 1 : 0) as i32;
     }

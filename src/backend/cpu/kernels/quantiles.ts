@@ -11,7 +11,7 @@ export class QuantileJob {
   leaves: usize;
   targets: usize;
   margins: usize;
-  /** f32 for each row, or 0. Times `weightScale` and rounded, they are whole. */
+  /** f32 for each row, or 0. Times `weightScale` and rounded, they are integers. */
   weights: usize;
   weightScale: f64;
   lowShare: f64;

@@ -23,8 +23,8 @@ export function sampleRecords(job: SampleJob, task: i32, _thread: i32): void {
     const record = job.records + (row << 3);
     const draw = hash(job.key, job.firstRow + row);
     const rank = ((load<u32>(record) & 0x7fffffff) as f64) * 65536 + ((draw & 0xffff) as f64);
-    const kept = (draw <= job.highestDraw) as i32;
-    const factor = f32x4.splat(rank >= job.topRank ? 1 : (kept as f32) * (job.boost as f32));
+    const drawn = (draw <= job.highestDraw) as i32;
+    const factor = f32x4.splat(rank >= job.topRank ? 1 : (drawn as f32) * (job.boost as f32));
     v128.store64_lane(record, f32x4.mul(v128.load64_zero(record), factor), 0);
   }
 }

@@ -115,16 +115,16 @@ function walkRest<K>(keys: usize, groupBytes: u32, nodes: usize, first: i32, end
     store<usize>(listEnd, keys + (row >> 3) * groupBytes + (row & 7) * sizeof<K>(), 4);
   }
   while (listEnd > list) {
-    let kept = list;
+    let unfinished = list;
     for (let at = list; at < listEnd; at += 8) {
       const own = load<usize>(at, 4);
       const node = load<usize>(load<usize>(at));
       const next = descend<K>(node, load<K>(own + load<u32>(node, 8)), sets);
       store<usize>(load<usize>(at), next);
-      store<u64>(kept, load<u64>(at));
-      kept += ((next !== node) as u32) << 3;
+      store<u64>(unfinished, load<u64>(at));
+      unfinished += ((next !== node) as u32) << 3;
     }
-    listEnd = kept;
+    listEnd = unfinished;
   }
 }
 

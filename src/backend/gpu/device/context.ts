@@ -3,7 +3,7 @@
 import type { Run } from "../../run.js";
 import { type Allocator, DeviceBuffer, Usage } from "./buffer.js";
 import { CommandQueue, LAUNCH_STRIDE, SUBMISSION_STEPS } from "./commands.js";
-import { type Deadline, ErrorTrap, gpuFailed, quietly } from "./failure.js";
+import { type Deadline, ErrorScope, gpuFailed, quietly } from "./failure.js";
 import { forgetPipelines, Kernel } from "./kernel.js";
 import { STOPWATCH_BYTES, Stopwatch } from "./stopwatch.js";
 
@@ -42,7 +42,7 @@ export function contextBytes({ device, memoryLimit }: GpuAccess): number {
 }
 
 export class GpuContext implements Allocator {
-  private readonly trap: ErrorTrap;
+  private readonly errorScope: ErrorScope;
   private readonly owned = new Set<GPUBuffer>();
   private readonly retired: GPUBuffer[] = [];
   private readonly queue: CommandQueue;
@@ -59,7 +59,7 @@ export class GpuContext implements Allocator {
     onTrial: boolean,
   ) {
     const { device, memoryLimit, run } = access;
-    this.trap = new ErrorTrap(device);
+    this.errorScope = new ErrorScope(device);
     this.budget = onTrial ? FIRST_BUDGET : SUBMISSION_STEPS;
     const launches = this.create("launches", launchBytes(memoryLimit), Usage.Uniform | Usage.CopyTarget);
     this.queue = new CommandQueue(device, launches, launchBytes(memoryLimit), run.transfers);
@@ -71,7 +71,7 @@ export class GpuContext implements Allocator {
       throw gpuFailed(`${bytes} bytes are needed for ${label}, and the device binds at most ${bindingBytes(device)}.`);
     // A binding must hold one element of its array, and the largest is a node.
     const size = Math.max(128, Math.ceil(bytes / 4) * 4);
-    const buffer = this.trap.guard(() => device.createBuffer({ label, size, usage }));
+    const buffer = this.errorScope.guard(() => device.createBuffer({ label, size, usage }));
     this.owned.add(buffer);
     run.transfers.buffers++;
     return buffer;
@@ -111,7 +111,7 @@ export class GpuContext implements Allocator {
   kernel(name: string, code: string, reads: readonly DeviceBuffer[], writes: readonly DeviceBuffer[]): Kernel {
     const { device, run } = this.access;
     const kernel = new Kernel(device, name, reads, writes);
-    const compiling = this.trap.guard(() => kernel.compile(code, () => run.transfers.pipelines++));
+    const compiling = this.errorScope.guard(() => kernel.compile(code, () => run.transfers.pipelines++));
     // `ready` passes a failure on, unless an earlier one means that it is never called.
     compiling.catch(() => {});
     this.preparing.push(compiling);
@@ -125,7 +125,7 @@ export class GpuContext implements Allocator {
     if (this.disposed) stopwatch?.close();
     else this.queue.stopwatch = stopwatch;
     this.stagingBytes = readBytes + (stopwatch ? STOPWATCH_BYTES : 0);
-    await this.trap.settle(Promise.all(this.preparing.splice(0)));
+    await this.errorScope.settle(Promise.all(this.preparing.splice(0)));
   }
 
   /** `data` must stay as it is until the next `flush` or `send`. */
@@ -154,7 +154,7 @@ export class GpuContext implements Allocator {
   launch(kernel: Kernel, workgroups: number, steps: number, numbers: readonly number[]): void {
     if (workgroups === 0) return;
     for (const buffer of kernel.writes) buffer.changed = true;
-    const binding = kernel.binding ?? this.trap.guard(() => kernel.bind(this.queue.launches));
+    const binding = kernel.binding ?? this.errorScope.guard(() => kernel.bind(this.queue.launches));
     this.queue.push({ binding, workgroups, steps, numbers, first: 0 });
   }
 
@@ -164,17 +164,17 @@ export class GpuContext implements Allocator {
   }
 
   private submit(budget: number, finish?: (encoder: GPUCommandEncoder) => void): number {
-    const steps = this.trap.guard(() => this.queue.submit(budget, finish));
+    const steps = this.errorScope.guard(() => this.queue.submit(budget, finish));
     if (this.queue.empty) for (const buffer of this.retired.splice(0)) quietly(() => buffer.destroy());
     return steps;
   }
 
-  /** Waits for a submission that used its whole budget, and gives up if a larger one would pass the deadline. */
+  /** Waits for a submission that used its full budget, and gives up if a larger one would pass the deadline. */
   private async meter(): Promise<void> {
     const { device, deadline, run } = this.access;
     const start = performance.now();
     run.transfers.roundTrips++;
-    await deadline.watch(this.trap.settle(this.trap.guard(() => device.queue.onSubmittedWorkDone())));
+    await deadline.watch(this.errorScope.settle(this.errorScope.guard(() => device.queue.onSubmittedWorkDone())));
     const wait = performance.now() - start;
     this.leastWait = Math.min(this.leastWait, wait);
     this.budget = Math.min(BUDGET_GROWTH * this.budget, SUBMISSION_STEPS);
@@ -209,10 +209,10 @@ export class GpuContext implements Allocator {
     const total = Math.max(8, end + (times?.bytes ?? 0));
     run.transfers.roundTrips++;
     run.transfers.bytesDownloaded += total;
-    const mapping = this.trap.settle(this.trap.guard(() => handle.mapAsync(Usage.MapRead, 0, total)));
+    const mapping = this.errorScope.settle(this.errorScope.guard(() => handle.mapAsync(Usage.MapRead, 0, total)));
     const done = deadline.watch(mapping).then(() => {
       try {
-        const bytes = this.trap.guard(() => handle.getMappedRange(0, total));
+        const bytes = this.errorScope.guard(() => handle.getMappedRange(0, total));
         if (times?.bytes) times.record(bytes.slice(end));
         return use(bytes, offsets);
       } finally {
@@ -235,7 +235,7 @@ export class GpuContext implements Allocator {
 
   dispose(): void {
     this.disposed = true;
-    if (this.trap.failed) forgetPipelines(this.access.device);
+    if (this.errorScope.failed) forgetPipelines(this.access.device);
     this.queue.stopwatch?.close();
     for (const buffer of [...this.owned, ...this.retired]) quietly(() => buffer.destroy());
   }

@@ -36,7 +36,7 @@ export class Deadline {
 const SCOPES = ["validation", "out-of-memory", "internal"] as const;
 
 /** Catches a device's errors, which arrive some time after the calls that caused them. */
-export class ErrorTrap {
+export class ErrorScope {
   failed = false;
   /** The first error's message. */
   private error?: string;

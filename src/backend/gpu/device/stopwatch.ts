@@ -1,7 +1,7 @@
 // Kernel times, from timestamp queries. A job goes without them if the device will not give any.
 
 import { type Allocator, Usage } from "./buffer.js";
-import { ErrorTrap, quietly } from "./failure.js";
+import { ErrorScope, quietly } from "./failure.js";
 
 /** Dispatches that can be timed between two reads. Each has two timestamps of 8 bytes. */
 const MOST_TIMED = 256;
@@ -34,13 +34,13 @@ export class Stopwatch {
     const live = liveSets.get(device) ?? 0;
     if (!device.features.has("timestamp-query") || live >= MOST_SETS) return undefined;
     const results = allocator.create("timestamps", STOPWATCH_BYTES, Usage.QueryResolve | Usage.CopySource);
-    const trap = new ErrorTrap(device);
+    const errorScope = new ErrorScope(device);
     let stopwatch: Stopwatch | undefined;
     try {
-      const queries = trap.guard(() => device.createQuerySet({ type: "timestamp", count: 2 * MOST_TIMED }));
+      const queries = errorScope.guard(() => device.createQuerySet({ type: "timestamp", count: 2 * MOST_TIMED }));
       stopwatch = new Stopwatch(device, queries, results, timings);
       liveSets.set(device, live + 1);
-      await trap.settle(Promise.resolve());
+      await errorScope.settle(Promise.resolve());
       return stopwatch;
     } catch {
       stopwatch?.close();

@@ -7,6 +7,7 @@ import type { Heap } from "../../../wasm/heap.js";
 import { type Magnitudes, type Scale, scaleOf } from "../../../wasm/records.js";
 import type { Route } from "../../../wasm/route.js";
 import type { Lead, NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../../contract.js";
+import { sameChoices, sameColumns } from "../../contract.js";
 import type { HistogramStore } from "../../histogram-store.js";
 import type { Rows } from "../../workload.js";
 import type { Download } from "../device/context.js";
@@ -15,8 +16,8 @@ import { DeviceNode, forEachBelow, type Report } from "./nodes.js";
 import { readMagnitudes, readRanks } from "./records.js";
 import type { GpuResiduals } from "./residuals.js";
 import { ENTRY_WORDS, SCALE_BYTES } from "./shape.js";
-import { Forecaster, NO_FORESIGHT } from "./speculation.js";
-import { type Errand, LOWEST, slotsFor, Trip } from "./trip.js";
+import { NO_SPECULATION, SpeculationPlanner } from "./speculation.js";
+import { LOWEST, type NodeTask, slotsFor, Trip } from "./trip.js";
 import type { GpuWorkspace } from "./workspace.js";
 
 interface GrowingTree {
@@ -40,12 +41,19 @@ function readLeads({ words, firstLead }: Report, channels: number): Lead[] {
   return leads;
 }
 
+function sameStarts(a: readonly TreeStart[], b: readonly TreeStart[]): boolean {
+  const fields = ["tree", "round", "output", "sampleKey"] as const;
+  const same = (start: TreeStart, i: number): boolean =>
+    fields.every((field) => start[field] === b[i][field]) && sameChoices(start.request, b[i].request);
+  return a.length === b.length && a.every(same);
+}
+
 export class GpuBackend implements Shard {
   readonly treesAtOnce: number;
   readonly batchSize: number;
   readonly speculation = 64;
   private readonly trees: GrowingTree[] = [];
-  private readonly forecaster: Forecaster;
+  private readonly planner: SpeculationPlanner;
   /** The output of the tree that `findLeaves` was last given. */
   private refitted = 0;
   /** The round of the gradients, and the outputs whose records have since been uploaded, and sampled. */
@@ -66,7 +74,7 @@ export class GpuBackend implements Shard {
   ) {
     this.treesAtOnce = workspace.shape.trees;
     this.batchSize = workspace.workload.gain ? workspace.shape.slots : Math.min(workspace.shape.slots, store.batchSize);
-    this.forecaster = new Forecaster(workspace.workload.limits);
+    this.planner = new SpeculationPlanner(workspace.workload.limits);
   }
 
   get crowded(): boolean {
@@ -115,11 +123,11 @@ export class GpuBackend implements Shard {
     );
   }
 
-  private makeTrip(errands: readonly Errand[]): Trip {
-    const { workspace, forecaster, trees } = this;
+  private makeTrip(tasks: readonly NodeTask[]): Trip {
+    const { workspace, planner, trees } = this;
     const roots = trees.map(({ nodes }) => nodes[0]);
-    const foresight = workspace.workload.gain?.foreseeable ? forecaster.foresee(errands, roots) : NO_FORESIGHT;
-    return new Trip(workspace, this.store, errands, foresight, this.leadRoom);
+    const speculation = workspace.workload.gain?.speculative ? planner.plan(tasks, roots) : NO_SPECULATION;
+    return new Trip(workspace, this.store, tasks, speculation, this.leadRoom);
   }
 
   /** Ends a trip. `use` gets the `others`, which share it. */
@@ -144,15 +152,15 @@ export class GpuBackend implements Shard {
   ): Promise<RootAnswer[]> {
     const { workspace, rows } = this;
     await this.enter(starts);
-    this.forecaster.beginTrees();
-    const errands = starts.map(({ tree, request }): Errand => {
+    this.planner.beginTrees();
+    const tasks = starts.map(({ tree, request }): NodeTask => {
       const earlier = this.trees[tree]?.nodes[0];
       if (earlier) this.discard(earlier);
       const node = Object.assign(new DeviceNode(tree, 0), { start: tree * workspace.shape.rows, size: rows.count });
       this.trees[tree] = { nodes: [node] };
       return { node, requests: [request] };
     });
-    const trip = this.makeTrip(errands);
+    const trip = this.makeTrip(tasks);
     const unscaled = starts.filter(({ scale }) => !scale);
     const measures = this.launchMeasures(unscaled);
     const scales = workspace.records.quantize(rows, starts);
@@ -166,7 +174,7 @@ export class GpuBackend implements Shard {
         if (shifts[at] !== scale.valueShift || shifts[at + 1] !== scale.weightShift)
           throw gpuFailed("it scaled the gradients otherwise than the host would.");
         this.trees[start.tree].scale = scale;
-        return { ...this.answerOf(errands[index].node, start.request), scale };
+        return { ...this.answerOf(tasks[index].node, start.request), scale };
       });
     });
   }
@@ -174,10 +182,10 @@ export class GpuBackend implements Shard {
   async startTrees(starts: readonly TreeStart[]): Promise<RootAnswer[]> {
     const { begun } = this;
     this.begun = undefined;
-    return begun?.starts === starts ? begun.roots : this.begin(starts);
+    return begun && sameStarts(begun.starts, starts) ? begun.roots : this.begin(starts);
   }
 
-  foresaw(tree: number, id: number, { feature, childCount, cut, missingChild, categories }: Route): boolean {
+  hasSpeculated(tree: number, id: number, { feature, childCount, cut, missingChild, categories }: Route): boolean {
     const { guessed, route } = this.trees[tree].nodes[id];
     if (!guessed || !route || categories) return false;
     return route.feature === feature && route.cut === cut && route.missingChild === missingChild && childCount === 2;
@@ -185,13 +193,13 @@ export class GpuBackend implements Shard {
 
   private answerOf({ tree, size, histogram, report }: DeviceNode, request: SumsRequest | undefined): NodeAnswer {
     if (!request) return { size };
-    const columns = histogram && request.whole;
+    const columns = histogram && request.full;
     if (!report) return { size, sums: { histogram, columns } };
     const { valueShift, weightShift } = this.trees[tree].scale as Scale;
     const weightUnit = powerOfTwo(weightShift - valueShift);
     // Below a guess, the device chose the columns and the limits for itself. Its bound holds only if they cover the host's.
     const holds =
-      report.bounded === request.bounded &&
+      sameColumns(report.bounded, request.bounded) &&
       (report.lower < -1e29 || report.lower * weightUnit <= request.lower) &&
       (report.upper > 1e29 || report.upper * weightUnit >= request.upper);
     if (!holds) return { size, sums: { leads: [], rest: Infinity } };
@@ -223,37 +231,37 @@ export class GpuBackend implements Shard {
     forEachBelow(node, (below) => this.drop(below));
   }
 
-  /** Does the errands, in as few trips as there are slots for. */
-  private async run(errands: readonly Errand[]): Promise<void> {
+  /** Does the tasks, in as few trips as there are slots for. */
+  private async run(tasks: readonly NodeTask[]): Promise<void> {
     const { workspace } = this;
     await workspace.occupy(this.rows);
-    for (const { node, route } of errands) {
+    for (const { node, route } of tasks) {
       this.gather(node);
       if (!route || !node.children) continue;
       workspace.context.access.run.transfers.wrongGuesses++;
       forEachBelow(node, (below) => this.drop(below));
       node.children = undefined;
     }
-    for (let first = 0, end = 0; first < errands.length; first = end) {
-      for (let slots = 0; end < errands.length; end++) {
-        slots += slotsFor(errands[end]);
+    for (let first = 0, end = 0; first < tasks.length; first = end) {
+      for (let slots = 0; end < tasks.length; end++) {
+        slots += slotsFor(tasks[end]);
         if (slots > workspace.shape.slots && end > first) break;
       }
-      await this.endTrip(this.makeTrip(errands.slice(first, end)), [], () => {});
+      await this.endTrip(this.makeTrip(tasks.slice(first, end)), [], () => {});
     }
   }
 
   async answer(queries: readonly Query[]): Promise<NodeAnswer[][]> {
-    const errands: Errand[] = [];
+    const tasks: NodeTask[] = [];
     for (const { tree, node: id, split, requests } of queries) {
       const { nodes, scale } = this.trees[tree];
       const node = nodes[id];
       this.store.release(node);
-      this.forecaster.noteDepth(node.depth + 1);
-      if (split && this.foresaw(tree, id, split.route)) this.drop(Object.assign(node, { guessed: false }));
-      else errands.push({ node, route: split?.route, requests, scale });
+      this.planner.noteDepth(node.depth + 1);
+      if (split && this.hasSpeculated(tree, id, split.route)) this.drop(Object.assign(node, { guessed: false }));
+      else tasks.push({ node, route: split?.route, requests, scale });
     }
-    if (errands.length > 0) await this.run(errands);
+    if (tasks.length > 0) await this.run(tasks);
     return queries.map(({ tree, node: id, split, requests }) => {
       const { nodes } = this.trees[tree];
       if (!split) return [this.answerOf(nodes[id], requests[0])];

@@ -14,11 +14,11 @@ const MOST_LOCAL_BYTES = 32768;
 
 /** A feature as `binAt` takes it, when each panel has room for `room` rows. */
 export function cellAddress(
-  { perPanel, panelWidth, cellShift, thin }: RowLayout,
+  { perPanel, panelWidth, cellShift, deviceSparse }: RowLayout,
   room: number,
   feature: number,
 ): number {
-  if (thin) return feature;
+  if (deviceSparse) return feature;
   return Math.floor(feature / perPanel) * room * panelWidth + ((feature % perPanel) << cellShift);
 }
 
@@ -46,7 +46,7 @@ export interface Groups {
 
 /** Packs the features' bins into groups that fit workgroup memory. */
 export function groupFeatures(layout: RowLayout, room: number, channels: number, { limits }: GPUDevice): Groups {
-  if (layout.thin)
+  if (layout.deviceSparse)
     return { words: new Uint32Array(0), count: 1, strips: 0, localSums: layout.features.length * channels };
   const localSums = Math.floor(Math.min(limits.maxComputeWorkgroupStorageSize, MOST_LOCAL_BYTES) / 1024) * 256;
   const mostBins = Math.floor(localSums / channels);

@@ -29,7 +29,7 @@ export class DeviceNode {
   /** As in nodes.inc, but Infinity for a node with no guess. */
   priority = Infinity;
   report: Report | undefined = undefined;
-  /** The host's copy of the columns that were wanted whole. */
+  /** The host's copy of the columns that were wanted in full. */
   histogram: Float64Array | undefined = undefined;
 
   constructor(
@@ -64,14 +64,14 @@ export class Slots {
     node.slot = NO_SLOT;
   }
 
-  /** The free slots in order, after freeing any but those of `kept` until there are `needed`. */
-  vacate(needed: number, kept: ReadonlySet<DeviceNode>): number[] {
+  /** The free slots in order, after freeing any but those of `pinned` until there are `needed`. */
+  vacate(needed: number, pinned: ReadonlySet<DeviceNode>): number[] {
     const { owners } = this;
     let free = owners.reduce((count, owner) => count + Number(!owner), 0);
     const slots: number[] = [];
     for (let slot = 0; slot < owners.length; slot++) {
       const owner = owners[slot];
-      if (owner && free < needed && !kept.has(owner)) {
+      if (owner && free < needed && !pinned.has(owner)) {
         this.release(owner);
         free++;
       }

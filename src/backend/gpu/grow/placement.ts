@@ -1,4 +1,4 @@
-// Fits a table to a device: whole, in shards that all stay there, or in shards that take turns.
+// Fits a table to a device: in one piece, in shards that all stay there, or in shards that take turns.
 
 import { sum } from "../../../base/numeric/math.js";
 import { histogramBytes, type Rows, type Workload, widestLevel } from "../../workload.js";
@@ -37,16 +37,16 @@ function largest(most: number, fits: (count: number) => boolean): number {
 }
 
 function slotsForTree({ limits, gain }: Workload, rows: number): number {
-  const tried = gain?.foreseeable ? SPLITS_TRIED : 1;
+  const tried = gain?.speculative ? SPLITS_TRIED : 1;
   return Math.min(widestLevel({ ...limits, maxLeaves: tried * limits.maxLeaves }) + 2, rows + 2);
 }
 
-export function place(access: GpuAccess, whole: Workload, { count, state, validation }: Rows): Placement {
+export function place(access: GpuAccess, unsharded: Workload, { count, state, validation }: Rows): Placement {
   const { device } = access;
   // Some buffers grow with the trees, which may be larger than expected.
   const memoryLimit = 0.95 * access.memoryLimit;
-  const leastSlots = Math.min(whole.limits.mostChildren, 3);
-  const { layout, channels } = whole;
+  const leastSlots = Math.min(unsharded.limits.mostChildren, 3);
+  const { layout, channels } = unsharded;
   const bytes = histogramBytes(layout, channels);
   const fixedBytes = contextBytes(access) + groupFeatures(layout, 1, channels.channels, device).words.byteLength;
   const ownFormat = state?.cells && formatOf(state.cells);
@@ -81,21 +81,21 @@ export function place(access: GpuAccess, whole: Workload, { count, state, valida
   };
 
   const holds = (trees: number): boolean => {
-    const slots = slotsFor(whole, trees);
+    const slots = slotsFor(unsharded, trees);
     const roomy =
-      slots >= trees * Math.min(slotsForTree(whole, count) - 2, 64) && 24 * count * trees <= SIDE_BY_SIDE_BYTES;
-    return (trees === 1 || roomy) && fits(whole, shapeOf(1, trees, slots), memoryLimit);
+      slots >= trees * Math.min(slotsForTree(unsharded, count) - 2, 64) && 24 * count * trees <= SIDE_BY_SIDE_BYTES;
+    return (trees === 1 || roomy) && fits(unsharded, shapeOf(1, trees, slots), memoryLimit);
   };
-  const trees = largest(Math.min(whole.mostTrees, MOST_TREES), holds);
+  const trees = largest(Math.min(unsharded.mostTrees, MOST_TREES), holds);
   if (trees > 0)
-    return { shards: 1, takeTurns: false, workload: whole, shape: shapeOf(1, trees, slotsFor(whole, trees)) };
+    return { shards: 1, takeTurns: false, workload: unsharded, shape: shapeOf(1, trees, slotsFor(unsharded, trees)) };
 
-  if (whole.loss?.formula === "pairs")
+  if (unsharded.loss?.formula === "pairs")
     throw gpuFailed(
       '"lambdarank" needs the whole table on the device, since a shard could end within a query. Raise gpuMemoryLimit, or use the CPU.',
     );
   // A shard cannot tell from its own sums which features lead.
-  const workload = { ...whole, gain: undefined };
+  const workload = { ...unsharded, gain: undefined };
   const slots = slotsFor(workload, 1);
   const fewest = (room: number, takeTurns: boolean): number =>
     1 + largest(mostShards, (shards) => !fits(workload, shapeOf(shards, 1, slots), room, takeTurns));

@@ -1,8 +1,8 @@
-// How rows lie on the device: as bins or raw, and whole or as their stored cells. shaders/bins.inc and walk.wgsl read them.
+// How rows lie on the device: as bins or raw, and dense or as their stored cells. shaders/bins.inc and walk.wgsl read them.
 
 import { firstAtLeast } from "../../../base/numeric/math.js";
-import type { BinnedTable, RowLayout, ThinSize } from "../../../binning/table.js";
-import { panelRows, thinSize } from "../../../binning/table.js";
+import type { BinnedTable, DeviceSparsity, RowLayout } from "../../../binning/table.js";
+import { deviceSparsity, panelRows } from "../../../binning/table.js";
 import type { Cells, FloatArray } from "../../../table/storage/cells.js";
 import { sliceRows } from "../../../table/storage/cells.js";
 import type { Rows } from "../../workload.js";
@@ -13,39 +13,39 @@ const UPLOAD_CELLS = 2 ** 20;
 
 /** Raw rows. */
 export interface CellFormat extends Pick<Cells, "columns" | "single"> {
-  readonly thin?: ThinSize;
+  readonly deviceSparse?: DeviceSparsity;
 }
 
 export function formatOf({ rows, columns, single, stored }: Cells): CellFormat {
   const [places, values] = [new Int32Array(columns), new Float64Array(columns)];
-  const thin = stored && thinSize(rows, columns, (row) => stored.read(row, places, values));
-  return { columns, single, thin };
+  const deviceSparse = stored && deviceSparsity(rows, columns, (row) => stored.read(row, places, values));
+  return { columns, single, deviceSparse };
 }
 
 /** The most numbers that so many rows take, with two for each stored cell and one for each row. */
-function thinNumbers({ cells, longestRow }: ThinSize, rows: number): number {
+function thinNumbers({ cells, longestRow }: DeviceSparsity, rows: number): number {
   return rows + 1 + 2 * Math.min(cells, rows * longestRow);
 }
 
-export function cellBytes({ columns, single, thin }: CellFormat, rows: number): number {
-  return (thin ? columns + thinNumbers(thin, rows) : rows * columns) * (single ? 4 : 8);
+export function cellBytes({ columns, single, deviceSparse }: CellFormat, rows: number): number {
+  return (deviceSparse ? columns + thinNumbers(deviceSparse, rows) : rows * columns) * (single ? 4 : 8);
 }
 
 /** `width`, as `binAt` takes it. */
-export function binsWidth({ thin, features, panelWidth }: RowLayout): number {
-  return thin ? 2 * features.length : panelWidth;
+export function binsWidth({ deviceSparse, features, panelWidth }: RowLayout): number {
+  return deviceSparse ? 2 * features.length : panelWidth;
 }
 
 export function binBytes(layout: RowLayout, rows: number): number {
-  const { thin, panelWidth, panelCount } = layout;
-  return thin ? 4 * (binsWidth(layout) + thinNumbers(thin, rows)) : rows * panelWidth * panelCount;
+  const { deviceSparse, panelWidth, panelCount } = layout;
+  return deviceSparse ? 4 * (binsWidth(layout) + thinNumbers(deviceSparse, rows)) : rows * panelWidth * panelCount;
 }
 
 /** The rows as the device takes them. */
 export function packCells(cells: Cells, format: CellFormat): FloatArray {
   const { rows, columns, stored } = cells;
   const all = new (format.single ? Float32Array : Float64Array)(cellBytes(format, rows) / (format.single ? 4 : 8));
-  if (!format.thin || !stored) {
+  if (!format.deviceSparse || !stored) {
     cells.copyRows(0, rows, all);
     return all;
   }
@@ -65,7 +65,7 @@ export function packCells(cells: Cells, format: CellFormat): FloatArray {
 
 /** Uploads raw rows now, and dense ones a few at a time. */
 export function uploadCells(context: GpuContext, to: DeviceBuffer, cells: Cells, format: CellFormat): void {
-  const step = format.thin ? cells.rows : Math.ceil(UPLOAD_CELLS / cells.columns);
+  const step = format.deviceSparse ? cells.rows : Math.ceil(UPLOAD_CELLS / cells.columns);
   for (let start = 0; start < cells.rows; start += step) {
     const part = packCells(sliceRows(cells, start, Math.min(step, cells.rows - start)), format);
     context.upload(to, start * cells.columns * part.BYTES_PER_ELEMENT, part);
@@ -73,7 +73,7 @@ export function uploadCells(context: GpuContext, to: DeviceBuffer, cells: Cells,
   }
 }
 
-function packThinBins(table: BinnedTable, firstRow: number, count: number): Uint32Array {
+function packSparseBins(table: BinnedTable, firstRow: number, count: number): Uint32Array {
   const { common, starts, rows, bins } = table.sparse as NonNullable<BinnedTable["sparse"]>;
   const { firstBins } = table;
   const width = binsWidth(table);
@@ -102,8 +102,8 @@ function packThinBins(table: BinnedTable, firstRow: number, count: number): Uint
 /** Uploads the rows' bins now, into panels that have room for `room` rows. */
 export function uploadBins(context: GpuContext, to: DeviceBuffer, { bins, firstRow, count }: Rows, room: number): void {
   const { table } = bins;
-  if (table.thin) context.upload(to, 0, packThinBins(table, firstRow, count));
-  for (let done = 0; !table.thin && done < count; ) {
+  if (table.deviceSparse) context.upload(to, 0, packSparseBins(table, firstRow, count));
+  for (let done = 0; !table.deviceSparse && done < count; ) {
     const start = (firstRow + done) % table.rows;
     const rows = Math.min(count - done, table.rows - start);
     bins.load(Math.floor((firstRow + done) / table.rows));

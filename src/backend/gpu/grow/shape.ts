@@ -80,7 +80,7 @@ export function rowBufferSizes(
 export function tripBufferSizes(
   workload: Workload,
   { rows, trees, slots }: Shape,
-): Record<"nodes" | "cursors" | "control" | "orders" | "bounds" | "leads" | "wholes", number> {
+): Record<"nodes" | "cursors" | "control" | "orders" | "bounds" | "leads" | "fullHistograms", number> {
   const { layout, channels, gain } = workload;
   const features = layout.features.length;
   const nodes = 3 * slots;
@@ -91,7 +91,7 @@ export function tripBufferSizes(
     orders: 4 * (trees + slots * (features + 1)) + slots * (mostBins(layout) + 3),
     bounds: gain ? BOUND_BYTES * slots * features : 0,
     leads: gain ? leadBytes(workload, nodes) : 0,
-    wholes: slots * histogramBytes(layout, channels),
+    fullHistograms: slots * histogramBytes(layout, channels),
   };
 }
 
@@ -125,10 +125,10 @@ export function rankBytes({ sampling }: Workload, { rows, trees }: Shape): numbe
 /** The most that one read is expected to bring back. A workspace that takes turns reads all that its rows change. */
 export function readBytes(workload: Workload, shape: Shape, takesTurns: boolean): number {
   const { margins, records, fixed, evenList } = rowBufferSizes(workload, shape);
-  const { nodes, leads, wholes } = tripBufferSizes(workload, shape);
+  const { nodes, leads, fullHistograms } = tripBufferSizes(workload, shape);
   const scored = shape.validation.map((set) => validationBufferSizes(workload, set).margins);
   const validation = scored.reduce((total, bytes) => total + (workload.metric ? 8 * SUM_LIMBS : bytes), 0);
-  const trip = nodes + leads + wholes + shape.trees * (MAGNITUDE_BYTES + SCALE_BYTES) + validation;
+  const trip = nodes + leads + fullHistograms + shape.trees * (MAGNITUDE_BYTES + SCALE_BYTES) + validation;
   const turn = takesTurns
     ? scored.reduce((total, bytes) => total + bytes, margins + records + fixed + 2 * evenList)
     : 0;

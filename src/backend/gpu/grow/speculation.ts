@@ -5,15 +5,15 @@ import { clamp } from "../../../base/numeric/math.js";
 import type { TreeLimits } from "../../workload.js";
 import { type DeviceNode, forEachBelow } from "./nodes.js";
 import { MOST_STEPS } from "./shape.js";
-import { type Errand, type Foresight, LOWEST } from "./trip.js";
+import { LOWEST, type NodeTask, type Speculation } from "./trip.js";
 
 /** Splits that a tree limited in leaves may try, for each that it keeps. */
 export const SPLITS_TRIED = 3;
 const SPARE_STEPS = 3;
 
-export const NO_FORESIGHT: Foresight = { steps: 1, guesses: 0, floors: [0] };
+export const NO_SPECULATION: Speculation = { steps: 1, guesses: 0, floors: [0] };
 
-export class Forecaster {
+export class SpeculationPlanner {
   /** How deep the host has asked of late, and in the trees now growing. */
   private recentDepth: number;
   private depth = 0;
@@ -46,12 +46,12 @@ export class Forecaster {
   }
 
   /** `roots` has each growing tree's. */
-  foresee(errands: readonly Errand[], roots: readonly DeviceNode[]): Foresight {
+  plan(tasks: readonly NodeTask[], roots: readonly DeviceNode[]): Speculation {
     const { maxDepth } = this.limits;
     const standings = roots.map((root) => this.standingOf(root));
     const guesses = roots.map(() => 0);
     let shallowest = Infinity;
-    for (const { node, route, requests } of errands) {
+    for (const { node, route, requests } of tasks) {
       const depth = node.depth + (route ? 1 : 0);
       for (const request of requests) {
         if (!request?.bounded.length) continue;

@@ -93,7 +93,7 @@ export class TreeKernels {
     this.mostLeadBytes = Math.max(roomy, tripBufferSizes(workload, shape).leads);
     this.groups = groupFeatures(layout, shape.rows, channels.channels, context.access.device);
     const { histograms, scales, groups } = this;
-    const { nodes, cursors, control, orders, bounds, leads, wholes } = this.buffers;
+    const { nodes, cursors, control, orders, bounds, leads, fullHistograms } = this.buffers;
     const features = context.constant("features", featureWords(layout, shape.rows, gain?.monotone));
     const strips = context.constant("feature groups", groups.words);
     const common = { mostSteps: MOST_STEPS, channels: channels.channels };
@@ -108,12 +108,12 @@ export class TreeKernels {
       ...common,
       rowsPerThread: TILE_ROWS / 256,
       cellMask: cellMask(layout),
-      sparse: layout.thin !== undefined,
+      sparse: layout.deviceSparse !== undefined,
     });
     const partitioning = (name: string): Kernel =>
       context.kernel(name, partition, [nodes, control, orders, bins], [evenList, oddList, cursors]);
     const summing = { ...common, ...channels, recordWords: channels.recordBytes / 4 };
-    const histogram = layout.thin
+    const histogram = layout.deviceSparse
       ? sparseShader(summing)
       : histogramShader({ ...summing, ...groups, cellBits: 8 << layout.cellShift });
     const known = [nodes, control, orders, features];
@@ -121,13 +121,13 @@ export class TreeKernels {
       histogram: context.kernel(
         "histogram",
         histogram,
-        [nodes, control, ...(layout.thin ? [] : [strips]), bins, evenList, oddList, fixed],
+        [nodes, control, ...(layout.deviceSparse ? [] : [strips]), bins, evenList, oddList, fixed],
         [histograms],
       ),
       plan: planning("plan"),
       settle: planning("settle"),
       divide: partitioning("divide"),
-      derive: context.kernel("derive", deriveShader(common), known, [histograms, wholes]),
+      derive: context.kernel("derive", deriveShader(common), known, [histograms, fullHistograms]),
     };
     if (limits.mostChildren > 2) this.counting = partitioning("count");
     this.guessing = gain && {
@@ -177,12 +177,12 @@ export class TreeKernels {
     const { context, kernels, groups, rules, guessing } = this;
     const { layout, channels } = this.workload;
     const { listed, offered, slotsAt, leadWords } = trip;
-    const { thin } = layout;
-    const rowSteps = thin
-      ? channels.recordBytes * (1 + thin.longestRow)
+    const { deviceSparse } = layout;
+    const rowSteps = deviceSparse
+      ? channels.recordBytes * (1 + deviceSparse.longestRow)
       : (groups.strips * channels.recordBytes) >> layout.cellShift;
-    // A slice of thin rows ends by adding to every feature.
-    const leastSliceRows = Math.max(LEAST_SLICE_ROWS, thin ? Math.ceil(rules.features / 8) : 0);
+    // A slice of sparse rows ends by adding to every feature.
+    const leastSliceRows = Math.max(LEAST_SLICE_ROWS, deviceSparse ? Math.ceil(rules.features / 8) : 0);
     const nodeSteps = 4 * (rules.features + mostBins(layout));
     const featureSteps = rules.histogramSums / rules.features;
     let [parents, summed, splitRows, summedRows] = [

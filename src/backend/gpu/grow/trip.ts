@@ -5,6 +5,7 @@ import { NODE_WORDS, NodeField } from "../../../generated/shaders.js";
 import type { Scale } from "../../../wasm/records.js";
 import type { Route } from "../../../wasm/route.js";
 import type { SumsRequest } from "../../contract.js";
+import { sameChoices } from "../../contract.js";
 import type { HistogramStore } from "../../histogram-store.js";
 import { histogramBytes } from "../../workload.js";
 import type { Download } from "../device/context.js";
@@ -15,11 +16,11 @@ import type { TripOutline } from "./tree-kernels.js";
 import type { GpuWorkspace } from "./workspace.js";
 
 const NONE = -1;
-const [BUILT, ROOT, KEPT] = [0, 1, 3];
+const [BUILT, ROOT, PRESENT] = [0, 1, 3];
 export const LOWEST: number = Math.fround(-3e38);
 
 /** A node to split and its children to sum, or with no `route` a node to sum. */
-export interface Errand {
+export interface NodeTask {
   readonly node: DeviceNode;
   readonly route?: Route;
   readonly requests: readonly (SumsRequest | undefined)[];
@@ -28,7 +29,7 @@ export interface Errand {
 }
 
 /** How far a trip may go on its own guesses. */
-export interface Foresight {
+export interface Speculation {
   readonly steps: number;
   readonly guesses: number;
   /** For each tree, the priority below which no node can be part of it. */
@@ -38,12 +39,12 @@ export interface Foresight {
 interface Summed {
   readonly node: DeviceNode;
   readonly request: SumsRequest | undefined;
-  /** Where its whole columns will be, in sums. */
-  readonly wholeAt: number;
+  /** Where its full histograms will be, in sums. */
+  readonly fullAt: number;
 }
 
-/** The histograms that an errand needs, counting one that its node has. */
-export function slotsFor({ node, route, requests }: Errand): number {
+/** The histograms that a task needs, counting one that its node has. */
+export function slotsFor({ node, route, requests }: NodeTask): number {
   return route && node.slot !== NO_SLOT ? requests.length : requests.filter(Boolean).length;
 }
 
@@ -57,46 +58,43 @@ export class Trip {
   /** What the trip brings back, for `finish`. */
   readonly downloads: readonly Download[];
   private readonly outline: TripOutline;
-  private readonly parents: readonly Errand[];
+  private readonly parents: readonly NodeTask[];
   private readonly summed: Summed[] = [];
   private readonly words: Int32Array;
   private readonly floats: Float32Array;
   private readonly orders: number[];
   private lastChoices?: { readonly request: SumsRequest; readonly at: number; readonly sums: number };
-  private wholeSums = 0;
+  private fullSums = 0;
 
-  /** Sends all but the launches. `leadRoom` multiplies the room for leads. The errands' histograms must fit the slots. */
+  /** Sends all but the launches. `leadRoom` multiplies the room for leads. The tasks' histograms must fit the slots. */
   constructor(
     private readonly workspace: GpuWorkspace,
     private readonly store: HistogramStore,
-    errands: readonly Errand[],
-    foresight: Foresight,
+    tasks: readonly NodeTask[],
+    speculation: Speculation,
     leadRoom: number,
   ) {
     const { context, trees, workload } = workspace;
-    this.parents = errands.filter(({ route }) => route);
-    const listed = errands.reduce((count, { requests }) => count + requests.length, this.parents.length);
-    const needed = errands.reduce(
-      (count, errand) => count + slotsFor(errand) - Number(errand.node.slot !== NO_SLOT),
-      0,
-    );
+    this.parents = tasks.filter(({ route }) => route);
+    const listed = tasks.reduce((count, { requests }) => count + requests.length, this.parents.length);
+    const needed = tasks.reduce((count, task) => count + slotsFor(task) - Number(task.node.slot !== NO_SLOT), 0);
     const free = trees.slots
-      .vacate(needed, new Set(errands.map(({ node }) => node)))
-      .slice(0, needed + foresight.guesses);
+      .vacate(needed, new Set(tasks.map(({ node }) => node)))
+      .slice(0, needed + speculation.guesses);
     this.clearSlots(free);
-    this.orders = [...foresight.floors.map(bitsOf), ...free.slice(needed)];
+    this.orders = [...speculation.floors.map(bitsOf), ...free.slice(needed)];
     this.words = new Int32Array(listed * NODE_WORDS);
     this.floats = new Float32Array(this.words.buffer);
     const fresh = free.slice(0, needed).reverse();
     let [splitRows, summedRows, rows, parent] = [0, 0, 0, 0];
-    for (const errand of errands) {
-      const { node, route } = errand;
+    for (const task of tasks) {
+      const { node, route } = task;
       rows += node.size;
       splitRows += route ? node.size : 0;
       if (node.slot === NO_SLOT) summedRows += node.size;
       else if (route) summedRows += Math.floor(node.size * (1 - 1 / route.childCount));
-      if (route) this.listSplit(parent++, errand, route, fresh);
-      else this.listAlone(errand, fresh);
+      if (route) this.listSplit(parent++, task, route, fresh);
+      else this.listAlone(task, fresh);
     }
     const offered = free.length - needed;
     const bounded = this.summed.some(({ request }) => request?.bounded.length);
@@ -104,7 +102,7 @@ export class Trip {
       ? Math.ceil(Math.min(leadRoom * leadBytes(workload, listed + 2 * offered), trees.mostLeadBytes) / 4)
       : 0;
     this.outline = {
-      steps: offered > 0 && bounded ? foresight.steps : 1,
+      steps: offered > 0 && bounded ? speculation.steps : 1,
       parents: this.parents.length,
       listed,
       multiway: this.parents.some(({ requests }) => requests.length > 2),
@@ -113,22 +111,22 @@ export class Trip {
       rows,
       bounded,
       offered,
-      slotsAt: foresight.floors.length,
+      slotsAt: speculation.floors.length,
       leadWords,
     };
-    const { nodes, orders, wholes, leads, control } = trees.buffers;
+    const { nodes, orders, fullHistograms, leads, control } = trees.buffers;
     const nodeBytes = 4 * NODE_WORDS * (listed + 2 * offered);
     context.upload(nodes.reserve(nodeBytes), 0, this.words);
     context.upload(orders.reserve(4 * this.orders.length), 0, Uint32Array.from(this.orders));
-    wholes.reserve(8 * this.wholeSums);
+    fullHistograms.reserve(8 * this.fullSums);
     trees.prepare(this.outline);
     this.downloads = [
       { from: nodes, bytes: nodeBytes },
-      { from: wholes, bytes: 8 * this.wholeSums },
+      { from: fullHistograms, bytes: 8 * this.fullSums },
       { from: leads, bytes: 4 * leadWords },
       { from: control, bytes: 4 },
     ];
-    context.access.run.transfers.histogramBytes += 8 * this.wholeSums + 4 * leadWords;
+    context.access.run.transfers.histogramBytes += 8 * this.fullSums + 4 * leadWords;
   }
 
   /** The rows of any roots must have been listed since the trip was made. */
@@ -161,21 +159,20 @@ export class Trip {
     words[at + NodeField.start] = start;
     words[at + NodeField.size] = size;
     words[at + NodeField.slot] = slot;
-    words[at + NodeField.firstChild] = words[at + NodeField.choices] = words[at + NodeField.wholeAt] = NONE;
+    words[at + NodeField.firstChild] = words[at + NodeField.choices] = words[at + NodeField.fullAt] = NONE;
     return at;
   }
 
-  /** Where `orders` has the request's word for each feature, and how many sums it wants whole. */
+  /** Where `orders` has the request's word for each feature, and how many sums it wants in full. */
   private choicesOf(request: SumsRequest): { readonly at: number; readonly sums: number } {
     const { lastChoices, orders } = this;
-    if (lastChoices?.request.whole === request.whole && lastChoices.request.bounded === request.bounded)
-      return lastChoices;
+    if (lastChoices && sameChoices(lastChoices.request, request)) return lastChoices;
     const { layout, channels } = this.workspace.workload;
     const at = orders.length;
     let sums = 0;
     for (let i = 0; i < layout.features.length; i++) orders.push(0);
     for (const column of request.bounded) orders[at + column] = 1;
-    for (const column of request.whole) {
+    for (const column of request.full) {
       orders[at + column] += 2 * (sums + 1);
       sums += (layout.firstBins[column + 1] - layout.firstBins[column]) * channels.channels;
     }
@@ -188,38 +185,38 @@ export class Trip {
     parent: number,
     slot: number,
     source: number,
-    errand: Errand,
+    task: NodeTask,
     child: number,
   ): void {
     const { words, floats } = this;
-    const request = errand.requests[child];
+    const request = task.requests[child];
     const at = this.writeNode(this.parents.length + this.summed.length, node, parent, slot);
-    this.summed.push({ node, request, wholeAt: this.wholeSums });
+    this.summed.push({ node, request, fullAt: this.fullSums });
     words[at + NodeField.source] = source;
     if (!request) return;
     const choices = this.choicesOf(request);
     words[at + NodeField.choices] = choices.at;
-    if (choices.sums > 0) words[at + NodeField.wholeAt] = this.wholeSums;
-    this.wholeSums += choices.sums;
-    floats[at + NodeField.lower] = limitInUnits(request.lower, errand.scale, -1);
-    floats[at + NodeField.upper] = limitInUnits(request.upper, errand.scale, 1);
+    if (choices.sums > 0) words[at + NodeField.fullAt] = this.fullSums;
+    this.fullSums += choices.sums;
+    floats[at + NodeField.lower] = limitInUnits(request.lower, task.scale, -1);
+    floats[at + NodeField.upper] = limitInUnits(request.upper, task.scale, 1);
     const limits = [floats[at + NodeField.lower], floats[at + NodeField.upper]]
       .map(Math.abs)
       .filter((size) => size < 1e29);
     floats[at + NodeField.widened] = 2e-6 * Math.max(0, ...limits);
-    floats[at + NodeField.priority] = Math.min(errand.node.priority, -LOWEST);
+    floats[at + NodeField.priority] = Math.min(task.node.priority, -LOWEST);
   }
 
-  private listAlone(errand: Errand, fresh: number[]): void {
-    const { node, scale } = errand;
-    if (node.slot === NO_SLOT) this.listSummed(node, NONE, fresh.pop() as number, scale ? BUILT : ROOT, errand, 0);
-    else this.listSummed(node, NONE, node.slot, KEPT, errand, 0);
+  private listAlone(task: NodeTask, fresh: number[]): void {
+    const { node, scale } = task;
+    if (node.slot === NO_SLOT) this.listSummed(node, NONE, fresh.pop() as number, scale ? BUILT : ROOT, task, 0);
+    else this.listSummed(node, NONE, node.slot, PRESENT, task, 0);
   }
 
-  private listSplit(index: number, errand: Errand, route: Route, fresh: number[]): void {
+  private listSplit(index: number, task: NodeTask, route: Route, fresh: number[]): void {
     const { words, orders } = this;
     const { workload, shape } = this.workspace;
-    const { node, requests } = errand;
+    const { node, requests } = task;
     const at = this.writeNode(index, node, NONE, node.slot);
     words[at + NodeField.firstChild] = this.parents.length + this.summed.length;
     words[at + NodeField.childCount] = route.childCount;
@@ -238,17 +235,17 @@ export class Trip {
       const inherits = node.slot !== NO_SLOT && child === requests.length - 1;
       const slot = inherits ? node.slot : request || node.slot !== NO_SLOT ? (fresh.pop() as number) : NO_SLOT;
       const made = new DeviceNode(node.tree, node.depth + 1);
-      this.listSummed(made, index, slot, BUILT, errand, child);
+      this.listSummed(made, index, slot, BUILT, task, child);
       return made;
     });
   }
 
-  private readAllRows({ node, request, wholeAt }: Summed, words: Int32Array): void {
-    if (!request?.whole.length) return;
+  private readFullHistograms({ node, request, fullAt }: Summed, words: Int32Array): void {
+    if (!request?.full.length) return;
     const { layout, channels } = this.workspace.workload;
     node.histogram ??= this.store.take();
-    let from = 2 * wholeAt;
-    for (const column of request.whole) {
+    let from = 2 * fullAt;
+    for (const column of request.full) {
       const count = (layout.firstBins[column + 1] - layout.firstBins[column]) * channels.channels;
       readSums(words, from, node.histogram, layout.firstBins[column] * channels.channels, count);
       from += 2 * count;
@@ -269,7 +266,7 @@ export class Trip {
     for (let index = parents, at = index * NODE_WORDS; index < count; index++, at += NODE_WORDS) {
       let bounded: readonly number[] | undefined;
       if (index < listed) {
-        this.readAllRows(this.summed[index - parents], new Int32Array(bytes, offsets[1], 2 * this.wholeSums));
+        this.readFullHistograms(this.summed[index - parents], new Int32Array(bytes, offsets[1], 2 * this.fullSums));
         bounded = this.summed[index - parents].request?.bounded;
       } else {
         const parent = nodes[words[at + NodeField.parent]];

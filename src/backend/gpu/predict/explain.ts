@@ -95,7 +95,12 @@ export class GpuExplainer {
       paths: context.scratch("paths", 4 * this.rules.length),
       totals: context.storage("totals", this.chunkRows * 8 * outputs * cells.columns),
     };
-    const layout = { cellMask: 0, wide: !this.format.single, sparse: this.format.thin !== undefined, oblique: false };
+    const layout = {
+      cellMask: 0,
+      wide: !this.format.single,
+      sparse: this.format.deviceSparse !== undefined,
+      oblique: false,
+    };
     const code = shapleyShader({ ...layout, mostPoints, pathsPerThread: PATHS_PER_THREAD });
     this.kernel = context.kernel(
       "explain",
@@ -116,13 +121,13 @@ export class GpuExplainer {
     const { trees, rules, means, scales } = this;
     let [heads, body]: number[][] = [[], []];
     const finish = (): Batch => ({ words: Uint32Array.from(rules.concat(heads, body)), paths: heads.length });
-    let [firstNode, whole] = [trees.length, true];
+    let [firstNode, oneBatch] = [trees.length, true];
     for (const [index, tree] of trees.entries()) {
       const { output, width, value, firstChild } = tree;
       for (const { leaf, features } of pathsOf(tree)) {
         if (heads.length === MOST_PATHS || heads.length + body.length > this.batchWords / 2) {
           yield finish();
-          [heads, body, whole] = [[], [], false];
+          [heads, body, oneBatch] = [[], [], false];
         }
         heads.push(body.length);
         body.push(features.length, output, width);
@@ -136,7 +141,7 @@ export class GpuExplainer {
       firstNode += tree.kind.length;
     }
     const last = finish();
-    if (whole) this.only = last;
+    if (oneBatch) this.only = last;
     yield last;
   }
 
@@ -144,7 +149,8 @@ export class GpuExplainer {
   async explain(cells: Cells, out: Float64Array, pacer: Pacer): Promise<void> {
     const { context, buffers, outputs, scales, biases } = this;
     const features = cells.columns;
-    const steps = THREADS * PATHS_PER_THREAD * this.depth * (8 + this.depth + (this.format.thin?.longestRow ?? 0));
+    const steps =
+      THREADS * PATHS_PER_THREAD * this.depth * (8 + this.depth + (this.format.deviceSparse?.longestRow ?? 0));
     for (let start = 0; start < cells.rows; start += this.chunkRows) {
       const rows = Math.min(this.chunkRows, cells.rows - start);
       const bytes = 8 * rows * outputs * features;

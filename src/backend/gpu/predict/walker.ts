@@ -93,7 +93,7 @@ export class Walker {
     totals: DeviceBuffer,
   ) {
     const raw = "single" in format;
-    const sparse = (raw ? format : format.layout).thin !== undefined;
+    const sparse = (raw ? format : format.layout).deviceSparse !== undefined;
     const code = walkShader({
       cellMask: raw ? 0 : cellMask(format.layout),
       wide: raw && !format.single,
@@ -115,7 +115,7 @@ export class Walker {
   walk(rows: number, rowsApart: number, outputsApart: number): void {
     const { format } = this;
     const rowSize = "layout" in format ? binsWidth(format.layout) : format.columns;
-    const lookUp = "layout" in format ? 1 : 1 + (format.thin?.longestRow ?? 0) / 2;
+    const lookUp = "layout" in format ? 1 : 1 + (format.deviceSparse?.longestRow ?? 0) / 2;
     for (const { firstTree, endTree, steps } of this.stages) {
       const numbers = walkLaunch({ rows, rowSize, rowsApart, outputsApart, firstTree, endTree });
       this.context.launch(this.kernel, Math.ceil(rows / THREADS), steps * lookUp * THREADS, numbers);

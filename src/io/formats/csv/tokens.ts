@@ -17,8 +17,8 @@ const SHORT_CELL = 12;
 
 /** A quote in a quoted cell is doubled, or follows a backslash. With `line`, one that its line leaves open is text. */
 type Quoting = "doubled" | "backslash" | "line";
-/** A record is whole, or needs more bytes, or has a quote that is never closed, or not within a cell's limit. */
-type Outcome = "whole" | "short" | "unclosed" | "long";
+/** A record is complete, or needs more bytes, or has a quote that is never closed, or not within a cell's limit. */
+type Outcome = "complete" | "short" | "unclosed" | "long";
 
 export class Tokenizer {
   bytes: Uint8Array = new Uint8Array(0);
@@ -31,7 +31,7 @@ export class Tokenizer {
   /** Where the next record starts. */
   at = 0;
   nextLine = 1;
-  /** The table's columns, once they are known. They settle what a doubtful quote means. */
+  /** The table's columns, once they are known. They settle what an ambiguous quote means. */
   width?: number;
   private last = false;
   /** Of the last scan: how it read quotes, where it ended, the line breaks in its cells, and what its quotes were like. */
@@ -120,7 +120,7 @@ export class Tokenizer {
       }
       this.end = at + (byte === RETURN && bytes[at + 1] === LINE_FEED ? 2 : 1);
       this.count = count - Number(aligned && start === at && count > 1);
-      return "whole";
+      return "complete";
     }
     return "short";
   }
@@ -137,23 +137,23 @@ export class Tokenizer {
     const { end } = this;
     const numbered = this.texts().flatMap((text, cell) => (isNumber(text) ? [cell] : []));
     for (let from = this.at; from < end; from = this.end) {
-      if (this.scan("line", from) !== "whole" || this.count !== this.width) return false;
+      if (this.scan("line", from) !== "complete" || this.count !== this.width) return false;
       if (numbered.some((cell) => this.text(cell) !== "" && !isNumber(this.text(cell)))) return false;
     }
     return numbered.length > 0 || this.delimiter === TAB ? true : undefined;
   }
 
-  /** Reads a record in the way that its quotes were meant, where doubled quotes give a doubtful one. */
+  /** Reads a record in the way that its quotes were meant, where doubled quotes give an ambiguous one. */
   private reconsider(outcome: Outcome): Outcome {
     const { breaks, textAfterQuote, backslashed } = this;
-    const sound = outcome === "whole" && !textAfterQuote && this.fits;
+    const sound = outcome === "complete" && !textAfterQuote && this.fits;
     if (backslashed) {
       const other = this.scan("backslash");
       if (other === "short" && !sound) return other;
-      if (other === "whole" && !this.textAfterQuote && this.fits && (!sound || this.breaks < breaks)) return other;
+      if (other === "complete" && !this.textAfterQuote && this.fits && (!sound || this.breaks < breaks)) return other;
       this.scan("doubled");
     }
-    if (outcome !== "whole" || breaks === 0) return outcome;
+    if (outcome !== "complete" || breaks === 0) return outcome;
     const place = `Line ${this.nextLine}`;
     const stray = sound ? this.linesAreRows() : textAfterQuote || undefined;
     if (stray === false || (!stray && !sound)) return this.scan("doubled");
@@ -166,15 +166,15 @@ export class Tokenizer {
       );
       return this.scan("doubled");
     }
-    if (this.scan("line") !== "whole" || !this.fits)
+    if (this.scan("line") !== "complete" || !this.fits)
       throw invalidData(`${place}: a quote opens a cell, and the next one does not close it. Remove it, or double it.`);
     this.warn(
       notice("STRAY_QUOTE", `${place}: a quote opens a cell and does not close it, so it is read as part of the text.`),
     );
-    return "whole";
+    return "complete";
   }
 
-  /** Reads the next record, or returns false if the bytes so far do not hold a whole one. */
+  /** Reads the next record, or returns false if the bytes so far do not hold a complete one. */
   next(): boolean {
     let outcome = this.scan("doubled");
     if (outcome !== "short" && (this.backslashed || this.breaks > 0)) outcome = this.reconsider(outcome);

@@ -42,7 +42,7 @@ export async function* readJson(file: Opened, plan: Plan): AsyncGenerator<void> 
   if (table.rows >= plan.frameRows) yield;
 }
 
-/** Whether a whole object on the first line is followed by another line that starts one, and the file from its start. */
+/** Whether a complete object on the first line is followed by another line that starts one, and the file from its start. */
 export async function startsWithLines(file: Opened): Promise<[boolean, Opened]> {
   for (let [seen, bytes] = [file, HEAD_BYTES]; ; bytes *= 4) {
     const [, first, next] = /^\s*([^\r\n]*)\s*(\S?)/.exec(decode(seen.head, "windows-1252")) as string[];

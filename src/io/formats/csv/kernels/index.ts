@@ -11,7 +11,7 @@ export class ScanJob {
   end: usize;
   delimiter: i32;
   columns: i32;
-  /** i8 for each column. -1 allows whole numbers only. */
+  /** i8 for each column. -1 allows integers only. */
   marks: usize;
   /** The powers of ten: f64[23], and then i32[9]. */
   powers: usize;
@@ -46,8 +46,8 @@ function divide(digits: i64, power: f64): f64 {
   if (digits >> 53 === 0) return quotient;
   const low = (digits - (high as i64)) as f64;
   const rest = (high - quotient * power - productError(quotient, power) + low) / power;
-  const doubt = quotient * 1e-28;
-  return quotient + (rest - doubt) === quotient + (rest + doubt) ? quotient + rest : NaN;
+  const error = quotient * 1e-28;
+  return quotient + (rest - error) === quotient + (rest + error) ? quotient + rest : NaN;
 }
 
 /** How many of the eight bytes in `word`, less "0" each, are digits before one that is not. */

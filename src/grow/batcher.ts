@@ -8,7 +8,7 @@ interface Waiting {
   readonly reject: (error: unknown) => void;
 }
 
-export class Lockstep {
+export class QueryBatcher {
   private waiting: Waiting[] = [];
 
   constructor(

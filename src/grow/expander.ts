@@ -1,19 +1,20 @@
 // Expands nodes, on the backend or the host, and finds their children's splits. Where a node is expanded never
 // changes its split: both ways give the same sums.
 
-import type { NodeAnswer, Query } from "../backend/contract.js";
+import type { Backend, NodeAnswer, Query } from "../backend/contract.js";
 import { argmax } from "../base/numeric/math.js";
 import type { SplitChooser } from "../split/chooser.js";
 import { makeChildren, Node, type Split } from "../split/node.js";
+import type { GrowthRules } from "../split/rules.js";
 import type { HistogramScorer, Scoring } from "../split/scores.js";
 import type { Route } from "../wasm/route.js";
+import type { QueryBatcher } from "./batcher.js";
 import { chooseSplit } from "./builders.js";
-import type { Lockstep } from "./lockstep.js";
 import type { Requests } from "./requests.js";
 
 /** A tree's tie to a backend. A tree can also grow with none, on the host alone. */
 export interface BackendLink {
-  readonly lockstep: Lockstep;
+  readonly batcher: QueryBatcher;
   /** Which of the backend's trees it is. */
   readonly tree: number;
   readonly root: NodeAnswer;
@@ -23,10 +24,19 @@ export interface BackendLink {
   readonly hostBelow: number;
 }
 
-/** More than the error in a gain, as a share of the scores that it is the difference of. */
-const GAIN_DOUBT = 1e-9;
+/** Leaves to split now. Those that do not fit one batch are left without children, to be offered again. */
+export interface Step {
+  readonly leaves: readonly Node[];
+  /** Whether their children will stay leaves, and so need no search. */
+  readonly last?: boolean;
+  /** Leaves to expand in the same trip, though their turn may never come. */
+  readonly ahead?: readonly Node[];
+}
 
-export class Frontier {
+/** More than the error in a gain, as a share of the scores that it is the difference of. */
+const GAIN_TOLERANCE = 1e-9;
+
+export class NodeExpander {
   private nextId = 1;
 
   constructor(
@@ -34,6 +44,15 @@ export class Frontier {
     readonly link?: BackendLink,
   ) {}
 
+  get rules(): GrowthRules {
+    return this.chooser.search.rules;
+  }
+
+  get backend(): Backend | undefined {
+    return this.link?.batcher.backend;
+  }
+
+  /** The root, with its sums and its best split. */
   async root(): Promise<Node> {
     const { chooser, link } = this;
     const { search } = chooser;
@@ -51,7 +70,7 @@ export class Frontier {
   }
 
   private get levelWise(): boolean {
-    return this.chooser.search.rules.treeType === "oblivious";
+    return this.rules.treeType === "oblivious";
   }
 
   private wantsSearch(node: Node): boolean {
@@ -65,42 +84,53 @@ export class Frontier {
   onBackend({ id, size, split }: Node): boolean {
     const { link } = this;
     if (id < 0 || !link || !split?.route) return false;
-    return size >= link.hostBelow && split.sums.length <= link.lockstep.backend.batchSize;
+    return size >= link.hostBelow && split.sums.length <= link.batcher.backend.batchSize;
   }
 
   /** Whether the backend already has the children of a node that is on it. */
-  foreseen({ id, split }: Node): boolean {
-    const { lockstep, tree } = this.link as BackendLink;
-    return lockstep.backend.foresaw(tree, id, split?.route as Route);
+  isSpeculated({ id, split }: Node): boolean {
+    const { batcher, tree } = this.link as BackendLink;
+    return batcher.backend.hasSpeculated(tree, id, split?.route as Route);
   }
 
   release(node: Node): void {
-    if (node.id >= 0) this.link?.lockstep.backend.release(this.link.tree, node.id);
+    if (node.id >= 0) this.link?.batcher.backend.release(this.link.tree, node.id);
     node.summed = undefined;
   }
 
+  /** Gives the step's leaves their children, each with its best split. */
+  expand({ leaves, last, ahead }: Step): Promise<void> | undefined {
+    const [first] = leaves;
+    // It may have been expanded ahead of its turn.
+    if (first.children) return undefined;
+    if (last) for (const leaf of leaves) this.close(leaf);
+    else if (!this.onBackend(first)) this.expandOnHost(first);
+    else return this.expandOnBackend(ahead ? [...leaves, ...ahead] : leaves);
+    return undefined;
+  }
+
   /** Gives the node children that will not be split. */
-  close(node: Node): void {
-    node.children = makeChildren(node, node.split as Split, this.chooser.search.rules);
+  private close(node: Node): void {
+    node.children = makeChildren(node, node.split as Split, this.rules);
     this.release(node);
   }
 
-  expandOnHost(node: Node): void {
+  private expandOnHost(node: Node): void {
     this.close(node);
     for (const child of node.children as Node[])
       if (this.wantsSearch(child)) child.split = chooseSplit(this.chooser, child);
   }
 
   /** Expands the first of `nodes`, which are all on the backend, and as many more as fit in one batch. */
-  async expand(nodes: readonly Node[]): Promise<void> {
+  private async expandOnBackend(nodes: readonly Node[]): Promise<void> {
     const { chooser } = this;
-    const { lockstep, tree, requests } = this.link as BackendLink;
+    const { batcher, tree, requests } = this.link as BackendLink;
     const { rules, training } = chooser.search;
     const parents: Node[] = [];
     const queries: Query[] = [];
     const scorings: Scoring[] = [];
-    let room = lockstep.backend.batchSize;
-    let foreseen = true;
+    let room = batcher.backend.batchSize;
+    let speculated = true;
     for (const node of nodes) {
       const split = node.split as Split;
       const builds = split.sums.length - Number(node.summed !== undefined);
@@ -117,7 +147,7 @@ export class Frontier {
         continue;
       }
       room -= builds;
-      foreseen &&= this.foreseen(node);
+      speculated &&= this.isSpeculated(node);
       const likelyLargest = argmax(split.sums.map((sums) => sums[training.channels.channels - 1]));
       const division = { route: split.route as Route, firstChild: this.nextId, likelyLargest };
       parents.push(node);
@@ -125,7 +155,7 @@ export class Frontier {
       for (const child of node.children) child.id = this.nextId++;
     }
     if (queries.length === 0) return;
-    const answers = await (foreseen ? lockstep.backend.answer(queries) : lockstep.ask(queries));
+    const answers = await (speculated ? batcher.backend.answer(queries) : batcher.ask(queries));
     for (let index = 0; index < parents.length; index++) {
       parents[index].summed = undefined;
       for (const child of parents[index].children as Node[]) {
@@ -144,42 +174,44 @@ export class Frontier {
       for (let i = 0; i < scorings.length; i++)
         scorings[i].node.split = chooseSplit(chooser, scorings[i].node, scores[i]);
     };
-    const whole = scorings.map(({ node, columns }): Scoring => {
+    const fromHistograms = scorings.map(({ node, columns }): Scoring => {
       const { leads, columns: held = [] } = node.summed ?? {};
       if (!leads) return { node, columns };
       const { features } = chooser.search.training.table;
       return { node, columns: held.filter((column) => features[column].categorical && columns.includes(column)) };
     });
-    if (whole.every(({ columns }) => columns.length === 0)) choose([]);
-    else await (this.link as BackendLink).scorer.score(chooser.search, whole, choose);
+    if (fromHistograms.every(({ columns }) => columns.length === 0)) choose([]);
+    else await (this.link as BackendLink).scorer.score(chooser.search, fromHistograms, choose);
   }
 
   /** Whether a cut that the backend left out could be the node's best. It would win a tie if it came first. */
-  private isInDoubt(node: Node): boolean {
+  private mayHaveMissedBest(node: Node): boolean {
     const { search } = this.chooser;
     const rest = node.summed?.rest ?? -Infinity;
     if (rest === -Infinity) return false;
-    return search.gainOfScore(node, rest + GAIN_DOUBT * Math.abs(rest)) >= (node.split?.gain ?? search.inputs.minGain);
+    return (
+      search.gainOfScore(node, rest + GAIN_TOLERANCE * Math.abs(rest)) >= (node.split?.gain ?? search.inputs.minGain)
+    );
   }
 
   private async search(scorings: readonly Scoring[]): Promise<void> {
     const { chooser, levelWise } = this;
-    const { lockstep, tree, requests } = this.link as BackendLink;
+    const { batcher, tree, requests } = this.link as BackendLink;
     if (!levelWise) await this.chooseSplits(scorings);
-    const doubtful = scorings.filter(({ node }) => this.isInDoubt(node));
-    if (doubtful.length > 0) {
-      const answers = await lockstep.ask(
-        doubtful.map(({ node, columns }) => ({ tree, node: node.id, requests: [requests.inFull(node, columns)] })),
+    const unsure = scorings.filter(({ node }) => this.mayHaveMissedBest(node));
+    if (unsure.length > 0) {
+      const answers = await batcher.ask(
+        unsure.map(({ node, columns }) => ({ tree, node: node.id, requests: [requests.inFull(node, columns)] })),
       );
-      for (const [index, { node }] of doubtful.entries()) node.summed = answers[index][0].sums;
-      await this.chooseSplits(doubtful);
+      for (const [index, { node }] of unsure.entries()) node.summed = answers[index][0].sums;
+      await this.chooseSplits(unsure);
     }
     const { maxDepth } = chooser.search.rules;
     // An oblivious level needs all its histograms, unless it can be searched from its rows.
     const canDrop = !levelWise || chooser.search.inputs.records !== undefined;
     for (const { node } of scorings) {
       const needed = levelWise || (node.split !== undefined && node.depth + 1 < maxDepth);
-      if (!needed || (canDrop && node.parent && lockstep.backend.crowded)) this.release(node);
+      if (!needed || (canDrop && node.parent && batcher.backend.crowded)) this.release(node);
     }
   }
 }
