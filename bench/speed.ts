@@ -24,12 +24,13 @@ import type { Job, Report } from "./support/job.js";
 import { sweepWorkload, WORKLOADS, type Workload } from "./support/workloads.js";
 
 /** AUC for two classes, accuracy for more, R² for regression, and otherwise how often the first output orders two rows rightly. */
-function score({ data, output }: Job): number {
+function score({ data, output, options }: Job): number {
   const read = (path: string): ArrayBuffer => new Uint8Array(readFileSync(path)).buffer;
   const [targets, predictions] = [new Float32Array(read(`${data.path}.test.y`)), new Float64Array(read(output))];
   if (data.outcome) {
     const first = predictions.filter((_, at) => at % (predictions.length / targets.length) === 0);
-    return 0.5 + Math.abs(metrics.concordance(targets, first) - 0.5);
+    // The index takes risks, which are higher for shorter times. Only Cox predicts those.
+    return metrics.concordance(targets, options.objective === "cox" ? first : first.map((value) => -value));
   }
   if (data.classes !== 2) return data.classes ? 1 - errorRate(targets, predictions) : rSquared(targets, predictions);
   return (

@@ -4,7 +4,7 @@ import { trainBooster, trainForest } from "dawnwood";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Scheduler } from "../../src/backend/scheduler.js";
 import { stopClock } from "../support/clock.js";
-import { bytesOf, smooth, uniformTable } from "../support/data.js";
+import { bytesOf, expectClose, smooth, uniformTable } from "../support/data.js";
 import { watchedDevice } from "../support/device.js";
 
 describe("with made-up steps", () => {
@@ -130,7 +130,7 @@ describe("with a real device", () => {
     const wanted = await model.predictMargin(rows, { backend: "cpu" });
     const { device, counts } = await racing(latency, 50);
     const found = await model.predictMargin(rows, { device });
-    expect(found.values.every((value, row) => value === wanted.values[row])).toBe(true);
+    expectClose(found.values, wanted.values, 0);
     expect(counts.roundTrips).toBeGreaterThan(0);
     expect(counts.bytesDownloaded > 4 * rows.rows).toBe(stays);
   });

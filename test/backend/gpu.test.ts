@@ -15,7 +15,7 @@ async function countByTree(data, options) {
     device,
     onProgress: () => after.push({ ...counts }),
   });
-  expect(bytesOf(model) === bytesOf(await trainBooster(data, { ...options, backend: "cpu" }))).toBe(true);
+  expect(bytesOf(model)).toBe(bytesOf(await trainBooster(data, { ...options, backend: "cpu" })));
   return { model, counts, after };
 }
 

@@ -89,7 +89,7 @@ test("no cut that the device leaves out scores more than its bound, and the lead
     const [cpu, gpu] = await onBackends(
       { ...table, margins: [table.targets.map(() => 0)] },
       async (scheduler, rows, onGpu) => {
-        const gain = { ...rules, monotone, minGain: 0, foreseeable: false };
+        const gain = { ...rules, monotone, minGain: 0, speculative: false };
         const workload = {
           ...plainWorkload(rows),
           channels: denseChannels(1, true),
@@ -157,7 +157,7 @@ test("ties, duplicate columns and extreme weights give the CPU's trees", async (
       await trainBooster(data, { ...options, backend: "cpu" }),
       await trainBooster(data, { ...options, backend: "gpu", device }),
     ];
-    expect(bytesOf(gpu) === bytesOf(cpu)).toBe(true);
+    expect(bytesOf(gpu)).toBe(bytesOf(cpu));
   });
   await fc.assert(property, { seed: 2, numRuns: 40, endOnFailure: true });
 });
@@ -185,7 +185,7 @@ test.each([
   for (const shape of [{ maxDepth: 6 }, { growPolicy: "lossguide", maxLeaves: 20, maxDepth: 12 }]) {
     const options = { ...shape, nEstimators: 2, subsample: 0.9, monotoneConstraints: { 0: 1 } };
     const model = await trainBooster(data, { ...options, backend: "gpu", device });
-    expect(bytesOf(model) === bytesOf(await trainBooster(data, options))).toBe(true);
+    expect(bytesOf(model)).toBe(bytesOf(await trainBooster(data, options)));
     const { roundTrips, wrongGuesses } = model.run.transfers;
     expect(roundTrips).toBeGreaterThan(3);
     if (wrong.includes("nodes[index]")) expect(wrongGuesses).toBeGreaterThan(1);
@@ -199,5 +199,5 @@ test("a tree with more nodes than there is room for histograms is the CPU's", as
   const options = { nEstimators: 2, maxDepth: 7 };
   const model = await trainBooster(data, { ...options, backend: "gpu", device });
   expect(model.run.transfers.roundTrips).toBeGreaterThan(14);
-  expect(bytesOf(model) === bytesOf(await trainBooster(data, options))).toBe(true);
+  expect(bytesOf(model)).toBe(bytesOf(await trainBooster(data, options)));
 });

@@ -1,6 +1,8 @@
+import { Worker } from "node:worker_threads";
 import { Dataset, Model, trainBooster, trainForest, trainTree } from "dawnwood";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
+import { Pool } from "../../src/wasm/pool.js";
 import { bytesOf, smooth, uniformTable } from "../support/data.js";
 import { KIND_NAMES, PROBES, trainKind } from "../support/models.js";
 import { anyProblem } from "../support/problems.js";
@@ -12,7 +14,7 @@ async function expectSameEverywhere(train) {
   for (const place of PLACES) models.push(await train(place));
   expect(models.map(({ run }) => run.backend)).toEqual(PLACES.map(({ backend }) => backend));
   expect(models[0].run.transfers.dispatches).toBeGreaterThan(0);
-  for (const model of models.slice(1)) expect(bytesOf(model) === bytesOf(models[0])).toBe(true);
+  for (const model of models.slice(1)) expect(bytesOf(model)).toBe(bytesOf(models[0]));
   return models[0];
 }
 
@@ -90,11 +92,22 @@ test("a row on an oblique boundary, or on a threshold beyond float32, reaches on
   for (const backend of ["cpu", "gpu"]) expect(await model.predict(rows, { backend })).toEqual(expected);
 });
 
-test("a forest that the calling thread leaves to the workers is the same", async () => {
+test("a forest of which a worker grew some trees is the same", async () => {
   const data = uniformTable(8000, 6, smooth);
-  const [alone, shared] = [
-    await trainForest(data, { nEstimators: 24, threads: 1 }),
-    await trainForest(data, { nEstimators: 24, threads: 2 }),
-  ];
-  expect(bytesOf(shared) === bytesOf(alone)).toBe(true);
+  const options = { nEstimators: 24, threads: 2 };
+  // The calling thread waits after its first tree, until a worker has started and has sent one.
+  let fromWorkers = 0;
+  const { emit } = Worker.prototype;
+  const spy = vi.spyOn(Worker.prototype, "emit").mockImplementation(function (name, message) {
+    if (message?.type === "result") fromWorkers++;
+    return emit.call(this, name, message);
+  });
+  const { breathe } = Pool.prototype;
+  const wait = vi.spyOn(Pool.prototype, "breathe").mockImplementation(async function () {
+    if (this.onResult) await vi.waitUntil(() => fromWorkers > 0, { timeout: 60_000, interval: 5 });
+    return breathe.call(this);
+  });
+  const shared = await trainForest(data, options).finally(() => [spy, wait].map((own) => own.mockRestore()));
+  expect(fromWorkers).toBeGreaterThan(0);
+  expect(bytesOf(shared)).toBe(bytesOf(await trainForest(data, { ...options, threads: 1 })));
 });

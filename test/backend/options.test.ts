@@ -25,7 +25,7 @@ describe.each(
   const wanted = trainOn(dawnwood, problem, { backend: "cpu" }).then(bytesOf);
   async function check(place) {
     const model = await trainOn(dawnwood, problem, place);
-    expect(bytesOf(model) === (await wanted)).toBe(true);
+    expect(bytesOf(model)).toBe(await wanted);
     return model.run;
   }
   const { splitStrategy, treeType, maxBins } = problem.options;
@@ -37,7 +37,7 @@ describe.each(
   const larger = { ...withOptions(problem, { maxBins: maxBins ?? 64, nEstimators: 2 }), columns };
   async function checkLarger(place) {
     const model = await trainOn(dawnwood, larger, { backend: "gpu", ...place });
-    expect(bytesOf(model) === bytesOf(await trainOn(dawnwood, larger, { backend: "cpu" }))).toBe(true);
+    expect(bytesOf(model)).toBe(bytesOf(await trainOn(dawnwood, larger, { backend: "cpu" })));
     return model.run;
   }
 
@@ -93,6 +93,6 @@ test.each([0.2, 0.5])(
     const data = uniformTable(300, 6, smooth);
     const train = (backend) =>
       dawnwood.trainBooster(data, { colsampleByNode, nEstimators: 12, maxDepth: 2, backend }).then(bytesOf);
-    expect((await train("gpu")) === (await train("cpu"))).toBe(true);
+    expect(await train("gpu")).toBe(await train("cpu"));
   },
 );

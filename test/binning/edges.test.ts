@@ -1,7 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { uniform } from "../../src/base/random.js";
-import { binCells, sampleBins } from "../../src/binning/dense.js";
+import { binCells } from "../../src/binning/dense.js";
+import { binsFromSample } from "../../src/binning/dense-edges.js";
+import { sampleOfCells } from "../../src/binning/sample.js";
 import { allocateTable, binColumn } from "../../src/binning/table.js";
 import { columnCells } from "../../src/table/storage/cells.js";
 import { Pool } from "../../src/wasm/pool.js";
@@ -9,7 +11,7 @@ import { Pool } from "../../src/wasm/pool.js";
 const bin = (values, maxBins) =>
   Pool.borrow({ threads: 1, cost: 0, signal: undefined }, async (pool) => {
     const cells = columnCells([values], values.length);
-    const [feature] = await sampleBins(pool, cells, [{ name: "x" }], maxBins);
+    const [feature] = await binsFromSample(pool, sampleOfCells(cells, maxBins), [{ name: "x" }], maxBins);
     const table = allocateTable(pool.heap, [feature], values.length);
     await binCells(pool, cells, table);
     const bins = binColumn(table, 0);
@@ -26,7 +28,8 @@ test("a value's bin is the last whose edge it reaches, and each has its own whil
       const values = Type.from(given);
       const { edges, bins } = await bin(values, maxBins);
       const distinct = new Set(values.filter((value) => !Number.isNaN(value))).size;
-      expect(distinct < maxBins ? edges.length === distinct : edges.length < maxBins).toBe(true);
+      if (distinct < maxBins) expect(edges.length).toBe(distinct);
+      else expect(edges.length).toBeLessThan(maxBins);
       expect(bins).toEqual(Array.from(values, (value) => edges.filter((edge) => edge <= value).length));
     },
   );

@@ -43,7 +43,7 @@ test("Chromium gives Node's bytes on its GPU and on 1, 2 and 5 threads", async (
       const { bytes, run, margins } = await inPage(page, TRAIN, { ...problem, place });
       expect(run).toMatchObject(place);
       expect(run.transfers?.dispatches > 0).toBe(place.backend === "gpu");
-      expect(bytes === bytesOf(model)).toBe(true);
+      expect(bytes).toBe(bytesOf(model));
       expectClose(margins, values, 0);
     }
   });
@@ -57,11 +57,7 @@ test("every objective and option gives Node's bytes on Chromium's GPU", async ()
     return [model.run.backend, JSON.stringify(model)];`;
   for (const [name, problem] of Object.entries(everyOption)) {
     const [backend, bytes] = await inPage(page, body, problem);
-    expect([name, backend, bytes === bytesOf(await trainOn(dawnwood, problem, { backend: "cpu" }))]).toEqual([
-      name,
-      "gpu",
-      true,
-    ]);
+    expect([backend, bytes], name).toEqual(["gpu", bytesOf(await trainOn(dawnwood, problem, { backend: "cpu" }))]);
   }
 });
 
@@ -79,7 +75,7 @@ test("sums far beyond 32 bits are exact on Chromium's GPU", async () => {
   const page = await open(withGpu, "dist");
   const { bytes, run } = await inPage(page, withLarge(`const model = await train({ backend: "gpu" }); ${RESULT}`));
   expect(run.backend).toBe("gpu");
-  expect(bytes === largeBytes).toBe(true);
+  expect(bytes).toBe(largeBytes);
 });
 
 test.each([true, false])("with isolation %s and no adapter, training runs in a worker on the CPU", async (isolated) => {
@@ -89,7 +85,7 @@ test.each([true, false])("with isolation %s and no adapter, training runs in a w
   const { bytes, run } = await inPage(page, withLarge(`const model = await train({ threads: 2 }); ${RESULT}`));
   expect(run).toMatchObject({ backend: "cpu", threads: isolated ? 2 : 1 });
   expect(workers.length).toBeGreaterThan(0);
-  expect(bytes === largeBytes).toBe(true);
+  expect(bytes).toBe(largeBytes);
   const refusal = await inPage(page, withLarge('return train({ backend: "gpu" }).catch(({ code }) => code);'));
   expect(refusal).toBe("GPU_UNAVAILABLE");
 });
@@ -118,7 +114,7 @@ test("where a security policy forbids workers, the page's own thread trains", as
   const headers = { "content-security-policy": "script-src 'self' 'wasm-unsafe-eval'; worker-src 'none'" };
   const page = await open(withoutGpu, "dist", { isolated: true, headers });
   const { bytes } = await inPage(page, withLarge(`const model = await train({ threads: 2 }); ${RESULT}`));
-  expect(bytes === largeBytes).toBe(true);
+  expect(bytes).toBe(largeBytes);
 });
 
 test("the runtime predicts under a policy that allows nothing but its own script", async () => {

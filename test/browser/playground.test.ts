@@ -93,7 +93,7 @@ test.each([
   const data = await readDataset(new Blob([CSV]), { target: `grade ${HOSTILE}`, categorical: ["c"] });
   const { train, test: watched } = data.split({ stratify: true }).train.split({ stratify: true });
   const model = await trainBooster(train, { nEstimators: 8, validation: [train, watched] });
-  expect((await downloaded(page, "#save-model")) === bytesOf(model)).toBe(true);
+  expect(await downloaded(page, "#save-model")).toBe(bytesOf(model));
   const lines = (await downloaded(page, "#save-predictions")).trim().split(/\r?\n/).slice(1);
   expect(lines.map((line) => line.split(",")[0])).toEqual(await model.predict(data));
 });

@@ -38,7 +38,7 @@ test("the bytes hold through a killed child, a frozen child, a frozen worker and
     mishaps[completed]?.();
   };
   const model = await trainBooster(data, { ...options, validation: [data, here], onProgress });
-  expect(bytesOf(model) === bytesOf(await trainBooster(here, { ...options, validation: [here, here] }))).toBe(true);
+  expect(bytesOf(model)).toBe(bytesOf(await trainBooster(here, { ...options, validation: [here, here] })));
   const reasons = [/Node process ended/, /Node process was silent for 5 s/, /it was silent for 5 s/, /it has gone/];
   expect([model.run.warnings, model.run.workers.length]).toEqual([
     reasons.map((reason) => expect.stringMatching(reason)),

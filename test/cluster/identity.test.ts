@@ -29,7 +29,7 @@ async function expectSameBytes(source, reading, options, watched = undefined) {
   const model = await trainBooster(there, { ...few, ...options, validation });
   const wanted = await trainBooster(here, { ...few, ...options, validation: watched === "there" ? [own, own] : own });
   expect(model.toJSON()).toEqual(wanted.toJSON());
-  expect(bytesOf(model) === bytesOf(wanted)).toBe(true);
+  expect(bytesOf(model)).toBe(bytesOf(wanted));
   return model;
 }
 

@@ -31,7 +31,7 @@ describe.each(CASE_NAMES)("%s", (name) => {
     const settings = { ...options, nEstimators: 3, subsample: 0.7, minSamplesLeaf: 5, checkpointEvery: undefined };
     const train = async (more, source = large) => bytesOf(await trainBooster(source, { ...settings, ...more }));
     const bytes = await train({ threads: 1 });
-    const same = async (...given) => expect((await train(...given)) === bytes, JSON.stringify(given[0])).toBe(true);
+    const same = async (...given) => expect(await train(...given), JSON.stringify(given[0])).toBe(bytes);
     await same({ threads: 3 });
     await same({ backend: "gpu" });
     await same({}, () => large.chunks(1000));
@@ -205,11 +205,11 @@ test("splits, folds, shuffles and draws keep a query whole", () => {
   ];
   for (const part of [...holdouts.flatMap(({ train, test }) => [train, test]), data.shuffle()]) {
     const own = part.column("query");
-    expect(own.every((query) => size(own, query) === size(queries, query))).toBe(true);
+    expect(own.map((query) => size(own, query))).toEqual(own.map((query) => size(queries, query)));
     expect(own.filter((query, row) => query !== own[row - 1]).length).toBe(new Set(own).size);
   }
   const drawn = data.bootstrap().column("query");
-  expect(drawn.every((query) => size(drawn, query) % size(queries, query) === 0)).toBe(true);
+  expect(drawn.filter((query) => size(drawn, query) % size(queries, query) !== 0)).toEqual([]);
   expect(() => data.folds({ method: "grouped", groups: queries.map((_, row) => row % 7) })).toThrow(
     /one query, but of two groups/,
   );

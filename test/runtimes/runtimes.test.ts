@@ -59,7 +59,7 @@ describe("Deno, on lavapipe", () => {
       const { values } = await model.predictMargin(dawnwood.Dataset.fromColumns(problem.columns));
       wanted.push(...["gpu", "cpu"].map((backend) => [backend, bytesOf(model), values.join()].join()));
     }
-    expect(found.map((result, i) => result === wanted[i])).toEqual(wanted.map(() => true));
+    expect(found).toEqual(wanted);
   });
 
   test.each([

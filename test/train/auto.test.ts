@@ -18,6 +18,7 @@ import { bytesOf, expectClose, failure, recordsOf } from "../support/data.js";
 import { salesRecords } from "../support/leakage.js";
 import { mixedTable } from "../support/models.js";
 import { CASE_NAMES, caseData, OBJECTIVE_CASES } from "../support/objectives.js";
+import { onnxMargins } from "../support/onnx.js";
 
 const quick = { effort: "quick" };
 
@@ -92,7 +93,7 @@ describe("a regression model", async () => {
       await model.predict(train),
       1e-4,
     );
-    expect(exportONNX(model).length).toBeGreaterThan(1000);
+    expectClose(await onnxMargins(exportONNX(model), model, records), predictions, 1e-5);
   });
 
   test("refuses a coverage that its errors cannot vouch for, as other models refuse any", async () => {
