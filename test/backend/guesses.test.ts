@@ -100,7 +100,7 @@ test("no cut that the device leaves out scores more than its bound, and the lead
         let found;
         await scheduler.step(1, async () => {
           const backend = await engine.backend(onGpu);
-          const request = { whole: [], bounded: all, lower: -Infinity, upper: Infinity };
+          const request = { full: [], bounded: all, lower: -Infinity, upper: Infinity };
           const [{ scale }] = await backend.startTrees([
             { tree: 0, round: 0, output: 0, sampleKey: 0, columns: all, request },
           ]);
@@ -163,13 +163,13 @@ test("ties, duplicate columns and extreme weights give the CPU's trees", async (
 });
 
 test.each([
-  ["every cut is wrong", "nodes[index].cut=cut;", "nodes[index].cut=cut+1u;"],
+  ["every cut is wrong", "nodes[index].cut = cut;", "nodes[index].cut = cut + 1u;"],
   [
     "some features are wrong",
-    "nodes[index].feature=column;",
+    "nodes[index].feature = column;",
     "nodes[index].feature=column;if(node.size%3u==0u){nodes[index].feature=(column+1u)%launch.features;}",
   ],
-  ["a third of the leads are lost", "if(start+words > launch.leadWords)", "if(node.size%3u==0u)"],
+  ["a third of the leads are lost", "if (start + words > launch.leadWords)", "if(node.size%3u==0u)"],
   ["its limits on weights are too narrow", "child.depth++;", "child.depth++;child.widened=-0.01;"],
 ])("the trees are the CPU's when %s", async (_, right, wrong) => {
   const { device } = await watchedDevice({ own: true });

@@ -14,6 +14,7 @@ import type { BoosterOptions, BoosterSettings } from "./options.js";
 import { boosterOptions } from "./options.js";
 import { inheritSettings } from "./start.js";
 
+/** @internal */
 export const boosterLearner: Learner<BoosterSettings> = {
   name: "booster",
   settingsOf(options) {

@@ -24,7 +24,9 @@ function learnerOf(name: "forest" | "tree", settingsOf: (options: unknown) => Fo
 
 const ONE_TREE = { nEstimators: 1, bootstrap: false, sampleFraction: 1, voting: "average", outOfBag: false } as const;
 
+/** @internal */
 export const forestLearner = learnerOf("forest", (options) => resolveOptions(forestOptions, options));
+/** @internal */
 export const treeLearner = learnerOf("tree", (options) => ({ ...resolveOptions(treeOptions, options), ...ONE_TREE }));
 
 /** Trains a random forest. */

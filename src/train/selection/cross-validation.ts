@@ -74,6 +74,7 @@ export interface CrossValidation {
 
 type Settings = Resolved<typeof validationOptions>;
 
+/** @internal */
 interface Fold {
   readonly train: TrainingSet;
   readonly test: Dataset;
@@ -81,6 +82,7 @@ interface Fold {
   readonly rows: Uint32Array;
 }
 
+/** @internal */
 interface Folding {
   readonly rows: number;
   readonly folds: readonly Fold[];
@@ -88,7 +90,7 @@ interface Folding {
   readonly notices: readonly Notice[];
 }
 
-/** `shared` says that each fold will be fitted many times. */
+/** @internal `shared` says that each fold will be fitted many times. */
 export function foldingOf(given: Dataset, settings: Settings, shared = false): Folding {
   const { folds: count, seed, testFraction } = settings;
   const classes = looksLikeClasses(tableOf(given).targets);
@@ -137,6 +139,7 @@ function overFolds(folds: readonly Scores[]): [Scores, Scores] {
   return [means, deviations];
 }
 
+/** @internal */
 export async function scoreFolds<Options>(
   train: Trainer<Options>,
   folding: Folding,

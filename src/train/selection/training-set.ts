@@ -27,6 +27,7 @@ const LEARNERS = new Map<unknown, Learner>([
 /** The share of the rows that early stopping watches. */
 const WATCHED_SHARE = 0.15;
 
+/** @internal */
 export class TrainingSet {
   private readonly preparer?: Preparer;
   private watching?: { readonly train: TrainingSet; readonly validation: Dataset };
