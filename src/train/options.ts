@@ -84,7 +84,7 @@ export const strategyOptions = {
   beamWidth: option(
     integer(1, 64),
     4,
-    "How many continuations are stored at each node looked at.",
+    "How many continuations are kept at each node looked at.",
     when("builder", "beam"),
   ),
   canaries: option(

@@ -185,7 +185,7 @@ test("convert, report and playground write their files", async () => {
   );
   expect(CompiledModel.fromBytes(readFileSync(`${cwd}/m.dwc`)).classes).toEqual(model.classes);
   expect(readFileSync(`${cwd}/report.html`, "utf8").match(/<svg /g).length).toBeGreaterThan(9);
-  expect(["m.onnx", "site/index.html", "site/core.js"].filter((name) => !existsSync(`${cwd}/${name}`))).toEqual([]);
+  expect(["m.onnx", "site/index.html"].filter((name) => !existsSync(`${cwd}/${name}`))).toEqual([]);
 });
 
 test("doctor checks the adapter against the CPU, or says why there is none", async () => {

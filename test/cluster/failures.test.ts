@@ -38,10 +38,11 @@ test("the bytes hold through a killed child, a frozen child, a frozen worker and
     mishaps[completed]?.();
   };
   const model = await trainBooster(data, { ...options, validation: [data, here], onProgress });
-  expect(bytesOf(model)).toBe(bytesOf(await trainBooster(here, { ...options, validation: [here, here] })));
+  const local = await trainBooster(here, { ...options, validation: [here, here] });
+  expect(bytesOf(model)).toBe(bytesOf(local));
   const reasons = [/Node process ended/, /Node process was silent for 5 s/, /it was silent for 5 s/, /it has gone/];
   expect([model.run.warnings, model.run.workers.length]).toEqual([
-    reasons.map((reason) => expect.stringMatching(reason)),
+    [...reasons.map((reason) => expect.stringMatching(reason)), ...local.run.warnings],
     1,
   ]);
   workers[2].kill("SIGCONT");

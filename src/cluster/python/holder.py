@@ -101,7 +101,7 @@ class Holder:
 
     def trouble(self, timeout: float) -> str:
         if (status := self.child.poll()) is not None:
-            return f"its Node process ended with status {status}. {self.output.decode(errors='replace')}".strip()
+            return f"its Node process ended with status {status}. {self.output.decode(errors='replace')}".strip(" .\n")
         return f"its Node process was silent for {timeout:g} s" if time.monotonic() - self.heard > timeout else ""
 
     def exchange(self, parts: list[bytes], reads: bool) -> bytes:
