@@ -1,8 +1,9 @@
-// Reads a row's bin from `cells`, which holds panels of rows as the host does.
+// Reads a row's bin from `cells`, which holds panels of rows, and perhaps then columns, as the host does.
 //
-// With `sparse` it holds: for each feature, the places in a histogram of its first bin and of its common one; from the
-// word `width`, where each row starts and the last ends; and the rows. A row is, for each of its cells outside a common
-// bin and in the order of the features, the cell's place in a histogram and that of the feature's common bin.
+// With `sparse` it holds: for each feature, the places in a histogram of its first bin and of its common one; each
+// place's rank by how many cells add to it; the place of each rank; from the word `width`, where each row starts and the
+// last ends; and the rows. A row is, for each of its cells outside a common bin and in the order of the features, the
+// cell's place in a histogram and that of the feature's common bin.
 
 #if ${sparse}
 fn binAt(feature: u32, row: u32, width: u32) -> u32 {

@@ -9,6 +9,10 @@ const DOUBLE_INFINITE = Double(0u, 0x7ff00000u);
 const DOUBLE_NAN = Double(0u, 0x7ff80000u);
 const DOUBLE_ONE = Double(0u, 0x3ff00000u);
 
+// Where loops start. A kernel can set it to a zero from its launch, which stops a compiler from unrolling them into many
+// thousands of instructions.
+var<private> loopStart = 0u;
+
 fn sizeOf(a: Double) -> Double { return a & ~DOUBLE_SIGN; }
 fn isZero(a: Double) -> bool { return (a.x | (a.y << 1u)) == 0u; }
 fn isFinite(a: Double) -> bool { return (a.y & DOUBLE_INFINITE.y) != DOUBLE_INFINITE.y; }
@@ -27,7 +31,7 @@ fn packDouble(signBit: u32, exponent: i32, mantissa: Wide) -> Double {
   let top = wideRightSticky(wideLeft(mantissa, zeros), u32(max(1 - biased, 0)));
   let truncated = Wide((top.x >> 11u) | (top.y << 21u), top.y >> 11u);
   let rounded = wideAdd(truncated, Wide(u32((top.x & 2047u) + (truncated.x & 1u) > 1024u), u32(max(biased, 1) - 1) << 20u));
-  return select(select(rounded, DOUBLE_INFINITE, biased >= 2047), Double(), zeros == 64u) | Double(0u, signBit);
+  return select(select(rounded, DOUBLE_INFINITE, biased >= 2047), Double(0u), zeros == 64u) | Double(0u, signBit);
 }
 
 fn addDoubles(a: Double, b: Double) -> Double {
@@ -68,8 +72,8 @@ fn divideDoubles(a: Double, b: Double) -> Double {
   let ups = vec2(wideZeros(doubleMantissa(a)), wideZeros(doubleMantissa(b))) - 11u;
   let divisor = wideLeft(doubleMantissa(b), ups.y);
   var rest = wideLeft(doubleMantissa(a), ups.x);
-  var quotient = Wide();
-  for (var bit = 0; bit < 57; bit++) {
+  var quotient = Wide(0u);
+  for (var bit = loopStart; bit < 57u; bit++) {
     let goes = !wideBelow(rest, divisor);
     quotient = wideLeft(quotient, 1u) | Wide(u32(goes), 0u);
     rest = wideLeft(select(rest, wideSubtract(rest, divisor), goes), 1u);

@@ -6,7 +6,7 @@
 
 const CHANNELS = ${channels}u;
 
-// What `bound` finds of one feature of one node.
+// What is found of one feature of one node.
 struct Bound {
   // The best cut: its gain, its place in the order in which the host tries cuts, and its sides' weights.
   gain: f32, order: u32, leftWeight: f32, rightWeight: f32,
@@ -20,6 +20,10 @@ struct Bound {
 const MISSING_ALONE = 0x10000u;
 
 struct Bin { gradient: Sum, hessian: Sum, count: i32 }
+
+// A feature's bound, the sums of its bins that are present and before `firstBin`, and those of all its bins. The best
+// split of categories has a bit in `sides` for each bin that goes right, and says in `order` where missing goes.
+struct Summary { bound: Bound, below: Bin, total: Bin, sides: array<u32, 8> }
 
 fn binAt(first: u32, bin: u32) -> Bin {
   let at = first + bin * CHANNELS;
@@ -44,6 +48,6 @@ fn firstSumOf(node: Node, feature: Feature) -> u32 {
   return node.slot * launch.histogramSums + feature.firstBin * CHANNELS;
 }
 
-fn isBounded(node: Node, column: u32) -> bool {
+fn isTried(node: Node, column: u32) -> bool {
   return node.choices != NONE && (orders[node.choices + column] & 1u) != 0u;
 }

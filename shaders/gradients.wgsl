@@ -4,11 +4,11 @@
 // Out: each output's float32 pairs of gradient and hessian, laid out like the margins.
 
 #include "launch.inc"
-#include "double.inc"
+#include "formula.inc"
 
 struct Launch {
   first: u32, count: u32, rows: u32, room: u32, firstOutput: u32, outputs: u32, columnAt: u32, weighted: u32,
-  parameter: u32, spread: u32,
+  parameter: u32, spread: u32, zero: u32,
 }
 
 @group(0) @binding(1) var<storage, read> margins: array<Double>;
@@ -20,14 +20,7 @@ const THREADS = 128u;
 const ONE = 0x3f800000u;
 const SIXTY = 0x42700000u;
 
-fn exponential(value: u32, limit: u32) -> u32 {
-${exponential}
-}
-
-@compute @workgroup_size(THREADS)
-fn gradients(place: Place, @builtin(local_invocation_index) thread: u32) {
-  let row = itemAt(place, thread, THREADS);
-  if (row >= launch.rows) { return; }
+fn writeRecords(row: u32) {
   var weight = ONE;
   if (launch.weighted != 0u) { weight = weights[row]; }
 #if ${shared}
@@ -45,4 +38,13 @@ fn gradients(place: Place, @builtin(local_invocation_index) thread: u32) {
 ${formula}
     records[at] = vec2(multiply(gradient, weight), multiply(hessian, weight));
   }
+}
+
+@compute @workgroup_size(THREADS)
+fn gradients(place: Place, @builtin(local_invocation_index) thread: u32) {
+  let row = itemAt(place, thread, THREADS);
+  if (row >= launch.rows) { return; }
+  beginNative();
+  writeRecords(row);
+  if (!endNative()) { writeRecords(row); }
 }

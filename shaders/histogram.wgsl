@@ -1,106 +1,79 @@
-// Builds exact histograms for many nodes at once. One workgroup sums one slice of one node's rows, for one group of
-// features that fits workgroup memory, and flushes once.
+// The histogram kernel for most jobs: cells of one byte, and records of one value and a weight. A workgroup takes one
+// group of features.
 //
-// In: the tasks that `settle` listed, the rows' fixed-point records, and the groups.
-// Out: added to `histograms`. Workgroup memory holds low words only. When one overflows, which the value that atomicAdd
-// returns shows, the carry goes to global memory.
+// Each cell of the group's strips has 256 slots in each of CHANNELS planes, at a place that is known when this compiles.
 
-#include "nodes.inc"
-#include "sums.inc"
+#include "summing.inc"
 
-// One word of a row's bins, and for each of its cells a window: a run of that feature's bins, which may be empty.
-// A feature with few bins has several copies, so that neighbouring threads do not queue on one atomic.
-struct Strip {
-  // first bin | bin count << 16
-  ranges: vec4<u32>,
-  // offset in workgroup memory | copies << 16
-  locals: vec4<u32>,
-  // offset in the histogram
-  globals: vec4<u32>,
-  // the word's address in row 0
-  word: u32,
-}
-
-@group(0) @binding(1) var<storage, read> nodes: array<Node>;
-@group(0) @binding(2) var<storage, read> control: array<u32>;
-// STRIPS for each group.
-@group(0) @binding(3) var<storage, read> strips: array<Strip>;
-@group(0) @binding(4) var<storage, read> bins: array<u32>;
-@group(0) @binding(5) var<storage, read> evenList: array<u32>;
-@group(0) @binding(6) var<storage, read> oddList: array<u32>;
-@group(0) @binding(7) var<storage, read> fixed: array<Sum>;
-@group(0) @binding(8) var<storage, read_write> histograms: array<atomic<i32>>;
-
-const THREADS = 256u;
 const STRIPS = ${strips}u;
-const CELL_BITS = ${cellBits}u;
-const CELLS = 32u / CELL_BITS;
-const CHANNELS = ${channels}u;
-const VALUES = ${values}u;
-const RECORD_WORDS = ${recordWords}u;
+const PLANE = STRIPS * 4u * 256u;
 
-var<workgroup> sums: array<atomic<i32>, ${localSums}>;
+// Adding a value to the low word `old` can carry only if `(old ^ flip) >= limit`.
+struct Guard { flip: u32, limit: u32 }
 
-fn addTo(local: u32, global: u32, value: Sum) {
-  let high = value.y + carry(atomicAdd(&sums[local], value.x), value.x);
-  if (high != 0) { atomicAdd(&histograms[2u * global + 1u], high); }
+fn guardOf(value: Sum) -> Guard {
+  let negative = value.x < 0;
+  let size = select(bitcast<u32>(value.x), 0u - bitcast<u32>(value.x), negative);
+  return Guard(select(0x80000000u, 0x7fffffffu, negative), select(0u - max(size, 1u), 0u, value.y != 0));
 }
 
-fn flush(strip: Strip, thread: u32, histogram: u32) {
-  for (var cell = 0u; cell < CELLS; cell++) {
-    let copies = strip.locals[cell] >> 16u;
-    for (var index = thread; index < (strip.ranges[cell] >> 16u) * CHANNELS; index += THREADS) {
-      var total = Sum();
-      for (var copy = 0u; copy < copies; copy++) {
-        total = plus(total, Sum(atomicLoad(&sums[(strip.locals[cell] & 0xffffu) + index * copies + copy]), 0));
-      }
-      let at = 2u * (histogram + strip.globals[cell] + index);
-      if (total.x != 0) { total.y += carry(atomicAdd(&histograms[at], total.x), total.x); }
-      if (total.y != 0) { atomicAdd(&histograms[at + 1u], total.y); }
-    }
-  }
+fn mayCarry(old: i32, guard: Guard) -> bool {
+  return (bitcast<u32>(old) ^ guard.flip) >= guard.limit;
 }
 
 @compute @workgroup_size(THREADS)
 fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
   let workgroup = workgroupAt(place);
-  let task = workgroup / launch.groups;
-  if (workgroup == NONE || task >= control[SLICES + launch.step]) { return; }
-  let node = nodes[control[TASKS + 2u * task]];
-  let first = control[TASKS + 2u * task + 1u];
+  if (workgroup == NONE) { return; }
+  let slice = summedSlice(workgroup / launch.groups);
+  if (slice.first >= slice.end) { return; }
+  let node = nodes[slice.node];
   let histogram = node.slot * launch.histogramSums;
-  // Read once. The loops over them have fixed lengths, so a compiler can unroll those and keep these in registers.
-  var group: array<Strip, STRIPS>;
-  for (var i = 0u; i < STRIPS; i++) { group[i] = strips[workgroup % launch.groups * STRIPS + i]; }
+  let group = (node.tree * launch.groupRoom + workgroup % launch.groups) * STRIPS;
+  // Read once. The loops over these have fixed lengths, so a compiler can unroll those and keep these in registers.
+  var words: array<u32, STRIPS>;
+  var shifts: array<vec4<u32>, STRIPS>;
+  var summed = 0u;
+  for (var i = 0u; i < STRIPS; i++) {
+    let strip = strips[group + i];
+    words[i] = strip.word;
+    shifts[i] = strip.locals >> vec4(16u);
+    summed |= dot(min(strip.ranges, vec4(1u)), vec4(1u, 2u, 4u, 8u)) << (4u * i);
+  }
+  // Another tree of the launch has more groups.
+  if (summed == 0u) { return; }
 
-  for (var at = node.start + first + thread; at < node.start + min(node.size, first + launch.sliceRows); at += THREADS) {
-    var row = 0u;
-    if (node.list == 0u) { row = evenList[at]; } else { row = oddList[at]; }
-    let record = (node.tree * launch.room + row) * RECORD_WORDS;
-    let weight = fixed[record + RECORD_WORDS - 1u];
-#if ${classes}
-    let channel = u32(fixed[record].x);
-    let value = weight;
-#else
-    let channel = 0u;
-    let value = fixed[record];
-#endif
+  for (var at = slice.first + thread; at < slice.end; at += THREADS) {
+    let row = rowAt(node, at);
+    let value = fixed[2u * (node.tree * launch.room + row)];
+    let weight = fixed[2u * (node.tree * launch.room + row) + 1u];
+    let valueGuard = guardOf(value);
+    let weightGuard = guardOf(weight);
     for (var i = 0u; i < STRIPS; i++) {
-      let strip = group[i];
-      let word = bins[strip.word + row * (launch.panelWidth >> 2u)];
-      for (var cell = 0u; cell < CELLS; cell++) {
-        let bin = ((word >> (cell * CELL_BITS)) & ((1u << CELL_BITS) - 1u)) - (strip.ranges[cell] & 0xffffu);
-        if (bin >= strip.ranges[cell] >> 16u) { continue; }
-        let copies = strip.locals[cell] >> 16u;
-        let local = (strip.locals[cell] & 0xffffu) + bin * CHANNELS * copies + (thread & (copies - 1u));
-        let global = histogram + strip.globals[cell] + bin * CHANNELS;
-        addTo(local + channel * copies, global + channel, value);
-        addTo(local + VALUES * copies, global + VALUES, weight);
-        if (CHANNELS > 2u) { atomicAdd(&sums[local + (VALUES + 1u) * copies], 1); }
-        for (var other = 1u; other < RECORD_WORDS - 1u; other++) { addTo(local + other * copies, global + other, fixed[record + other]); }
+      let word = cells[words[i] + row * (launch.panelWidth >> 2u)];
+      for (var cell = 0u; cell < 4u; cell++) {
+        if ((summed & (1u << (4u * i + cell))) == 0u) { continue; }
+        let bin = (word >> (8u * cell)) & 255u;
+        let copy = thread & ((1u << shifts[i][cell]) - 1u);
+        let local = (4u * i + cell) * 256u + (((bin << shifts[i][cell]) | copy) & 255u);
+        let oldValue = atomicAdd(&sums[local], value.x);
+        let oldWeight = atomicAdd(&sums[local + PLANE], weight.x);
+        if (CHANNELS > 2u) { atomicAdd(&sums[local + (CHANNELS - 1u) * PLANE], 1); }
+        if (mayCarry(oldValue, valueGuard) | mayCarry(oldWeight, weightGuard)) {
+          let global = histogram + strips[group + i].globals[cell] + bin * CHANNELS;
+          carryOut(global, oldValue, value);
+          carryOut(global + 1u, oldWeight, weight);
+        }
       }
     }
   }
   workgroupBarrier();
-  for (var i = 0u; i < STRIPS; i++) { flush(strips[workgroup % launch.groups * STRIPS + i], thread, histogram); }
+  for (var cell = 0u; cell < 4u * STRIPS; cell++) {
+    let strip = &strips[group + cell / 4u];
+    let shift = (*strip).locals[cell % 4u] >> 16u;
+    for (var index = thread; index < ((*strip).ranges[cell % 4u] >> 16u) * CHANNELS; index += THREADS) {
+      let local = index % CHANNELS * PLANE + cell * 256u + ((index / CHANNELS) << shift);
+      flushCopies(local, 1u << shift, histogram + (*strip).globals[cell % 4u] + index);
+    }
+  }
 }

@@ -7,8 +7,8 @@
 #include "math.inc"
 #include "sums.inc"
 
-// `above` and `below` are the pinball loss's slopes.
-struct Launch { first: u32, count: u32, rows: u32, outputs: u32, weighted: u32, above: Double, below: Double }
+// `above` and `below` are the pinball loss's slopes. `zero` is 0.
+struct Launch { first: u32, count: u32, rows: u32, outputs: u32, weighted: u32, zero: u32, above: Double, below: Double }
 
 @group(0) @binding(1) var<storage, read> margins: array<Double>;
 @group(0) @binding(2) var<storage, read> targets: array<Double>;
@@ -29,7 +29,7 @@ fn classOf(row: u32) -> u32 {
 }
 
 fn likeliestClass(row: u32) -> u32 {
-  if (launch.outputs == 1u) { return u32(doubleBelow(Double(), margins[row])); }
+  if (launch.outputs == 1u) { return u32(doubleBelow(Double(0u), margins[row])); }
   let first = row * launch.outputs;
   var best = 0u;
   for (var k = 1u; k < launch.outputs; k++) {
@@ -42,8 +42,8 @@ fn likeliestClass(row: u32) -> u32 {
 fn chanceOf(row: u32) -> Double {
 #if ${softmax}
   let highest = margins[row * launch.outputs + likeliestClass(row)];
-  var total = Double();
-  var own = Double();
+  var total = Double(0u);
+  var own = Double(0u);
   for (var k = 0u; k < launch.outputs; k++) {
     let odds = expOf(subtractDoubles(margins[row * launch.outputs + k], highest));
     total = addDoubles(total, odds);
@@ -64,18 +64,18 @@ fn lossOf(row: u32) -> Double {
   let value = margins[row];
 #endif
 #if ${errorRate}
-  return select(Double(), DOUBLE_ONE, likeliestClass(row) != classOf(row));
+  return select(Double(0u), DOUBLE_ONE, likeliestClass(row) != classOf(row));
 #elif ${logLoss}
   let chance = atLeast(chanceOf(row), LEAST_CHANCE);
   return logOf(select(chance, MOST_CHANCE, doubleBelow(MOST_CHANCE, chance))) ^ DOUBLE_SIGN;
 #elif ${poissonDeviance}
-  var first = Double();
-  if (doubleBelow(Double(), truth)) { first = multiplyDoubles(truth, logOf(divideDoubles(truth, atLeast(value, TINY)))); }
+  var first = Double(0u);
+  if (doubleBelow(Double(0u), truth)) { first = multiplyDoubles(truth, logOf(divideDoubles(truth, atLeast(value, TINY)))); }
   let half = addDoubles(subtractDoubles(first, truth), value);
   return addDoubles(half, half);
 #elif ${rmsle}
   var logs = array(addDoubles(DOUBLE_ONE, truth), atLeast(addDoubles(DOUBLE_ONE, value), LEAST_SUCCESSOR));
-  for (var i = 0; i < 2; i++) { logs[i] = logOf(logs[i]); }
+  for (var i = loopStart; i < 2u; i++) { logs = array(logs[1], logOf(logs[0])); }
   let error = subtractDoubles(logs[0], logs[1]);
   return multiplyDoubles(error, error);
 #elif ${pinball}
@@ -88,7 +88,7 @@ fn lossOf(row: u32) -> Double {
 #endif
 }
 
-fn addExactly(term: Double) {
+fn addToLimbs(term: Double) {
   let place = u32(doubleExponent(term) - 1);
   let mantissa = doubleMantissa(term);
   let shifted = wideLeft(mantissa, place & 15u);
@@ -102,10 +102,11 @@ fn addExactly(term: Double) {
 @compute @workgroup_size(THREADS)
 fn loss(place: Place, @builtin(local_invocation_index) thread: u32) {
   let row = itemAt(place, thread, THREADS);
+  loopStart = launch.zero;
   if (row < launch.rows) {
     var weight = DOUBLE_ONE;
     if (launch.weighted != 0u) { weight = weights[row]; }
-    if (!isZero(weight)) { addExactly(multiplyDoubles(weight, lossOf(row))); }
+    if (!isZero(weight)) { addToLimbs(multiplyDoubles(weight, lossOf(row))); }
   }
   workgroupBarrier();
   if (thread >= LIMBS) { return; }

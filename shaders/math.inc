@@ -12,6 +12,13 @@ fn twoTo(exponent: i32) -> Double {
   return Double(0u, u32(exponent + 1023) << 20u);
 }
 
+// (a * b) * c, with one copy of the multiplication.
+fn productOf(a: Double, b: Double, c: Double) -> Double {
+  var product = a;
+  for (var i = loopStart; i < 2u; i++) { product = multiplyDoubles(product, select(c, b, i == 0u)); }
+  return product;
+}
+
 // Math.round, for a size below 2^20.
 fn nearestInteger(a: Double) -> i32 {
   let fixed = wideRightSticky(doubleMantissa(a), u32(1067 - doubleExponent(a))).x;
@@ -21,16 +28,16 @@ fn nearestInteger(a: Double) -> i32 {
 fn expOf(x: Double) -> Double {
   if (isNotANumber(x)) { return x; }
   if (doubleBelow(MOST_POWER, x)) { return DOUBLE_INFINITE; }
-  if (doubleBelow(x, LEAST_POWER)) { return Double(); }
+  if (doubleBelow(x, LEAST_POWER)) { return Double(0u); }
   let power = nearestInteger(multiplyDoubles(x, LOG2E));
   let twos = fromInteger(power);
   var rest = x;
-  for (var part = 0; part < 2; part++) {
-    rest = subtractDoubles(rest, multiplyDoubles(twos, select(LN2_LOW, LN2_HIGH, part == 0)));
+  for (var part = loopStart; part < 2u; part++) {
+    rest = subtractDoubles(rest, multiplyDoubles(twos, select(LN2_LOW, LN2_HIGH, part == 0u)));
   }
   var series = DOUBLE_ONE;
-  for (var term = 0; term < 13; term++) {
-    series = addDoubles(DOUBLE_ONE, multiplyDoubles(multiplyDoubles(series, rest), reciprocals[term]));
+  for (var term = loopStart; term < 13u; term++) {
+    series = addDoubles(DOUBLE_ONE, productOf(series, rest, reciprocals[term]));
   }
   return multiplyDoubles(series, twoTo(power));
 }
@@ -46,13 +53,15 @@ fn logOf(given: Double) -> Double {
   let mantissa = fraction - Double(0u, u32(halved) << 20u);
   let twos = fromInteger(doubleExponent(x) - 1023 + i32(halved));
   let z = divideDoubles(subtractDoubles(mantissa, DOUBLE_ONE), addDoubles(mantissa, DOUBLE_ONE));
-  var series = Double();
-  for (var term = 0; term < 12; term++) {
-    series = addDoubles(multiplyDoubles(multiplyDoubles(series, z), z), oddReciprocals[term]);
+  var series = Double(0u);
+  for (var term = loopStart; term < 12u; term++) {
+    series = addDoubles(productOf(series, z, z), oddReciprocals[term]);
   }
   var total = multiplyDoubles(addDoubles(z, z), series);
-  for (var part = 0; part < 2; part++) {
-    total = addDoubles(total, multiplyDoubles(twos, select(LN2_HIGH, LN2_LOW, part == 0)));
+  // The third part takes back what a tiny number was multiplied by.
+  for (var part = loopStart; part < select(2u, 3u, tiny); part++) {
+    let term = multiplyDoubles(twos, select(LN2_HIGH, LN2_LOW, part == 0u));
+    total = addDoubles(total, select(term, LN2_TIMES_200 ^ DOUBLE_SIGN, part == 2u));
   }
-  return select(total, subtractDoubles(total, LN2_TIMES_200), tiny);
+  return total;
 }

@@ -8,10 +8,10 @@
 // In: margins; the three columns of src/objective/lambdarank.ts, each `room` rows long; and with `weighted`, weights.
 
 #include "launch.inc"
-#include "double.inc"
+#include "formula.inc"
 #include "random.inc"
 
-struct Launch { first: u32, count: u32, rows: u32, room: u32, weighted: u32, key: u32, highestDraw: u32 }
+struct Launch { first: u32, count: u32, rows: u32, room: u32, weighted: u32, key: u32, highestDraw: u32, zero: u32 }
 
 struct Entry { row: u32, gain: u32, discount: u32, score: u32, odds: u32, gradient: u32, hessian: u32, pulls: u32 }
 
@@ -24,7 +24,6 @@ struct Entry { row: u32, gain: u32, discount: u32, score: u32, odds: u32, gradie
 const THREADS = 128u;
 const TOP_RANKS = ${topRanks}u;
 
-fn exponential(value: u32, limit: u32) -> u32 { ${exponential} }
 ${functions}
 
 fn integerAt(column: u32, row: u32) -> u32 {
@@ -74,11 +73,7 @@ fn pairOf(earlier: u32, later: u32, least: u32) -> vec2<u32> {
 
 fn totalOf(lanes: vec4<u32>) -> u32 { return add(add(lanes.x, lanes.y), add(lanes.z, lanes.w)); }
 
-@compute @workgroup_size(THREADS)
-fn sumPairs(place: Place, @builtin(local_invocation_index) thread: u32) {
-  let own = itemAt(place, thread, THREADS);
-  let query = queryOf(own);
-  if (query.y == 0u) { return; }
+fn sumPairsOf(own: u32, query: vec2<u32>) {
   let least = leastGap(entries[query.x].score, entries[query.y - 1u].score);
   let topEnd = query.x + TOP_RANKS;
   var sums = vec2(0u);
@@ -87,18 +82,30 @@ fn sumPairs(place: Place, @builtin(local_invocation_index) thread: u32) {
   var sizes = vec4(0u);
   for (var other = query.x; other < select(topEnd, query.y, own < topEnd); other++) {
     let pair = pairOf(min(own, other), max(own, other), least);
-    let lane = (other - query.x) & 3u;
     if (other < own) {
       sums = vec2(add(sums.x, pair.x), add(sums.y, pair.y));
     } else {
-      pulls[lane] = add(pulls[lane], pair.x);
-      curves[lane] = add(curves[lane], pair.y);
-      sizes[lane] = add(sizes[lane], absolute(pair.x));
+      // FXC cannot store to a vector at a computed index.
+      let lane = (other - query.x) & 3u;
+      let isLane = vec4(0u, 1u, 2u, 3u) == vec4(lane);
+      pulls = select(pulls, vec4(add(pulls[lane], pair.x)), isLane);
+      curves = select(curves, vec4(add(curves[lane], pair.y)), isLane);
+      sizes = select(sizes, vec4(add(sizes[lane], absolute(pair.x))), isLane);
     }
   }
   entries[own].gradient = subtract(sums.x, totalOf(pulls));
   entries[own].hessian = add(sums.y, totalOf(curves));
   entries[own].pulls = totalOf(sizes);
+}
+
+@compute @workgroup_size(THREADS)
+fn sumPairs(place: Place, @builtin(local_invocation_index) thread: u32) {
+  let own = itemAt(place, thread, THREADS);
+  let query = queryOf(own);
+  if (query.y == 0u) { return; }
+  beginNative();
+  sumPairsOf(own, query);
+  if (!endNative()) { sumPairsOf(own, query); }
 }
 
 @compute @workgroup_size(THREADS)

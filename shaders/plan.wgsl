@@ -1,12 +1,12 @@
-// The bookkeeping of a step. One thread takes one of the nodes that the step may split.
+// The bookkeeping of a step, for the nodes that it may split.
 //
-// plan    Decides whether to split the node on its guess, makes its children, and lists the tasks of its partition.
-// settle  Gives the children their rows, gives the largest the parent's histogram, and lists the tasks that sum the
-//         others. In step 0 it also does so for the nodes that have no parent.
+// plan    One workgroup decides whether to split a node on its guess, makes its children, and lists it for the partition.
+// settle  One thread gives a node's children their rows, gives the largest the parent's histogram, and lists the others
+//         to be summed. In step 0 it also does so for the nodes that have no parent.
 
 #include "nodes.inc"
+#include "random.inc"
 
-// First, for each tree, the priority below which no node can be part of it.
 @group(0) @binding(1) var<storage, read> orders: array<u32>;
 @group(0) @binding(2) var<storage, read> features: array<Feature>;
 // For each node, how many rows were counted and how many placed.
@@ -15,34 +15,37 @@
 @group(0) @binding(5) var<storage, read_write> control: array<atomic<u32>>;
 
 const THREADS = 64u;
-const TILE_ROWS = ${tileRows}u;
 const WIDENING = 1e-6;
+
+// How many nodes of its tree have a higher priority than the workgroup's.
+var<workgroup> ahead: atomic<u32>;
 
 fn endOf(step: u32) -> u32 {
   return atomicLoad(&control[ENDS + step]);
 }
 
-fn listTasks(counter: u32, node: u32, rowsEach: u32) {
-  let count = (nodes[node].size + rowsEach - 1u) / rowsEach;
-  let first = atomicAdd(&control[counter + launch.step], count);
-  for (var task = 0u; task < count; task++) {
-    atomicStore(&control[TASKS + 2u * (first + task)], node);
-    atomicStore(&control[TASKS + 2u * (first + task) + 1u], task * rowsEach);
+fn listTiles(counter: u32, node: u32) {
+  let tiles = (nodes[node].size + TILE_ROWS - 1u) / TILE_ROWS;
+  if (tiles == 0u) { return; }
+  let before = atomicAdd(&control[counter + launch.step], (tiles << ENTRY_BITS) | 1u);
+  atomicStore(&control[ENTRIES + 2u * entriesIn(before)], node);
+  atomicStore(&control[ENTRIES + 2u * entriesIn(before) + 1u], tilesIn(before));
+}
+
+fn countAhead(index: u32, thread: u32) {
+  let end = endOf(launch.step + 1u);
+  var count = 0u;
+  for (var other = endOf(1u) + thread; other < end && end > launch.mostSplits; other += THREADS) {
+    count += u32(nodes[other].tree == nodes[index].tree && nodes[other].priority > nodes[index].priority);
   }
+  atomicAdd(&ahead, count);
 }
 
 // A tree that is limited in leaves is made of the nodes of highest priority. More may yet be found, so this can say
 // yes wrongly, which wastes work, but not no.
 fn mayBeSplit(node: Node) -> bool {
-  if (node.priority <= LOWEST || node.priority < bitcast<f32>(orders[node.tree])) { return false; }
-  if (node.depth + 1u >= launch.maxDepth) { return false; }
-  let end = endOf(launch.step + 1u);
-  if (end <= launch.mostSplits) { return true; }
-  var ahead = 0u;
-  for (var other = endOf(1u); other < end; other++) {
-    ahead += u32(nodes[other].tree == node.tree && nodes[other].priority > node.priority);
-  }
-  return ahead < launch.mostSplits;
+  if (node.priority <= LOWEST || node.priority < bitcast<f32>(orders[TREE_WORDS * node.tree])) { return false; }
+  return node.depth + 1u < launch.maxDepth && atomicLoad(&ahead) < launch.mostSplits;
 }
 
 fn makeChildren(index: u32, guess: u32) {
@@ -54,12 +57,15 @@ fn makeChildren(index: u32, guess: u32) {
   child.parent = index;
   child.depth++;
   child.source = BUILT;
-  child.fullAt = NONE;
+  child.choices = orders[TREE_WORDS * node.tree + 1u];
+  child.openGroups &= features[node.feature].groups;
   if (direction != 0) { child.widened += WIDENING * (abs(node.leftWeight) + abs(node.rightWeight)); }
   for (var side = 0u; side < 2u; side++) {
     let lesser = rising == (side == 0u);
     child.lower = select(node.lower, middle - child.widened, direction != 0 && !lesser);
     child.upper = select(node.upper, middle + child.widened, direction != 0 && lesser);
+    child.key = hash(node.key, side);
+    child.fullAt = select(launch.guessedFullAt + (2u * guess + side) * launch.guessedFullSums, NONE, launch.guessedFullSums == 0u);
     child.slot = select(orders[launch.slotsAt + guess], node.slot, side == 1u);
     nodes[launch.listed + 2u * guess + side] = child;
   }
@@ -68,16 +74,19 @@ fn makeChildren(index: u32, guess: u32) {
 
 @compute @workgroup_size(THREADS)
 fn plan(place: Place, @builtin(local_invocation_index) thread: u32) {
-  let item = itemAt(place, thread, THREADS);
-  if (item >= endOf(launch.step + 1u) - endOf(launch.step)) { return; }
-  let index = endOf(launch.step) + item;
+  let workgroup = workgroupAt(place);
+  let exists = workgroup < endOf(launch.step + 1u) - endOf(launch.step);
+  let index = endOf(launch.step) + workgroup;
+  if (exists && launch.step > 0u) { countAhead(index, thread); }
+  workgroupBarrier();
+  if (!exists || thread != 0u) { return; }
   if (launch.step > 0u) {
     if (!mayBeSplit(nodes[index])) { return; }
     let guess = atomicAdd(&control[GUESSES], 1u);
     if (guess >= launch.offered) { return; }
     makeChildren(index, guess);
   }
-  listTasks(TILES, index, TILE_ROWS);
+  listTiles(SPLIT, index);
 }
 
 // If the parent has a histogram, its last child comes with that slot.
@@ -100,7 +109,7 @@ fn settleChildren(index: u32) {
     nodes[index].slot = NONE;
   }
   for (var child = node.firstChild; child <= last; child++) {
-    if (nodes[child].slot != NONE && nodes[child].source == BUILT) { listTasks(SLICES, child, launch.sliceRows); }
+    if (nodes[child].slot != NONE && nodes[child].source == BUILT) { listTiles(SUMMED, child); }
   }
 }
 
@@ -116,6 +125,6 @@ fn settle(place: Place, @builtin(local_invocation_index) thread: u32) {
     if (nodes[index].firstChild != NONE) { settleChildren(index); }
   } else if (launch.step == 0u && item < launch.listed && nodes[item].parent == NONE) {
     if (nodes[item].source == ROOT) { nodes[item].size = cursors[2u * item + 1u]; }
-    if (nodes[item].source != PRESENT) { listTasks(SLICES, item, launch.sliceRows); }
+    if (nodes[item].source != PRESENT) { listTiles(SUMMED, item); }
   }
 }

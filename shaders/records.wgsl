@@ -94,7 +94,7 @@ fn measure(place: Place, @builtin(local_invocation_index) thread: u32) {
       let at = launch.recordsAt + 2u * row + column;
       var bits = records[at];
       if (!stays) {
-        bits = multiply(bits, factor);
+        bits = multiplyExactly(bits, factor);
         records[at] = bits;
       }
       note(column, bits);
@@ -114,8 +114,8 @@ fn measure(place: Place, @builtin(local_invocation_index) thread: u32) {
 @compute @workgroup_size(2)
 fn scale(@builtin(local_invocation_index) column: u32) {
   var count = 0u;
-  var exponents = Wide();
-  var integer = Wide();
+  var exponents = Wide(0u);
+  var integer = Wide(0u);
   var top = 1u;
   for (var exponent = 0u; exponent < 255u; exponent++) {
     let at = magnitudeAt(column, exponent);
@@ -135,6 +135,8 @@ fn scale(@builtin(local_invocation_index) column: u32) {
   let totalExponent = 63 - i32(wideZeros(integer)) + i32(top) - 150;
   let shift = min(${typicalBits} + 127 - i32(typical), ${totalBits} - totalExponent - 1);
   scales[launch.tree].shifts[column] = select(shift, 0, count == 0u);
+  let total = ldexp(f32(integer.y) * 4294967296.0 + f32(integer.x), clamp(i32(top) - 150 + shift, -100, 60));
+  if (column == 1u) { scales[launch.tree].rowWeight = total / f32(max(count, 1u)); }
 }
 
 @compute @workgroup_size(THREADS)

@@ -55,10 +55,10 @@ fn extend(place: Place, @builtin(local_invocation_index) thread: u32) {
   if (selection >= 2u * launch.leaves) { return; }
   var own = progress[selection];
   if (launch.digit == 0u) {
-    var total = Wide();
+    var total = Wide(0u);
     for (var byte = 0u; byte < 256u; byte++) { total = wideAdd(total, bucketAt(selection, byte)); }
     let share = select(launch.lowShare, launch.highShare, (selection & 1u) == 1u);
-    own = Progress(multiplyDoubles(packDouble(0u, 0, total), share), Wide());
+    own = Progress(multiplyDoubles(packDouble(0u, 0, total), share), Wide(0u));
   }
   var byte = 0u;
   for (; byte < 256u; byte++) {

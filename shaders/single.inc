@@ -1,5 +1,5 @@
 // IEEE 754 float32 on integers, rounding to nearest even, with subnormals. A device may fuse, reorder and flush its own
-// floats, but its integers are exact. These are the words of src/objective/formula.ts.
+// floats, but its integers are exact.
 
 #include "wide.inc"
 
@@ -29,7 +29,7 @@ fn packSingle(signBit: u32, exponent: i32, mantissa: u32) -> u32 {
 fn exponentOf(a: u32) -> i32 { return max(i32((a >> 23u) & 255u), 1); }
 fn mantissaOf(a: u32) -> u32 { return (a & 0x7fffffu) | select(0x800000u, 0u, (a & INFINITE) == 0u); }
 
-fn add(a: u32, b: u32) -> u32 {
+fn addExactly(a: u32, b: u32) -> u32 {
   let large = select(a, b, absolute(a) < absolute(b));
   let small = a ^ b ^ large;
   let first = mantissaOf(large) << 6u;
@@ -39,9 +39,7 @@ fn add(a: u32, b: u32) -> u32 {
   return select(finite, select(large, NOT_A_NUMBER, (a ^ b) == SIGN), absolute(large) >= INFINITE);
 }
 
-fn subtract(a: u32, b: u32) -> u32 { return add(a, negate(b)); }
-
-fn multiply(a: u32, b: u32) -> u32 {
+fn multiplyExactly(a: u32, b: u32) -> u32 {
   let signBit = (a ^ b) & SIGN;
   let large = max(absolute(a), absolute(b));
   let small = min(absolute(a), absolute(b));

@@ -1,49 +1,39 @@
-// histogram.wgsl for rows that are held as their stored cells. One workgroup sums one slice of one node's rows.
+// The histogram kernel for rows that are held as their stored cells.
 //
 // The slice's total goes to every feature's common bin, and each stored cell moves its row from there to its own bin.
+// The bins that most cells add to are summed in workgroup memory, after the total, and the others in global memory.
 
-#include "nodes.inc"
-#include "sums.inc"
+#include "summing.inc"
 
-@group(0) @binding(1) var<storage, read> nodes: array<Node>;
-@group(0) @binding(2) var<storage, read> control: array<u32>;
-// As bins.inc describes.
-@group(0) @binding(3) var<storage, read> cells: array<u32>;
-@group(0) @binding(4) var<storage, read> evenList: array<u32>;
-@group(0) @binding(5) var<storage, read> oddList: array<u32>;
-@group(0) @binding(6) var<storage, read> fixed: array<Sum>;
-@group(0) @binding(7) var<storage, read_write> histograms: array<atomic<i32>>;
+const HOT_BINS = ${localSums}u / CHANNELS - 2u;
+// The total has its low words after the hot bins, and then its high words.
+const TOTAL = HOT_BINS * CHANNELS;
 
-const THREADS = 256u;
-const CHANNELS = ${channels}u;
-const VALUES = ${values}u;
-const RECORD_WORDS = ${recordWords}u;
-
-var<workgroup> totals: array<atomic<i32>, 2u * CHANNELS>;
-
-fn addTo(at: u32, value: Sum) {
-  let high = value.y + carry(atomicAdd(&histograms[2u * at], value.x), value.x);
-  if (high != 0) { atomicAdd(&histograms[2u * at + 1u], high); }
+fn addToBin(histogram: u32, bin: u32, channel: u32, value: Sum) {
+  let rank = cells[2u * launch.features + bin];
+  let global = histogram + bin * CHANNELS + channel;
+  if (rank < HOT_BINS) { addLocally(rank * CHANNELS + channel, global, value); } else { addGlobally(global, value); }
 }
 
 fn addRow(histogram: u32, row: u32, channel: u32, value: Sum) {
-  atomicAdd(&totals[2u * channel + 1u], value.y + carry(atomicAdd(&totals[2u * channel], value.x), value.x));
+  let high = value.y + carry(atomicAdd(&sums[TOTAL + channel], value.x), value.x);
+  if (high != 0) { atomicAdd(&sums[TOTAL + CHANNELS + channel], high); }
   for (var at = cells[launch.panelWidth + row]; at < cells[launch.panelWidth + row + 1u]; at += 2u) {
-    addTo(histogram + cells[at] * CHANNELS + channel, value);
-    addTo(histogram + cells[at + 1u] * CHANNELS + channel, minus(Sum(), value));
+    addToBin(histogram, cells[at], channel, value);
+    addToBin(histogram, cells[at + 1u], channel, minus(Sum(0), value));
   }
 }
 
 @compute @workgroup_size(THREADS)
 fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
-  let task = workgroupAt(place);
-  if (task >= control[SLICES + launch.step]) { return; }
-  let node = nodes[control[TASKS + 2u * task]];
-  let first = control[TASKS + 2u * task + 1u];
+  let workgroup = workgroupAt(place);
+  if (workgroup == NONE) { return; }
+  let slice = summedSlice(workgroup);
+  if (slice.first >= slice.end) { return; }
+  let node = nodes[slice.node];
   let histogram = node.slot * launch.histogramSums;
-  for (var at = node.start + first + thread; at < node.start + min(node.size, first + launch.sliceRows); at += THREADS) {
-    var row = 0u;
-    if (node.list == 0u) { row = evenList[at]; } else { row = oddList[at]; }
+  for (var at = slice.first + thread; at < slice.end; at += THREADS) {
+    let row = rowAt(node, at);
     let record = (node.tree * launch.room + row) * RECORD_WORDS;
     let weight = fixed[record + RECORD_WORDS - 1u];
 #if ${classes}
@@ -55,9 +45,13 @@ fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
     if (CHANNELS > 2u) { addRow(histogram, row, CHANNELS - 1u, Sum(1, 0)); }
   }
   workgroupBarrier();
+  let binOfRank = 2u * launch.features + launch.histogramSums / CHANNELS;
+  for (var index = thread; index < min(TOTAL, launch.histogramSums); index += THREADS) {
+    flushCopies(index, 1u, histogram + cells[binOfRank + index / CHANNELS] * CHANNELS + index % CHANNELS);
+  }
   for (var index = thread; index < launch.features * CHANNELS; index += THREADS) {
     let channel = index % CHANNELS;
-    let total = Sum(atomicLoad(&totals[2u * channel]), atomicLoad(&totals[2u * channel + 1u]));
-    addTo(histogram + cells[index / CHANNELS * 2u + 1u] * CHANNELS + channel, total);
+    let total = Sum(atomicLoad(&sums[TOTAL + channel]), atomicLoad(&sums[TOTAL + CHANNELS + channel]));
+    addGlobally(histogram + cells[index / CHANNELS * 2u + 1u] * CHANNELS + channel, total);
   }
 }

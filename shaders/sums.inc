@@ -2,18 +2,22 @@
 
 alias Sum = vec2<i32>;
 
+// Words wrap as unsigned integers, since Metal leaves signed overflow undefined.
+fn wrappingAdd(a: i32, b: i32) -> i32 { return bitcast<i32>(bitcast<u32>(a) + bitcast<u32>(b)); }
+fn wrappingSubtract(a: i32, b: i32) -> i32 { return bitcast<i32>(bitcast<u32>(a) - bitcast<u32>(b)); }
+
 // What adding `added` to `old` carried out of a signed word.
 fn carry(old: i32, added: i32) -> i32 {
-  let sum = old + added;
+  let sum = wrappingAdd(old, added);
   return select(0, select(1, -1, added < 0), ((old ^ sum) & (added ^ sum)) < 0);
 }
 
 fn plus(a: Sum, b: Sum) -> Sum {
-  return Sum(a.x + b.x, a.y + b.y + carry(a.x, b.x));
+  return Sum(wrappingAdd(a.x, b.x), a.y + b.y + carry(a.x, b.x));
 }
 
 fn minus(a: Sum, b: Sum) -> Sum {
-  let low = a.x - b.x;
+  let low = wrappingSubtract(a.x, b.x);
   return Sum(low, a.y - b.y - carry(low, b.x));
 }
 

@@ -22,6 +22,8 @@ export interface SumsRequest {
   /** The limits on leaf weights below the node. */
   readonly lower: number;
   readonly upper: number;
+  /** The node's sums as its parent's split gave them, in real units. A backend may check its own against them. */
+  readonly totals?: readonly number[];
 }
 
 /** A column's histogram around its best cuts. The bins before those are merged into one, as are the bins after. */
@@ -60,9 +62,11 @@ export interface TreeStart {
   readonly round: number;
   readonly output: number;
   readonly sampleKey: number;
+  /** The seed of the root's draws, for a backend that guesses. */
+  readonly key?: number;
   /** The records, where the workload has no `loss`. Sampling may change them. */
   readonly records?: Float32Array;
-  /** The columns that the tree may use. */
+  /** The columns that the tree may use, ascending. No request names another. */
   readonly columns: readonly number[];
   readonly request: SumsRequest;
   /** What was found over the whole table, if the backend is not to find them from its own rows. */

@@ -141,6 +141,7 @@ export class Scheduler {
     if (!this.lease) return;
     const access: GpuAccess = {
       device,
+      adapter: describeAdapter(this.lease.info),
       memoryLimit: settings.gpuMemoryLimit ?? Infinity,
       deadline,
       run,

@@ -26,8 +26,21 @@ export interface GainRules {
   readonly minGain: number;
   readonly allowMissingSplits: boolean;
   readonly monotone: readonly number[];
-  /** Whether every node of a tree is asked the same, so that a backend can run ahead on guesses. */
-  readonly speculative: boolean;
+  /** Given if a backend can run ahead on guesses. */
+  readonly speculative?: GuessRules;
+}
+
+/** What a backend must also know to guess the host's splits. A wrong guess costs only time. */
+export interface GuessRules {
+  /** Whether a tree's nodes try different features. */
+  readonly draws: boolean;
+  readonly featuresPerNode: number;
+  /** For each feature, a bit for each group of interaction constraints that has it. */
+  readonly groupMasks?: readonly number[];
+  readonly categorySmoothing: number;
+  readonly maxCategories: number;
+  readonly minCategoryRows: number;
+  readonly minCategorySideRows: number;
 }
 
 /** How large a tree can be, and whether its leaves are split in order of gain or of depth. */

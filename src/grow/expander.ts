@@ -63,7 +63,7 @@ export class NodeExpander {
       root.size = Infinity;
       root.summed = link.root.sums;
     }
-    search.sumRoot(root, search.inputs.features[0]);
+    search.sumRoot(root, root.summed?.columns?.[0] ?? search.inputs.features[0]);
     if (link) await this.search(this.wantsSums(root) ? [{ node: root, columns: chooser.firstColumns(root) }] : []);
     else if (this.wantsSearch(root)) root.split = chooseSplit(chooser, root);
     return root;

@@ -2,7 +2,9 @@
 
 import type { SumsRequest } from "../backend/contract.js";
 import { CACHE_BYTES } from "../backend/histogram-store.js";
+import type { GuessRules } from "../backend/workload.js";
 import { type GainRules, histogramBytes, type TreeLimits, widestLevel } from "../backend/workload.js";
+import type { FeatureBins } from "../binning/edges.js";
 import type { Node } from "../split/node.js";
 import type { GrowthRules, TrainingTable } from "../split/rules.js";
 import { MAX_CHILDREN } from "../tree/tree.js";
@@ -18,6 +20,26 @@ export function searchesRows(rules: GrowthRules, { table, channels }: TrainingTa
   return widestLevel(treeLimits(rules)) * histogramBytes(table, channels) > CACHE_BYTES;
 }
 
+/** A device keeps a node's interaction groups in one word, and orders categories in workgroup memory. */
+const MOST_GUESSED_GROUPS = 32;
+const MOST_GUESSED_BINS = 256;
+
+function guessRules(
+  rules: GrowthRules,
+  features: readonly FeatureBins[],
+  treeFeatures: number,
+): GuessRules | undefined {
+  const { interactions, featuresPerNode, categorySmoothing, maxCategories, minCategoryRows, minCategorySideRows } =
+    rules;
+  if (interactions && interactions.length > MOST_GUESSED_GROUPS) return undefined;
+  if (features.some(({ categorical, edges }) => categorical && edges.length >= MOST_GUESSED_BINS)) return undefined;
+  const groupMasks = interactions && features.map(() => 0);
+  for (const [index, group] of interactions?.entries() ?? [])
+    for (const feature of group) (groupMasks as number[])[feature] |= 1 << index;
+  const draws = featuresPerNode < treeFeatures || interactions !== undefined;
+  return { draws, featuresPerNode, groupMasks, categorySmoothing, maxCategories, minCategoryRows, minCategorySideRows };
+}
+
 /** The rules for bounding gains, if a node takes the best two-way cut and needs to know nothing of the others. */
 export function gainRules(
   rules: GrowthRules,
@@ -29,8 +51,7 @@ export function gainRules(
   const greedy = rules.treeType === "cart" && !searchesRows(rules, training) && features.length === rules.featureCount;
   if (rules.criterion !== "secondOrder" || !greedy || rules.missingBranch || rules.boundParent) return undefined;
   const { l1, l2, maxDeltaStep, minLeafWeight, minSamplesLeaf, allowMissingSplits, monotone } = rules;
-  const speculative =
-    rules.featuresPerNode >= treeFeatures && !rules.interactions && !features.some(({ categorical }) => categorical);
+  const speculative = guessRules(rules, features, treeFeatures);
   return { l1, l2, maxDeltaStep, minLeafWeight, minSamplesLeaf, minGain, allowMissingSplits, monotone, speculative };
 }
 
@@ -47,21 +68,20 @@ export class Requests {
     readonly columns: readonly number[],
   ) {}
 
-  /** The root's sums are taken from its first column, so that one is wanted in full. */
-  ofRoot(): SumsRequest {
-    const { full, bounded } = this.sort(this.columns);
-    const [first] = this.columns;
-    return { full: full.includes(first) ? full : [first, ...full], bounded, lower: -Infinity, upper: Infinity };
+  /** `drawn` is the columns that the root tries. Its sums are taken from a full histogram, so it needs one. */
+  ofRoot(drawn = this.columns): SumsRequest {
+    const { full, bounded } = this.sort(this.bounding ? drawn : this.columns);
+    return { full: full.length > 0 ? full : [bounded[0]], bounded, lower: -Infinity, upper: Infinity };
   }
 
   /** `scored` is what the node's search scores first, if it says. */
-  of({ lower, upper }: Node, scored: readonly number[]): SumsRequest {
+  of({ lower, upper, sums: totals }: Node, scored: readonly number[]): SumsRequest {
     const { full, bounded } = this.sort(scored.length > 0 ? scored : this.columns);
-    return { full, bounded, lower, upper };
+    return { full, bounded, lower, upper, totals };
   }
 
-  inFull({ lower, upper }: Node, scored: readonly number[]): SumsRequest {
-    return { full: scored, bounded: NONE, lower, upper };
+  inFull({ lower, upper, sums: totals }: Node, scored: readonly number[]): SumsRequest {
+    return { full: scored, bounded: NONE, lower, upper, totals };
   }
 
   /** The order of categories is the host's to find, so no bound is put on them. */

@@ -1,5 +1,5 @@
 // A gradient is written once, in the few words that AssemblyScript and WGSL share. The build compiles it for SIMD
-// floats (kernels/lanes.ts), and the GPU runs it on integers (shaders/single.inc), so the two agree to the bit.
+// floats (kernels/lanes.ts), and the GPU rounds each step alike (shaders/formula.inc), so the two agree to the bit.
 //
 // A formula is `let` statements over float32 values, and must set `gradient` and `hessian`. It may read:
 //   margin, truth    the row's margin and target, rounded to float32

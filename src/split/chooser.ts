@@ -29,6 +29,11 @@ export function ranked(candidates: readonly Candidate[]): Candidate[] {
   return candidates.toSorted((a, b) => b.score - a.score);
 }
 
+/** `allowed`, with the `count` features that the node of this key tries at its front. shaders/draw.wgsl draws the same. */
+export function drawFeatures(allowed: readonly number[], key: number, count: number): readonly number[] {
+  return count >= allowed.length ? allowed : shuffle(allowed.slice(), hash(key, Purpose.Features), 0, count);
+}
+
 export class SplitChooser {
   private readonly absolute?: AbsoluteSearch;
 
@@ -67,9 +72,7 @@ export class SplitChooser {
   /** The features that a node may try. It tries the first `featuresPerNode`, and the rest only to redraw. */
   draw(node: Node): readonly number[] {
     const { featuresPerNode } = this.search.rules;
-    const allowed = this.allowedFeatures(node);
-    if (featuresPerNode >= allowed.length) return allowed;
-    return shuffle(allowed.slice(), hash(node.key, Purpose.Features), 0, featuresPerNode);
+    return drawFeatures(this.allowedFeatures(node), node.key, featuresPerNode);
   }
 
   /** The columns that a node's search scores first, or none if that cannot be left to the parallel kernel. */
@@ -100,7 +103,7 @@ export class SplitChooser {
     }
     for (const column of node.summed?.columns ?? [])
       if (known && !Number.isNaN(known[column])) scores.set(column, known[column]);
-    // A root is summed before it draws its features, so it may have leads of others.
+    // A tie goes to the feature that was drawn first.
     return this.firstColumns(node)
       .filter((feature) => scores.has(feature))
       .map((feature) => ({ feature, score: scores.get(feature) as number }))

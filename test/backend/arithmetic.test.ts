@@ -94,9 +94,9 @@ test("float32 on integers is IEEE's to the bit", async () => {
   const { fround } = Math;
   await expectSame(
     {
-      [single("add(a, b)")]: (a, b) => fround(a + b),
-      [single("subtract(a, b)")]: (a, b) => fround(a - b),
-      [single("multiply(a, b)")]: (a, b) => fround(a * b),
+      [single("addExactly(a, b)")]: (a, b) => fround(a + b),
+      [single("addExactly(a, negate(b))")]: (a, b) => fround(a - b),
+      [single("multiplyExactly(a, b)")]: (a, b) => fround(a * b),
       [single("divide(a, b)")]: (a, b) => fround(a / b),
       [single("larger(a, b)")]: (a, b) => (a < b ? b : a),
       [single("smaller(a, b)")]: (a, b) => (b < a ? b : a),

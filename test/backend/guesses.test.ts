@@ -89,7 +89,7 @@ test("no cut that the device leaves out scores more than its bound, and the lead
     const [cpu, gpu] = await onBackends(
       { ...table, margins: [table.targets.map(() => 0)] },
       async (scheduler, rows, onGpu) => {
-        const gain = { ...rules, monotone, minGain: 0, speculative: false };
+        const gain = { ...rules, monotone, minGain: 0 };
         const workload = {
           ...plainWorkload(rows),
           channels: denseChannels(1, true),

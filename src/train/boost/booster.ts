@@ -7,6 +7,7 @@ import { hash, Purpose, shuffle } from "../../base/random.js";
 import { toTree } from "../../grow/assemble.js";
 import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
 import { Requests, searchesRows } from "../../grow/requests.js";
+import { drawFeatures } from "../../split/chooser.js";
 import type { Node } from "../../split/node.js";
 import type { TrainingTable } from "../../split/rules.js";
 import { spreadOfRound } from "../../split/thresholds.js";
@@ -87,21 +88,24 @@ export class Booster {
     const roundKey = hash(settings.seed, round);
     const plans = range(count).map((tree) => {
       const key = hash(roundKey, firstOutput + tree);
-      const features = this.drawFeatures(key);
+      const features = this.drawTreeFeatures(key);
       const columns = settings.canaries ? features.concat(features.map((f) => f + rules.featureCount)) : features;
       return { key, features, requests: new Requests(this.training, this.bounding, columns) };
     });
     const sampleKey = hash(roundKey, Purpose.Rows);
-    const starts = plans.map(({ requests }, tree): TreeStart => {
+    const starts = plans.map(({ key, features, requests }, tree): TreeStart => {
       const output = firstOutput + tree;
       const records = this.hostGradients?.records[output];
-      return { tree, round, output, sampleKey, records, columns: requests.columns, request: requests.ofRoot() };
+      const request = requests.ofRoot(
+        drawFeatures(features, key, rules.featuresPerNode).slice(0, rules.featuresPerNode),
+      );
+      return { tree, round, output, sampleKey, key, records, columns: requests.columns, request };
     });
     this.lastGroup = { starts, plans };
     return this.lastGroup;
   }
 
-  private drawFeatures(key: number): readonly number[] {
+  private drawTreeFeatures(key: number): readonly number[] {
     const { allFeatures } = this;
     const count = shareOf(allFeatures.length, this.job.settings.colsampleByTree);
     if (count === allFeatures.length) return allFeatures;

@@ -16,6 +16,8 @@ export interface Download {
 /** A device, and what a job allows of it. */
 export interface GpuAccess {
   readonly device: GPUDevice;
+  /** The name of its adapter. */
+  readonly adapter: string;
   readonly memoryLimit: number;
   readonly deadline: Deadline;
   readonly run: Run;
@@ -26,6 +28,9 @@ export interface GpuAccess {
 /** Work cannot be called back, so a device that may be slow gets little at first, and then so many times more. */
 const FIRST_BUDGET = 2 ** 21;
 const BUDGET_GROWTH = 4;
+
+/** A binding must hold one element of its array, and the largest is a node. */
+export const LEAST_BUFFER_BYTES = 128;
 
 /** The largest buffer that a kernel can bind. Kernels address bytes with 32 bits. */
 export function bindingBytes({ limits }: GPUDevice): number {
@@ -69,8 +74,7 @@ export class GpuContext implements Allocator {
     const { device, run } = this.access;
     if (usage & Usage.Storage && bytes > bindingBytes(device))
       throw gpuFailed(`${bytes} bytes are needed for ${label}, and the device binds at most ${bindingBytes(device)}.`);
-    // A binding must hold one element of its array, and the largest is a node.
-    const size = Math.max(128, Math.ceil(bytes / 4) * 4);
+    const size = Math.max(LEAST_BUFFER_BYTES, Math.ceil(bytes / 4) * 4);
     const buffer = this.errorScope.guard(() => device.createBuffer({ label, size, usage }));
     this.owned.add(buffer);
     run.transfers.buffers++;

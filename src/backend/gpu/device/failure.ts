@@ -6,6 +6,19 @@ export function gpuFailed(reason: string, cause?: unknown): DawnwoodError {
   return new DawnwoodError("GPU_FAILED", `The GPU failed: ${reason}`, { cause });
 }
 
+const wrongResults = new WeakSet<Error>();
+
+/** The error for a device that ran without complaint, and computed something else than the CPU does. */
+export function wrongResult({ adapter }: { readonly adapter: string }, kernel: string, symptom: string): DawnwoodError {
+  const error = gpuFailed(`the adapter "${adapter}" gave a wrong result in the kernel "${kernel}": ${symptom}.`);
+  wrongResults.add(error);
+  return error;
+}
+
+export function isWrongResult(error: unknown): boolean {
+  return error instanceof Error && wrongResults.has(error);
+}
+
 export const SLOWER = "the GPU was slower than the CPU on this job";
 
 /** How long the host will wait for a device, by `performance.now()`. */

@@ -3,10 +3,12 @@
 import type { DeviceBuffer } from "./buffer.js";
 
 /** The bytes of a launch's numbers, which are binding 0 of every kernel. */
-export const LAUNCH_BYTES = 128;
+export const LAUNCH_BYTES = 256;
 /** GPUShaderStage.COMPUTE, which Node does not have as a global. */
 const COMPUTE = 0x4;
 const CACHED_PIPELINES = 128;
+
+export type Pipeline = readonly [entryPoint: string, code: string];
 
 /** What a dispatch needs. */
 export interface Binding {

@@ -1,44 +1,34 @@
 // The GPU backend. Rows, margins and histograms stay on the device. It runs ahead on its own guesses, and answers the
 // host from those for as long as the host's splits agree with them.
 
-import { powerOfTwo } from "../../../base/numeric/math.js";
 import type { Tree } from "../../../tree/tree.js";
 import type { Heap } from "../../../wasm/heap.js";
 import { type Magnitudes, type Scale, scaleOf } from "../../../wasm/records.js";
 import type { Route } from "../../../wasm/route.js";
-import type { Lead, NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../../contract.js";
-import { sameChoices, sameColumns } from "../../contract.js";
+import type { NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../../contract.js";
+import { sameChoices } from "../../contract.js";
 import type { HistogramStore } from "../../histogram-store.js";
 import type { Rows } from "../../workload.js";
 import type { Download } from "../device/context.js";
-import { gpuFailed } from "../device/failure.js";
-import { DeviceNode, forEachBelow, type Report } from "./nodes.js";
+import { wrongResult } from "../device/failure.js";
+import { AnswerReader } from "./answers.js";
+import { isGuess, requestForAll } from "./choices.js";
+import { DeviceNode, forEachBelow } from "./nodes.js";
 import { readMagnitudes, readRanks } from "./records.js";
 import type { GpuResiduals } from "./residuals.js";
-import { ENTRY_WORDS, SCALE_BYTES } from "./shape.js";
+import { SCALE_BYTES } from "./shape.js";
 import { NO_SPECULATION, SpeculationPlanner } from "./speculation.js";
-import { LOWEST, type NodeTask, slotsFor, Trip } from "./trip.js";
+import { type NodeTask, slotsFor, Trip } from "./trip.js";
 import type { GpuWorkspace } from "./workspace.js";
 
 interface GrowingTree {
   /** By the host's numbers. */
   readonly nodes: DeviceNode[];
+  readonly root: DeviceNode;
+  /** The columns that it may use, and the request for all of them. */
+  readonly columns: readonly number[];
+  readonly forAll: SumsRequest;
   scale?: Scale;
-}
-
-function readLeads({ words, firstLead }: Report, channels: number): Lead[] {
-  const leads: Lead[] = [];
-  for (let lead = firstLead; lead !== 0; lead = words[lead]) {
-    const bins: number[] = [];
-    const sums: number[] = [];
-    for (let entry = 0, at = lead + 3; entry < words[lead + 2]; entry++, at += ENTRY_WORDS) {
-      bins.push(words[at]);
-      sums.push(words[at + 2] * 4294967296 + words[at + 1], words[at + 4] * 4294967296 + words[at + 3]);
-      if (channels > 2) sums.push(words[at + 5]);
-    }
-    leads.push({ column: words[lead + 1], bins, sums });
-  }
-  return leads;
 }
 
 function sameStarts(a: readonly TreeStart[], b: readonly TreeStart[]): boolean {
@@ -54,6 +44,7 @@ export class GpuBackend implements Shard {
   readonly speculation = 64;
   private readonly trees: GrowingTree[] = [];
   private readonly planner: SpeculationPlanner;
+  private readonly reader: AnswerReader;
   /** The output of the tree that `findLeaves` was last given. */
   private refitted = 0;
   /** The round of the gradients, and the outputs whose records have since been uploaded, and sampled. */
@@ -74,7 +65,8 @@ export class GpuBackend implements Shard {
   ) {
     this.treesAtOnce = workspace.shape.trees;
     this.batchSize = workspace.workload.gain ? workspace.shape.slots : Math.min(workspace.shape.slots, store.batchSize);
-    this.planner = new SpeculationPlanner(workspace.workload.limits);
+    this.planner = new SpeculationPlanner(workspace.workload);
+    this.reader = new AnswerReader(workspace.context.access, workspace.workload, store);
   }
 
   get crowded(): boolean {
@@ -125,8 +117,7 @@ export class GpuBackend implements Shard {
 
   private makeTrip(tasks: readonly NodeTask[]): Trip {
     const { workspace, planner, trees } = this;
-    const roots = trees.map(({ nodes }) => nodes[0]);
-    const speculation = workspace.workload.gain?.speculative ? planner.plan(tasks, roots) : NO_SPECULATION;
+    const speculation = workspace.workload.gain?.speculative ? planner.plan(tasks, trees) : NO_SPECULATION;
     return new Trip(workspace, this.store, tasks, speculation, this.leadRoom);
   }
 
@@ -153,11 +144,16 @@ export class GpuBackend implements Shard {
     const { workspace, rows } = this;
     await this.enter(starts);
     this.planner.beginTrees();
-    const tasks = starts.map(({ tree, request }): NodeTask => {
-      const earlier = this.trees[tree]?.nodes[0];
-      if (earlier) this.discard(earlier);
-      const node = Object.assign(new DeviceNode(tree, 0), { start: tree * workspace.shape.rows, size: rows.count });
-      this.trees[tree] = { nodes: [node] };
+    const tasks = starts.map(({ tree, key = 0, columns, request }): NodeTask => {
+      const earlier = this.trees[tree];
+      if (earlier) this.discard(earlier.root);
+      const node = Object.assign(new DeviceNode(tree, 0, key), {
+        start: tree * workspace.shape.rows,
+        size: rows.count,
+      });
+      const forAll = earlier?.columns === columns ? earlier.forAll : requestForAll(workspace.workload, columns);
+      this.trees[tree] = { nodes: [node], root: node, columns, forAll };
+      workspace.trees.setColumns(tree, columns);
       return { node, requests: [request] };
     });
     const trip = this.makeTrip(tasks);
@@ -172,7 +168,7 @@ export class GpuBackend implements Shard {
         const scale = start.scale ?? scaleOf(readMagnitudes(bytes, measured), workspace.workload.channels);
         const at = (start.tree * SCALE_BYTES) / 4;
         if (shifts[at] !== scale.valueShift || shifts[at + 1] !== scale.weightShift)
-          throw gpuFailed("it scaled the gradients otherwise than the host would.");
+          throw wrongResult(workspace.context.access, "scale", "it scaled the gradients otherwise than the host would");
         this.trees[start.tree].scale = scale;
         return { ...this.answerOf(tasks[index].node, start.request), scale };
       });
@@ -185,29 +181,14 @@ export class GpuBackend implements Shard {
     return begun && sameStarts(begun.starts, starts) ? begun.roots : this.begin(starts);
   }
 
-  hasSpeculated(tree: number, id: number, { feature, childCount, cut, missingChild, categories }: Route): boolean {
-    const { guessed, route } = this.trees[tree].nodes[id];
-    if (!guessed || !route || categories) return false;
-    return route.feature === feature && route.cut === cut && route.missingChild === missingChild && childCount === 2;
+  hasSpeculated(tree: number, id: number, route: Route): boolean {
+    const node = this.trees[tree].nodes[id];
+    return node.guessed && isGuess(node.route as Route, route);
   }
 
-  private answerOf({ tree, size, histogram, report }: DeviceNode, request: SumsRequest | undefined): NodeAnswer {
-    if (!request) return { size };
-    const columns = histogram && request.full;
-    if (!report) return { size, sums: { histogram, columns } };
-    const { valueShift, weightShift } = this.trees[tree].scale as Scale;
-    const weightUnit = powerOfTwo(weightShift - valueShift);
-    // Below a guess, the device chose the columns and the limits for itself. Its bound holds only if they cover the host's.
-    const holds =
-      sameColumns(report.bounded, request.bounded) &&
-      (report.lower < -1e29 || report.lower * weightUnit <= request.lower) &&
-      (report.upper > 1e29 || report.upper * weightUnit >= request.upper);
-    if (!holds) return { size, sums: { leads: [], rest: Infinity } };
-    const rest = report.rest > LOWEST ? report.rest * powerOfTwo(weightShift - 2 * valueShift) : -Infinity;
-    return {
-      size,
-      sums: { histogram, columns, leads: readLeads(report, this.workspace.workload.channels.channels), rest },
-    };
+  private answerOf(node: DeviceNode, request: SumsRequest | undefined): NodeAnswer {
+    const { size, tree } = node;
+    return request ? { size, sums: this.reader.sumsOf(node, request, this.trees[tree].scale as Scale) } : { size };
   }
 
   /** Brings a node's rows back to its own list, from wherever guesses have taken them. */

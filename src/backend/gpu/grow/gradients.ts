@@ -8,7 +8,7 @@ import type { Loss } from "../../../objective/objective.js";
 import type { Workload } from "../../workload.js";
 import { columnOfOutput } from "../../workload.js";
 import type { GpuContext } from "../device/context.js";
-import type { Kernel } from "../device/kernel.js";
+import type { Kernel, Pipeline } from "../device/kernel.js";
 import { bitsOf } from "./layout.js";
 import type { RowBuffers, Shape } from "./shape.js";
 import { pairBytes } from "./shape.js";
@@ -28,7 +28,7 @@ const FORMULA_LOADS = {
   output: "packSingle(0u, 0, k)",
 };
 
-export function gradientCode(formula: Loss["formula"]): string {
+function gradientCode(formula: Loss["formula"]): string {
   if (formula === "pairs") {
     const functions = Object.entries(PAIR_FORMULAS).map(
       ([head, body]) => `fn ${head.replace(/[,)]/g, ": u32$&")} -> u32 { ${body} }`,
@@ -44,6 +44,11 @@ export function gradientCode(formula: Loss["formula"]): string {
   });
 }
 
+export function gradientPipelines({ formula }: Loss): Pipeline[] {
+  const code = gradientCode(formula);
+  return (formula === "pairs" ? ["rankRows", "sumPairs", "scalePairs"] : ["gradients"]).map((name) => [name, code]);
+}
+
 export class GpuGradients {
   private readonly kernels: readonly Kernel[];
 
@@ -56,8 +61,8 @@ export class GpuGradients {
   ) {
     const ranks = loss.formula === "pairs";
     const writes = ranks ? [records, context.storage("pairs", pairBytes(workload, shape))] : [records];
-    this.kernels = (ranks ? ["rankRows", "sumPairs", "scalePairs"] : ["gradients"]).map((name) =>
-      context.kernel(name, gradientCode(loss.formula), [margins, targets, weights], writes),
+    this.kernels = gradientPipelines(loss).map(([name, code]) =>
+      context.kernel(name, code, [margins, targets, weights], writes),
     );
   }
 
@@ -65,7 +70,7 @@ export class GpuGradients {
   compute(rows: number, key: number): void {
     const { context, workload, kernels } = this;
     const { formula, parameters, spreads, longestQuery = 0, highestDraw = 2 ** 32 - 1 } = this.loss;
-    const common = { rows, room: this.shape.rows, weighted: Number(this.shape.weighted) };
+    const common = { rows, room: this.shape.rows, weighted: Number(this.shape.weighted), zero: 0 };
     const workgroups = Math.ceil(rows / THREADS);
     if (formula === "pairs") {
       const steps = THREADS * (longestQuery + GRADIENT_STEPS * 2 * TOP_RANKS);

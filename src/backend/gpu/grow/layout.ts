@@ -1,16 +1,10 @@
 // Where things lie on the device, as the shaders describe.
 
-import { clamp } from "../../../base/numeric/math.js";
 import type { RowLayout } from "../../../binning/table.js";
+import type { Workload } from "../../workload.js";
+import type { Shape } from "./shape.js";
 
-/** A feature with few bins is repeated in workgroup memory until it fills about this many, up to MOST_COPIES times. */
-const SPREAD_BINS = 128;
-const MOST_COPIES = 32;
-/** A group's strips are held in registers. */
-const MOST_STRIPS = 4;
-const STRIP_WORDS = 16;
-/** Larger workgroup memory holds more features, but past this it leaves too few workgroups resident. */
-const MOST_LOCAL_BYTES = 32768;
+export const FEATURE_WORDS = 6;
 
 /** A feature as `binAt` takes it, when each panel has room for `room` rows. */
 export function cellAddress(
@@ -26,61 +20,26 @@ export function cellMask({ cellShift }: RowLayout): number {
   return cellShift ? 0xffff : 0xff;
 }
 
+/** The bytes of one feature's column of bins, as the host pads it. */
+export function columnBytes({ cellShift }: RowLayout, room: number): number {
+  return (Math.ceil(room / 64) + 1) * (64 << cellShift);
+}
+
+/** A feature as the partition's `binAt` takes it: in its column if the device has those after the panels. */
+export function routeAddress(layout: RowLayout, { rows, byColumn }: Shape, feature: number): number {
+  if (!byColumn) return cellAddress(layout, rows, feature);
+  return rows * layout.panelWidth * layout.panelCount + feature * columnBytes(layout, rows);
+}
+
 /** A `Feature` for each. */
-export function featureWords(layout: RowLayout, room: number, monotone: readonly number[] = []): Int32Array {
+export function featureWords({ layout, gain }: Workload, shape: Shape): Int32Array {
   const { features, firstBins } = layout;
-  const words = new Int32Array(4 * features.length);
-  for (let i = 0; i < features.length; i++)
-    words.set([firstBins[i], firstBins[i + 1] - firstBins[i], cellAddress(layout, room, i), monotone[i] ?? 0], 4 * i);
-  return words;
-}
-
-export interface Groups {
-  /** `strips` of histogram.wgsl's `Strip` for each group. */
-  readonly words: Uint32Array;
-  readonly count: number;
-  readonly strips: number;
-  /** Room for the sums of any group. */
-  readonly localSums: number;
-}
-
-/** Packs the features' bins into groups that fit workgroup memory. */
-export function groupFeatures(layout: RowLayout, room: number, channels: number, { limits }: GPUDevice): Groups {
-  if (layout.deviceSparse)
-    return { words: new Uint32Array(0), count: 1, strips: 0, localSums: layout.features.length * channels };
-  const localSums = Math.floor(Math.min(limits.maxComputeWorkgroupStorageSize, MOST_LOCAL_BYTES) / 1024) * 256;
-  const mostBins = Math.floor(localSums / channels);
-  const groups: number[][][] = [[]];
-  let used = 0;
-  let fullest = 0;
-  for (let feature = 0; feature < layout.features.length; feature++) {
-    const bins = layout.firstBins[feature + 1] - layout.firstBins[feature];
-    const copies = 1 << (31 - Math.clz32(clamp(Math.min(SPREAD_BINS, mostBins) / bins, 1, MOST_COPIES)));
-    const address = cellAddress(layout, room, feature);
-    const [word, cell] = [Math.floor(address / 4), (address % 4) >> layout.cellShift];
-    for (let first = 0; first < bins; first += mostBins) {
-      const count = Math.min(mostBins, bins - first);
-      let group = groups[groups.length - 1];
-      const isOpen = (): boolean => group.at(-1)?.[12] === word;
-      if (used + count * channels * copies > localSums || (!isOpen() && group.length === MOST_STRIPS)) {
-        group = [];
-        groups.push(group);
-        used = 0;
-      }
-      if (!isOpen()) group.push(new Array<number>(STRIP_WORDS).fill(0).fill(word, 12, 13));
-      const strip = group[group.length - 1];
-      strip[cell] = first + count * 65536;
-      strip[4 + cell] = used + copies * 65536;
-      strip[8 + cell] = (layout.firstBins[feature] + first) * channels;
-      used += count * channels * copies;
-      fullest = Math.max(fullest, used);
-    }
+  const words = new Int32Array(FEATURE_WORDS * features.length);
+  for (const [i, { edges, categorical }] of features.entries()) {
+    const rules = [gain?.monotone[i] ?? 0, Number(categorical), gain?.speculative?.groupMasks?.[i] ?? -1];
+    words.set([firstBins[i], edges.length + 1, routeAddress(layout, shape, i), ...rules], FEATURE_WORDS * i);
   }
-  const strips = groups.reduce((most, { length }) => Math.max(most, length), 0);
-  const words = new Uint32Array(groups.length * strips * STRIP_WORDS);
-  for (const [index, group] of groups.entries()) words.set(group.flat(), index * strips * STRIP_WORDS);
-  // Few sizes, so that jobs can share pipelines.
-  return { words, count: groups.length, strips, localSums: Math.min(localSums, 2 ** Math.ceil(Math.log2(fullest))) };
+  return words;
 }
 
 const double = new Float64Array(1);

@@ -1,5 +1,6 @@
 // The host's record of the nodes that are on the device, guessed ones included.
 
+import { hash } from "../../../base/random.js";
 import type { Route } from "../../../wasm/route.js";
 
 export const NO_SLOT = -1;
@@ -12,8 +13,16 @@ export interface Report {
   readonly rest: number;
   readonly lower: number;
   readonly upper: number;
-  /** The columns that it bounded. */
-  readonly bounded: readonly number[];
+  /** As in nodes.inc. */
+  readonly tried: number;
+  readonly unequal: number;
+}
+
+/** Histograms that a trip brought back in full: those of `columns` in turn, from the sum `at`. */
+export interface FullHistograms {
+  readonly words: Int32Array;
+  readonly at: number;
+  readonly columns: readonly number[];
 }
 
 export class DeviceNode {
@@ -31,11 +40,22 @@ export class DeviceNode {
   report: Report | undefined = undefined;
   /** The host's copy of the columns that were wanted in full. */
   histogram: Float64Array | undefined = undefined;
+  /** Those of a guess's child, which are read only if the host comes to it. */
+  unread: FullHistograms | undefined = undefined;
 
+  /** `key` and `openGroups` are as in nodes.inc. */
   constructor(
     readonly tree: number,
     readonly depth: number,
+    readonly key: number,
+    readonly openGroups = -1,
   ) {}
+
+  /** A new child for its `route`. */
+  child(index: number, groupMasks: readonly number[] | undefined): DeviceNode {
+    const groups = groupMasks?.[(this.route as Route).feature] ?? -1;
+    return new DeviceNode(this.tree, this.depth + 1, hash(this.key, index), this.openGroups & groups);
+  }
 }
 
 export function forEachBelow(node: DeviceNode, visit: (node: DeviceNode) => void): void {

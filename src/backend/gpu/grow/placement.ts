@@ -2,9 +2,9 @@
 
 import { sum } from "../../../base/numeric/math.js";
 import { histogramBytes, type Rows, type Workload, widestLevel } from "../../workload.js";
-import { bindingBytes, contextBytes, type GpuAccess } from "../device/context.js";
+import { bindingBytes, contextBytes, type GpuAccess, LEAST_BUFFER_BYTES } from "../device/context.js";
 import { gpuFailed } from "../device/failure.js";
-import { groupFeatures } from "./layout.js";
+import { histogramKernelFor, mostGroups } from "./groups.js";
 import { formatOf } from "./rows.js";
 import { allBufferSizes, readBytes, type Shape } from "./shape.js";
 import { SPLITS_TRIED } from "./speculation.js";
@@ -41,20 +41,24 @@ function slotsForTree({ limits, gain }: Workload, rows: number): number {
   return Math.min(widestLevel({ ...limits, maxLeaves: tried * limits.maxLeaves }) + 2, rows + 2);
 }
 
-export function place(access: GpuAccess, unsharded: Workload, { count, state, validation }: Rows): Placement {
+export function place(access: GpuAccess, unsharded: Workload, { count, bins, state, validation }: Rows): Placement {
   const { device } = access;
   // Some buffers grow with the trees, which may be larger than expected.
   const memoryLimit = 0.95 * access.memoryLimit;
   const leastSlots = Math.min(unsharded.limits.mostChildren, 3);
-  const { layout, channels } = unsharded;
-  const bytes = histogramBytes(layout, channels);
-  const fixedBytes = contextBytes(access) + groupFeatures(layout, 1, channels.channels, device).words.byteLength;
+  const bytes = histogramBytes(unsharded.layout, unsharded.channels);
+  const fixedBytes = contextBytes(access);
+  const histogram = histogramKernelFor(unsharded, device);
+  const groups = mostGroups(unsharded, histogram);
   const ownFormat = state?.cells && formatOf(state.cells);
   const formats = validation.map(({ cells }) => formatOf(cells));
   const shapeOf = (shards: number, trees: number, slots: number): Shape => ({
     rows: Math.ceil(count / shards),
     trees,
     slots,
+    histogram,
+    groups,
+    byColumn: false,
     boosted: state !== undefined,
     weighted: state?.weights !== undefined,
     targets: state?.targets.length ?? 0,
@@ -64,7 +68,7 @@ export function place(access: GpuAccess, unsharded: Workload, { count, state, va
     }),
   });
   const fits = (workload: Workload, shape: Shape, room: number, takeTurns = false): boolean => {
-    const sizes = allBufferSizes(workload, shape).map((size) => Math.max(size, 128));
+    const sizes = allBufferSizes(workload, shape).map((size) => Math.max(size, LEAST_BUFFER_BYTES));
     const read = readBytes(workload, shape, takeTurns);
     const bindable = Math.max(...sizes) <= bindingBytes(device) && read <= device.limits.maxBufferSize;
     return bindable && sum(sizes) + read + fixedBytes <= room;
@@ -87,8 +91,12 @@ export function place(access: GpuAccess, unsharded: Workload, { count, state, va
     return (trees === 1 || roomy) && fits(unsharded, shapeOf(1, trees, slots), memoryLimit);
   };
   const trees = largest(Math.min(unsharded.mostTrees, MOST_TREES), holds);
-  if (trees > 0)
-    return { shards: 1, takeTurns: false, workload: unsharded, shape: shapeOf(1, trees, slotsFor(unsharded, trees)) };
+  if (trees > 0) {
+    const shape = shapeOf(1, trees, slotsFor(unsharded, trees));
+    const hasColumns = !bins.table.sparse && bins.table.rows === count;
+    const byColumn = hasColumns && fits(unsharded, { ...shape, byColumn: true }, memoryLimit);
+    return { shards: 1, takeTurns: false, workload: unsharded, shape: { ...shape, byColumn } };
+  }
 
   if (unsharded.loss?.formula === "pairs")
     throw gpuFailed(

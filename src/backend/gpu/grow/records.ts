@@ -7,11 +7,10 @@ import { rankedRows, rankOf } from "../../sampling.js";
 import type { Rows, Workload } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
 import type { Download, GpuContext } from "../device/context.js";
-import type { Kernel } from "../device/kernel.js";
+import type { Kernel, Pipeline } from "../device/kernel.js";
 import { GpuGradients } from "./gradients.js";
 import { bitsOf } from "./layout.js";
 import { MAGNITUDE_BYTES, type RowBuffers, rankBytes, SCALE_BYTES, type Shape } from "./shape.js";
-import type { TreeKernels } from "./tree-kernels.js";
 
 const ROWS_PER_THREAD = 8;
 const TILE_ROWS = 256 * ROWS_PER_THREAD;
@@ -33,6 +32,20 @@ export function readRanks(bytes: ArrayBuffer, offset: number, size: number): Flo
 
 type Stage = "rank" | "cutOff" | "measure" | "scale" | "quantize";
 
+export function recordsPipelines({ channels, sampling }: Workload, { boosted }: Shape): Pipeline[] {
+  const code = recordsShader({
+    rowsPerThread: ROWS_PER_THREAD,
+    recordWords: channels.recordBytes / 4,
+    classes: channels.classes,
+    typicalBits: TYPICAL_BITS,
+    totalBits: TOTAL_BITS,
+  });
+  const stages: Stage[] = ["quantize"];
+  if (boosted) stages.push("measure", "scale");
+  if (sampling?.top) stages.push("rank", "cutOff");
+  return stages.map((stage) => [stage, code]);
+}
+
 export class GpuRecords {
   private readonly gradients?: GpuGradients;
   private readonly kernels: Partial<Record<Stage, Kernel>> = {};
@@ -44,27 +57,17 @@ export class GpuRecords {
     private readonly context: GpuContext,
     private readonly workload: Workload,
     private readonly shape: Shape,
-    private readonly buffers: RowBuffers,
-    trees: TreeKernels,
+    private readonly buffers: RowBuffers & Record<"scales" | "cursors", DeviceBuffer>,
   ) {
-    const { channels, loss, sampling } = workload;
+    const { loss } = workload;
     const { records, fixed, evenList } = buffers;
     this.ranks = context.storage("ranks", rankBytes(workload, shape));
     this.magnitudes = context.storage("magnitudes", shape.trees * MAGNITUDE_BYTES);
-    this.scales = trees.scales;
+    this.scales = buffers.scales;
     if (loss) this.gradients = new GpuGradients(context, workload, loss, shape, buffers);
-    const code = recordsShader({
-      rowsPerThread: ROWS_PER_THREAD,
-      recordWords: channels.recordBytes / 4,
-      classes: channels.classes,
-      typicalBits: TYPICAL_BITS,
-      totalBits: TOTAL_BITS,
-    });
-    const stages: Stage[] = ["quantize"];
-    if (shape.boosted) stages.push("measure", "scale");
-    if (sampling?.top) stages.push("rank", "cutOff");
-    const writes = [records, this.ranks, this.magnitudes, this.scales, fixed, evenList, trees.buffers.cursors];
-    for (const stage of stages) this.kernels[stage] = context.kernel(stage, code, [], writes);
+    const writes = [records, this.ranks, this.magnitudes, this.scales, fixed, evenList, buffers.cursors];
+    for (const [stage, code] of recordsPipelines(workload, shape))
+      this.kernels[stage as Stage] = context.kernel(stage, code, [], writes);
   }
 
   /** Where an output's records lie. */

@@ -2,12 +2,13 @@
 
 import { firstAtLeast } from "../../../base/numeric/math.js";
 import type { BinnedTable, DeviceSparsity, RowLayout } from "../../../binning/table.js";
-import { deviceSparsity, panelRows } from "../../../binning/table.js";
+import { binCount, deviceSparsity, panelRows } from "../../../binning/table.js";
 import type { Cells, FloatArray } from "../../../table/storage/cells.js";
 import { sliceRows } from "../../../table/storage/cells.js";
 import type { Rows } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
 import type { GpuContext } from "../device/context.js";
+import type { Shape } from "./shape.js";
 
 const UPLOAD_CELLS = 2 ** 20;
 
@@ -32,8 +33,8 @@ export function cellBytes({ columns, single, deviceSparse }: CellFormat, rows: n
 }
 
 /** `width`, as `binAt` takes it. */
-export function binsWidth({ deviceSparse, features, panelWidth }: RowLayout): number {
-  return deviceSparse ? 2 * features.length : panelWidth;
+export function binsWidth(layout: RowLayout): number {
+  return layout.deviceSparse ? 2 * (layout.features.length + binCount(layout)) : layout.panelWidth;
 }
 
 export function binBytes(layout: RowLayout, rows: number): number {
@@ -73,6 +74,15 @@ export function uploadCells(context: GpuContext, to: DeviceBuffer, cells: Cells,
   }
 }
 
+/** Writes each bin's rank by how often `places` has it, and then the bin of each rank. */
+function rankBins(ranks: Uint32Array, places: Uint32Array): void {
+  const counts = new Uint32Array(ranks.length / 2);
+  for (let i = 0; i < places.length; i++) counts[places[i]]++;
+  const order = counts.map((_, bin) => bin).sort((a, b) => counts[b] - counts[a]);
+  for (const [rank, bin] of order.entries()) ranks[bin] = rank;
+  ranks.set(order, order.length);
+}
+
 function packSparseBins(table: BinnedTable, firstRow: number, count: number): Uint32Array {
   const { common, starts, rows, bins } = table.sparse as NonNullable<BinnedTable["sparse"]>;
   const { firstBins } = table;
@@ -96,12 +106,19 @@ function packSparseBins(table: BinnedTable, firstRow: number, count: number): Ui
     words[cursors[row]++] = firstBins[feature] + bin;
     words[cursors[row]++] = words[2 * feature + 1];
   });
+  rankBins(words.subarray(2 * common.length, width), words.subarray(width + count + 1, words[width + count]));
   return words.subarray(0, words[width + count]);
 }
 
-/** Uploads the rows' bins now, into panels that have room for `room` rows. */
-export function uploadBins(context: GpuContext, to: DeviceBuffer, { bins, firstRow, count }: Rows, room: number): void {
+/** Uploads the rows' bins now. */
+export function uploadBins(
+  context: GpuContext,
+  to: DeviceBuffer,
+  { bins, firstRow, count }: Pick<Rows, "bins" | "firstRow" | "count">,
+  { rows: room, byColumn }: Pick<Shape, "rows" | "byColumn">,
+): void {
   const { table } = bins;
+  if (byColumn) context.upload(to, binBytes(table, room), table.bytes.subarray(table.columnsFrom));
   if (table.deviceSparse) context.upload(to, 0, packSparseBins(table, firstRow, count));
   for (let done = 0; !table.deviceSparse && done < count; ) {
     const start = (firstRow + done) % table.rows;

@@ -1,12 +1,15 @@
 // How much a GPU backend has room for, and the sizes of its buffers.
 
 import { SUM_LIMBS } from "../../../base/numeric/exact-sum.js";
-import { clamp } from "../../../base/numeric/math.js";
+import { clamp, range, sum } from "../../../base/numeric/math.js";
 import { mostBins } from "../../../binning/table.js";
 import { NODE_WORDS } from "../../../generated/shaders.js";
 import { BUCKETS, PREFIX_WORDS } from "../../residuals.js";
 import { histogramBytes, type Workload, widestLevel } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
+import type { HistogramKernel } from "./groups.js";
+import { STRIP_WORDS } from "./groups.js";
+import { columnBytes, FEATURE_WORDS } from "./layout.js";
 import type { CellFormat } from "./rows.js";
 import { binBytes, cellBytes } from "./rows.js";
 
@@ -16,6 +19,11 @@ export interface Shape {
   readonly trees: number;
   /** Histograms. */
   readonly slots: number;
+  readonly histogram: HistogramKernel;
+  /** The most groups of features that a tree has. */
+  readonly groups: number;
+  /** Whether the bins are there by column too, so that a partition reads no more than it needs. */
+  readonly byColumn: boolean;
   /** Whether the rows have targets and margins, and weights. */
   readonly boosted: boolean;
   readonly weighted: boolean;
@@ -28,20 +36,22 @@ export interface Shape {
 
 export const TILE_ROWS = 1024;
 export const MOST_STEPS = 64;
-/** The words of `control` before its tasks. */
+/** The words of `control` before its entries. */
 export const CONTROL_WORDS = 3 + 3 * MOST_STEPS;
-export const LEAST_SLICE_ROWS = 512;
+export const TRIP_CONSTANTS = { mostSteps: MOST_STEPS, tileRows: TILE_ROWS };
+/** A child for each of 256 bins. */
+export const TABLE_WORDS = 64;
 /** The runs that a feature's bins are cut into, to be bounded. A lead is at least one. */
 export const RUNS = 32;
-export const BOUND_BYTES = 36;
+export const SUMMARY_BYTES = 120;
 export const ENTRY_WORDS = 6;
 export const MAGNITUDE_BYTES = 2 * 256 * 12;
-export const SCALE_BYTES = 16;
+export const SCALE_BYTES = 24;
 
-/** Room for a trip's leads, which is enough unless many features tie: two for each node, and some over. */
+/** Room for a trip's leads, which is enough unless many features tie: three for each two nodes, and some over. */
 export function leadBytes({ layout }: Workload, nodes: number): number {
   const lead = 4 * (3 + ENTRY_WORDS * (2 + Math.ceil(mostBins(layout) / RUNS)));
-  return 4 + lead * (2 * nodes + Math.min(layout.features.length, 512) + 8);
+  return 4 + lead * (Math.ceil(1.5 * nodes) + Math.min(layout.features.length, 512) + 8);
 }
 
 /** How many leaves' quantiles are selected together. */
@@ -61,10 +71,10 @@ export type RowBuffers = Record<RowBufferName, DeviceBuffer>;
 
 export function rowBufferSizes(
   { layout, channels, outputs }: Workload,
-  { rows, trees, boosted, weighted, targets, cells }: Shape,
+  { rows, trees, byColumn, boosted, weighted, targets, cells }: Shape,
 ): Record<RowBufferName, number> {
   return {
-    bins: binBytes(layout, rows),
+    bins: binBytes(layout, rows) + (byColumn ? layout.features.length * columnBytes(layout, rows) : 0),
     cells: cells ? cellBytes(cells, rows) : 0,
     targets: 8 * rows * targets,
     weights: weighted ? 4 * rows : 0,
@@ -76,22 +86,36 @@ export function rowBufferSizes(
   };
 }
 
+/** The categorical features whose splits the device guesses. */
+export function guessedCategories({ layout: { features }, gain }: Workload): number[] {
+  return gain?.speculative ? range(features.length).filter((column) => features[column].categorical) : [];
+}
+
+/** What the device writes to `orders` for each node. */
+export function scratchWords({ layout: { features }, gain }: Workload): number {
+  if (gain?.speculative?.draws) return TABLE_WORDS + 2 * features.length;
+  return gain?.speculative && features.some(({ categorical }) => categorical) ? TABLE_WORDS : 0;
+}
+
 /** The most that a trip is expected to need of each buffer that is sized for it. */
 export function tripBufferSizes(
   workload: Workload,
-  { rows, trees, slots }: Shape,
-): Record<"nodes" | "cursors" | "control" | "orders" | "bounds" | "leads" | "fullHistograms", number> {
+  { trees, slots }: Shape,
+): Record<"nodes" | "cursors" | "control" | "orders" | "summaries" | "leads" | "fullHistograms", number> {
   const { layout, channels, gain } = workload;
   const features = layout.features.length;
   const nodes = 3 * slots;
+  const guessedBins = sum(guessedCategories(workload).map((column) => layout.features[column].edges.length + 1));
   return {
     nodes: 4 * NODE_WORDS * nodes,
     cursors: 8 * nodes,
-    control: 4 * CONTROL_WORDS + 8 * (Math.ceil((rows * trees) / LEAST_SLICE_ROWS) + nodes),
-    orders: 4 * (trees + slots * (features + 1)) + slots * (mostBins(layout) + 3),
-    bounds: gain ? BOUND_BYTES * slots * features : 0,
+    control: 4 * CONTROL_WORDS + 8 * nodes,
+    orders:
+      4 * (trees * (2 + features) + slots * (features + 1) + nodes * scratchWords(workload)) +
+      slots * (mostBins(layout) + 3),
+    summaries: gain ? SUMMARY_BYTES * slots * features : 0,
     leads: gain ? leadBytes(workload, nodes) : 0,
-    fullHistograms: slots * histogramBytes(layout, channels),
+    fullHistograms: slots * (histogramBytes(layout, channels) + 2 * 8 * guessedBins * channels.channels),
   };
 }
 
@@ -111,6 +135,10 @@ export function validationBufferSizes(
 export function residualBufferSizes(shape: Shape): Record<"prefixes" | "progress" | "buckets", number> {
   const leaves = leavesAtOnce(shape);
   return { prefixes: 4 * PREFIX_WORDS * leaves, progress: 32 * leaves, buckets: 8 * BUCKETS * leaves };
+}
+
+export function groupBytes({ trees, groups, histogram }: Shape): number {
+  return 4 * STRIP_WORDS * histogram.strips * groups * trees;
 }
 
 /** What shaders/pairs.wgsl keeps of each row. */
@@ -136,7 +164,7 @@ export function readBytes(workload: Workload, shape: Shape, takesTurns: boolean)
   return 256 + Math.max(trip, turn, margins, records, residuals, rankBytes(workload, shape));
 }
 
-/** Every buffer of a workspace, but for the staging buffer and the groups. */
+/** Every buffer of a workspace, but for the staging buffer. */
 export function allBufferSizes(workload: Workload, shape: Shape): number[] {
   const { layout, channels, refit } = workload;
   const walkers = (shape.boosted ? 1 : 0) + (refit ? 1 : 0) + shape.validation.length;
@@ -151,6 +179,8 @@ export function allBufferSizes(workload: Workload, shape: Shape): number[] {
     shape.trees * SCALE_BYTES,
     rankBytes(workload, shape),
     pairBytes(workload, shape),
-    16 * layout.features.length,
+    4 * FEATURE_WORDS * layout.features.length,
+    4 * guessedCategories(workload).length,
+    groupBytes(shape),
   ];
 }

@@ -2,7 +2,9 @@
 // costs a trip.
 
 import { clamp } from "../../../base/numeric/math.js";
-import type { TreeLimits } from "../../workload.js";
+import type { SumsRequest } from "../../contract.js";
+import type { TreeLimits, Workload } from "../../workload.js";
+import { triedColumns } from "./choices.js";
 import { type DeviceNode, forEachBelow } from "./nodes.js";
 import { MOST_STEPS } from "./shape.js";
 import { LOWEST, type NodeTask, type Speculation } from "./trip.js";
@@ -11,14 +13,18 @@ import { LOWEST, type NodeTask, type Speculation } from "./trip.js";
 export const SPLITS_TRIED = 3;
 const SPARE_STEPS = 3;
 
-export const NO_SPECULATION: Speculation = { steps: 1, guesses: 0, floors: [0] };
+export const NO_SPECULATION: Speculation = { steps: 1, guesses: 0, trees: [] };
 
 export class SpeculationPlanner {
   /** How deep the host has asked of late, and in the trees now growing. */
   private recentDepth: number;
   private depth = 0;
 
-  constructor(private readonly limits: TreeLimits) {
+  private readonly limits: TreeLimits;
+
+  constructor(private readonly workload: Workload) {
+    const { limits } = workload;
+    this.limits = limits;
     this.recentDepth = 2 * Math.log2(Math.min(limits.maxLeaves, 1024));
   }
 
@@ -45,16 +51,16 @@ export class SpeculationPlanner {
     return { floor: Math.min(floor, -LOWEST), room: Math.max(mostSplits - agreed, 8) };
   }
 
-  /** `roots` has each growing tree's. */
-  plan(tasks: readonly NodeTask[], roots: readonly DeviceNode[]): Speculation {
+  /** `trees` has each growing tree's root, and the request of a node that tries all its columns. */
+  plan(tasks: readonly NodeTask[], trees: readonly { root: DeviceNode; forAll: SumsRequest }[]): Speculation {
     const { maxDepth } = this.limits;
-    const standings = roots.map((root) => this.standingOf(root));
-    const guesses = roots.map(() => 0);
+    const standings = trees.map(({ root }) => this.standingOf(root));
+    const guesses = trees.map(() => 0);
     let shallowest = Infinity;
     for (const { node, route, requests } of tasks) {
       const depth = node.depth + (route ? 1 : 0);
       for (const request of requests) {
-        if (!request?.bounded.length) continue;
+        if (!request || depth >= maxDepth || triedColumns(this.workload, request).length === 0) continue;
         shallowest = Math.min(shallowest, depth);
         guesses[node.tree] += Math.min(2 ** (maxDepth - 1 - depth) - 1, node.size);
       }
@@ -63,7 +69,7 @@ export class SpeculationPlanner {
     return {
       steps: shallowest < Infinity ? clamp(Math.min(maxDepth, expected) - shallowest, 1, MOST_STEPS) : 1,
       guesses: guesses.reduce((total, own, tree) => total + Math.min(own, SPLITS_TRIED * standings[tree].room), 0),
-      floors: standings.map(({ floor }) => floor),
+      trees: standings.map(({ floor }, tree) => ({ floor, forAll: trees[tree].forAll })),
     };
   }
 }

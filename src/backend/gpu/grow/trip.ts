@@ -9,9 +9,12 @@ import { sameChoices } from "../../contract.js";
 import type { HistogramStore } from "../../histogram-store.js";
 import { histogramBytes } from "../../workload.js";
 import type { Download } from "../device/context.js";
-import { bitsOf, cellAddress, readSums } from "./layout.js";
-import { DeviceNode, NO_SLOT } from "./nodes.js";
-import { leadBytes } from "./shape.js";
+import { wrongResult } from "../device/failure.js";
+import { childrenFillParent, readFullHistograms, reportOf } from "./answers.js";
+import { sumsIn, triedColumns, writeChoices } from "./choices.js";
+import { bitsOf, routeAddress } from "./layout.js";
+import { type DeviceNode, NO_SLOT } from "./nodes.js";
+import { leadBytes, scratchWords } from "./shape.js";
 import type { TripOutline } from "./tree-kernels.js";
 import type { GpuWorkspace } from "./workspace.js";
 
@@ -32,8 +35,8 @@ export interface NodeTask {
 export interface Speculation {
   readonly steps: number;
   readonly guesses: number;
-  /** For each tree, the priority below which no node can be part of it. */
-  readonly floors: readonly number[];
+  /** For each tree, the priority below which no node can be part of it, and the request for all its columns. */
+  readonly trees: readonly { readonly floor: number; readonly forAll: SumsRequest }[];
 }
 
 interface Summed {
@@ -68,10 +71,10 @@ export class Trip {
 
   /** Sends all but the launches. `leadRoom` multiplies the room for leads. The tasks' histograms must fit the slots. */
   constructor(
-    private readonly workspace: GpuWorkspace,
-    private readonly store: HistogramStore,
+    private readonly workspace: Pick<GpuWorkspace, "context" | "trees" | "workload" | "shape">,
+    private readonly store: Pick<HistogramStore, "take">,
     tasks: readonly NodeTask[],
-    speculation: Speculation,
+    private readonly speculation: Speculation,
     leadRoom: number,
   ) {
     const { context, trees, workload } = workspace;
@@ -82,7 +85,8 @@ export class Trip {
       .vacate(needed, new Set(tasks.map(({ node }) => node)))
       .slice(0, needed + speculation.guesses);
     this.clearSlots(free);
-    this.orders = [...speculation.floors.map(bitsOf), ...free.slice(needed)];
+    this.orders = [...speculation.trees.flatMap(({ floor }) => [bitsOf(floor), 0]), ...free.slice(needed)];
+    for (const [tree, { forAll }] of speculation.trees.entries()) this.orders[2 * tree + 1] = this.choicesOf(forAll).at;
     this.words = new Int32Array(listed * NODE_WORDS);
     this.floats = new Float32Array(this.words.buffer);
     const fresh = free.slice(0, needed).reverse();
@@ -97,7 +101,10 @@ export class Trip {
       else this.listAlone(task, fresh);
     }
     const offered = free.length - needed;
-    const bounded = this.summed.some(({ request }) => request?.bounded.length);
+    const bounded = this.summed.some(({ request }) => request && triedColumns(workload, request).length > 0);
+    const guessedFullSums = Math.max(0, ...speculation.trees.map(({ forAll }) => sumsIn(workload, forAll.full)));
+    const guessedFullAt = this.fullSums;
+    this.fullSums += 2 * offered * guessedFullSums;
     const leadWords = bounded
       ? Math.ceil(Math.min(leadRoom * leadBytes(workload, listed + 2 * offered), trees.mostLeadBytes) / 4)
       : 0;
@@ -111,13 +118,20 @@ export class Trip {
       rows,
       bounded,
       offered,
-      slotsAt: speculation.floors.length,
+      slotsAt: 2 * speculation.trees.length,
       leadWords,
+      scratchAt: this.orders.length,
+      guessedFullAt,
+      guessedFullSums,
     };
     const { nodes, orders, fullHistograms, leads, control } = trees.buffers;
     const nodeBytes = 4 * NODE_WORDS * (listed + 2 * offered);
     context.upload(nodes.reserve(nodeBytes), 0, this.words);
-    context.upload(orders.reserve(4 * this.orders.length), 0, Uint32Array.from(this.orders));
+    context.upload(
+      orders.reserve(4 * (this.orders.length + (listed + 2 * offered) * scratchWords(workload))),
+      0,
+      Uint32Array.from(this.orders),
+    );
     fullHistograms.reserve(8 * this.fullSums);
     trees.prepare(this.outline);
     this.downloads = [
@@ -146,7 +160,7 @@ export class Trip {
   /** Writes what every node has, and returns its first word. */
   private writeNode(
     index: number,
-    { tree, depth, list, start, size }: DeviceNode,
+    { tree, depth, key, openGroups, list, start, size }: DeviceNode,
     parent: number,
     slot: number,
   ): number {
@@ -155,6 +169,8 @@ export class Trip {
     words[at + NodeField.tree] = tree;
     words[at + NodeField.depth] = depth;
     words[at + NodeField.parent] = parent;
+    words[at + NodeField.key] = key;
+    words[at + NodeField.openGroups] = openGroups;
     words[at + NodeField.list] = list;
     words[at + NodeField.start] = start;
     words[at + NodeField.size] = size;
@@ -167,16 +183,9 @@ export class Trip {
   private choicesOf(request: SumsRequest): { readonly at: number; readonly sums: number } {
     const { lastChoices, orders } = this;
     if (lastChoices && sameChoices(lastChoices.request, request)) return lastChoices;
-    const { layout, channels } = this.workspace.workload;
-    const at = orders.length;
-    let sums = 0;
-    for (let i = 0; i < layout.features.length; i++) orders.push(0);
-    for (const column of request.bounded) orders[at + column] = 1;
-    for (const column of request.full) {
-      orders[at + column] += 2 * (sums + 1);
-      sums += (layout.firstBins[column + 1] - layout.firstBins[column]) * channels.channels;
-    }
-    this.lastChoices = { request, at, sums };
+    const { workload } = this.workspace;
+    this.lastChoices = { request, at: orders.length, sums: sumsIn(workload, request.full) };
+    writeChoices(workload, request, orders);
     return this.lastChoices;
   }
 
@@ -220,7 +229,7 @@ export class Trip {
     const at = this.writeNode(index, node, NONE, node.slot);
     words[at + NodeField.firstChild] = this.parents.length + this.summed.length;
     words[at + NodeField.childCount] = route.childCount;
-    words[at + NodeField.cell] = cellAddress(workload.layout, shape.rows, route.feature);
+    words[at + NodeField.cell] = routeAddress(workload.layout, shape, route.feature);
     words[at + NodeField.cut] = route.cut;
     words[at + NodeField.missingChild] = route.missingChild;
     if (route.categories) {
@@ -234,72 +243,64 @@ export class Trip {
     node.children = requests.map((request, child) => {
       const inherits = node.slot !== NO_SLOT && child === requests.length - 1;
       const slot = inherits ? node.slot : request || node.slot !== NO_SLOT ? (fresh.pop() as number) : NO_SLOT;
-      const made = new DeviceNode(node.tree, node.depth + 1);
+      const made = node.child(child, workload.gain?.speculative?.groupMasks);
       this.listSummed(made, index, slot, BUILT, task, child);
       return made;
     });
   }
 
-  private readFullHistograms({ node, request, fullAt }: Summed, words: Int32Array): void {
-    if (!request?.full.length) return;
-    const { layout, channels } = this.workspace.workload;
-    node.histogram ??= this.store.take();
-    let from = 2 * fullAt;
-    for (const column of request.full) {
-      const count = (layout.firstBins[column + 1] - layout.firstBins[column]) * channels.channels;
-      readSums(words, from, node.histogram, layout.firstBins[column] * channels.channels, count);
-      from += 2 * count;
-    }
-  }
-
   /** Takes in the `downloads`. Returns the share of the room for leads that was wanted. */
   finish(bytes: ArrayBuffer, offsets: readonly number[]): number {
-    const { slots } = this.workspace.trees;
-    const { parents, listed, offered, leadWords } = this.outline;
+    const { context, trees, workload, shape } = this.workspace;
+    const { parents, listed, offered, leadWords, guessedFullAt } = this.outline;
     const count = listed + 2 * Math.min(offered, new Uint32Array(bytes, offsets[3], 1)[0]);
     const words = new Int32Array(bytes, offsets[0], count * NODE_WORDS);
     const floats = new Float32Array(bytes, offsets[0], count * NODE_WORDS);
     const wanted = leadWords > 0 ? 1 + new Uint32Array(bytes, offsets[2], 1)[0] : 0;
     const leads = new Int32Array(bytes, offsets[2], Math.min(wanted, leadWords)).slice();
-    for (const { node } of this.parents) slots.release(node);
+    const full = new Int32Array(bytes, offsets[1], 2 * this.fullSums);
+    const guessedFull = full.slice(2 * guessedFullAt);
+
+    for (const { node } of this.parents) trees.slots.release(node);
     const nodes = [...this.parents, ...this.summed].map(({ node }) => node);
     for (let index = parents, at = index * NODE_WORDS; index < count; index++, at += NODE_WORDS) {
-      let bounded: readonly number[] | undefined;
+      let reported = true;
       if (index < listed) {
-        this.readFullHistograms(this.summed[index - parents], new Int32Array(bytes, offsets[1], 2 * this.fullSums));
-        bounded = this.summed[index - parents].request?.bounded;
+        const { node, request, fullAt } = this.summed[index - parents];
+        node.unread = undefined;
+        if (request?.full.length) {
+          node.histogram ??= this.store.take();
+          readFullHistograms(workload, { words: full, at: fullAt, columns: request.full }, node.histogram);
+        }
+        reported = request !== undefined && triedColumns(workload, request).length > 0;
       } else {
         const parent = nodes[words[at + NodeField.parent]];
-        nodes.push(new DeviceNode(parent.tree, parent.depth + 1));
-        parent.children?.push(nodes[index]);
-        bounded = parent.report?.bounded;
+        if (!parent?.guessed || !parent.children) throw wrongResult(context.access, "plan", "a node has no parent");
+        const child = parent.child(parent.children.length, workload.gain?.speculative?.groupMasks);
+        const { full: columns } = this.speculation.trees[parent.tree].forAll;
+        if (columns.length > 0)
+          child.unread = { words: guessedFull, at: words[at + NodeField.fullAt] - guessedFullAt, columns };
+        nodes.push(child);
+        parent.children.push(child);
       }
       const node = nodes[index];
       node.list = words[at + NodeField.list];
       node.start = words[at + NodeField.start];
       node.size = words[at + NodeField.size];
-      slots.assign(node, words[at + NodeField.slot]);
-      node.report = undefined;
-      if (!bounded?.length) continue;
-      node.report = {
-        words: leads,
-        firstLead: words[at + NodeField.leads],
-        rest: floats[at + NodeField.rest],
-        lower: floats[at + NodeField.lower],
-        upper: floats[at + NodeField.upper],
-        bounded,
-      };
+      const slot = words[at + NodeField.slot];
+      if (slot < NO_SLOT || slot >= shape.slots) throw wrongResult(context.access, "settle", "a node has no histogram");
+      trees.slots.assign(node, slot);
+      node.report = reported ? reportOf(words, floats, at, leads) : undefined;
+      if (!reported) continue;
       if (floats[at + NodeField.priority] > LOWEST) node.priority = floats[at + NodeField.priority];
       if (words[at + NodeField.firstChild] === NONE) continue;
-      const [feature, cut, missingChild] = [
-        words[at + NodeField.feature],
-        words[at + NodeField.cut],
-        words[at + NodeField.missingChild],
-      ];
-      node.route = { feature, childCount: 2, cut, missingChild };
+      const [feature, cut] = [words[at + NodeField.feature], words[at + NodeField.cut]];
+      node.route = { feature, childCount: 2, cut, missingChild: words[at + NodeField.missingChild] };
       node.children = [];
       node.guessed = true;
     }
+    if (!nodes.every(childrenFillParent))
+      throw wrongResult(context.access, "divide", "the rows of a node's children are not the node's");
     return wanted / Math.max(1, leadWords);
   }
 }

@@ -108,7 +108,7 @@ export class GpuValidation {
       if (!loss || !metric) return { from: margins, bytes: 8 * rows * outputs };
       const [above, below] = [metric.level, metric.level - 1].map(wordsOf);
       context.clear(limbs, 8 * SUM_LIMBS);
-      const numbers = lossLaunch({ rows, outputs, weighted: Number(weights !== undefined), above, below });
+      const numbers = lossLaunch({ rows, outputs, weighted: Number(weights !== undefined), zero: 0, above, below });
       context.launch(loss, Math.ceil(rows / THREADS), THREADS * LOSS_STEPS * outputs, numbers);
       return { from: limbs, bytes: 8 * SUM_LIMBS };
     });

@@ -38,7 +38,11 @@ export class GpuWorkspace {
     this.context = context;
     this.buffers = buffers;
     this.trees = new TreeKernels(context, workload, shape, buffers);
-    this.records = new GpuRecords(context, workload, shape, buffers, this.trees);
+    this.records = new GpuRecords(context, workload, shape, {
+      ...buffers,
+      scales: this.trees.scales,
+      cursors: this.trees.buffers.cursors,
+    });
     if (shape.boosted) this.margins = walker(buffers.margins);
     // A tree's records are spent once it has grown, so their buffer takes each row's leaf.
     if (workload.refit) this.residuals = new GpuResiduals(context, workload, shape, buffers, walker(buffers.records));
@@ -63,7 +67,7 @@ export class GpuWorkspace {
         changeable.filter(({ changed }) => changed),
       );
     this.occupant = rows;
-    uploadBins(context, buffers.bins, rows, shape.rows);
+    uploadBins(context, buffers.bins, rows, shape);
     if (rows.state) {
       const { targets, weights, cells } = rows.state;
       for (const [column, own] of targets.entries()) context.upload(buffers.targets, 8 * column * shape.rows, own);
