@@ -96,7 +96,7 @@ fn writeGuess(index: u32, column: u32, summary: u32) {
   let feature = features[column];
   let missingChild = u32(bound.order < MISSING_ALONE);
   var cut = bound.order % MISSING_ALONE + 1u;
-  var table = 0u;
+  var table = NONE;
   if (feature.categorical != 0u) {
     table = scratchOf(index);
     cut = writeTable(table, feature.bins, summary, missingChild);

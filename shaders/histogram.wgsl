@@ -6,7 +6,9 @@
 #include "summing.inc"
 
 const STRIPS = ${strips}u;
-const PLANE = STRIPS * 4u * 256u;
+const CELLS = 4u * STRIPS;
+
+var<workgroup> planes: array<array<array<atomic<i32>, 256>, CELLS>, CHANNELS>;
 
 // Adding a value to the low word `old` can carry only if `(old ^ flip) >= limit`.
 struct Guard { flip: u32, limit: u32 }
@@ -32,12 +34,14 @@ fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
   let group = (node.tree * launch.groupRoom + workgroup % launch.groups) * STRIPS;
   // Read once. The loops over these have fixed lengths, so a compiler can unroll those and keep these in registers.
   var words: array<u32, STRIPS>;
-  var shifts: array<vec4<u32>, STRIPS>;
+  var copies: array<vec4<u32>, STRIPS>;
+  var ownCopy: array<vec4<u32>, STRIPS>;
   var summed = 0u;
   for (var i = 0u; i < STRIPS; i++) {
     let strip = strips[group + i];
     words[i] = strip.word;
-    shifts[i] = strip.locals >> vec4(16u);
+    copies[i] = vec4(1u) << (strip.locals >> vec4(16u));
+    ownCopy[i] = vec4(thread) & (copies[i] - 1u);
     summed |= dot(min(strip.ranges, vec4(1u)), vec4(1u, 2u, 4u, 8u)) << (4u * i);
   }
   // Another tree of the launch has more groups.
@@ -54,26 +58,26 @@ fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
       for (var cell = 0u; cell < 4u; cell++) {
         if ((summed & (1u << (4u * i + cell))) == 0u) { continue; }
         let bin = (word >> (8u * cell)) & 255u;
-        let copy = thread & ((1u << shifts[i][cell]) - 1u);
-        let local = (4u * i + cell) * 256u + (((bin << shifts[i][cell]) | copy) & 255u);
-        let oldValue = atomicAdd(&sums[local], value.x);
-        let oldWeight = atomicAdd(&sums[local + PLANE], weight.x);
-        if (CHANNELS > 2u) { atomicAdd(&sums[local + (CHANNELS - 1u) * PLANE], 1); }
+        let slot = bin * copies[i][cell] + ownCopy[i][cell];
+        let oldValue = atomicAdd(&planes[0][4u * i + cell][slot], value.x);
+        let oldWeight = atomicAdd(&planes[1][4u * i + cell][slot], weight.x);
+        if (CHANNELS > 2u) { atomicAdd(&planes[CHANNELS - 1u][4u * i + cell][slot], 1); }
         if (mayCarry(oldValue, valueGuard) | mayCarry(oldWeight, weightGuard)) {
           let global = histogram + strips[group + i].globals[cell] + bin * CHANNELS;
-          carryOut(global, oldValue, value);
-          carryOut(global + 1u, oldWeight, weight);
+          atomicAdd(&histograms[2u * global + 1u], value.y + carry(oldValue, value.x));
+          atomicAdd(&histograms[2u * global + 3u], weight.y + carry(oldWeight, weight.x));
         }
       }
     }
   }
   workgroupBarrier();
-  for (var cell = 0u; cell < 4u * STRIPS; cell++) {
+  for (var cell = 0u; cell < CELLS; cell++) {
     let strip = &strips[group + cell / 4u];
-    let shift = (*strip).locals[cell % 4u] >> 16u;
+    let count = 1u << ((*strip).locals[cell % 4u] >> 16u);
     for (var index = thread; index < ((*strip).ranges[cell % 4u] >> 16u) * CHANNELS; index += THREADS) {
-      let local = index % CHANNELS * PLANE + cell * 256u + ((index / CHANNELS) << shift);
-      flushCopies(local, 1u << shift, histogram + (*strip).globals[cell % 4u] + index);
+      var total = Sum(0);
+      for (var copy = 0u; copy < count; copy++) { total = plus(total, Sum(atomicLoad(&planes[index % CHANNELS][cell][index / CHANNELS * count + copy]), 0)); }
+      addGlobally(histogram + (*strip).globals[cell % 4u] + index, total);
     }
   }
 }

@@ -55,8 +55,8 @@ struct Node {
   choices: u32, fullAt: u32,
   // Limits on the weights below it, in fixed-point units, and how far they were widened to be sure of holding the host's.
   lower: f32, upper: f32, widened: f32,
-  // Its split: the host's or a guess. `table` is where `orders` has a child for each bin, or 0. A guess that has a
-  // table has its checksum as `cut`.
+  // Its split: the host's or a guess. `table` is where `orders` has a child for each bin, or NONE. A guess that has
+  // a table has its checksum as `cut`.
   firstChild: u32, childCount: u32, feature: u32, cell: u32, cut: u32, missingChild: u32, table: u32,
   // The least gain on the way to its guess, or minus its depth, or LOWEST if it has no guess.
   priority: f32, leftWeight: f32, rightWeight: f32,

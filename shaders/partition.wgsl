@@ -31,7 +31,7 @@ fn take(node: Node, place: u32) -> vec2<u32> {
   if (node.list == 0u) { row = evenList[node.start + place]; } else { row = oddList[node.start + place]; }
   let bin = binAt(node.cell, row, launch.routeWidth);
   var child = select(u32(bin >= node.cut), node.missingChild, bin == 0u);
-  if (node.table != 0u) { child = (orders[node.table + (bin >> 2u)] >> ((bin & 3u) * 8u)) & 255u; }
+  if (node.table != NONE) { child = (orders[node.table + (bin >> 2u)] >> ((bin & 3u) * 8u)) & 255u; }
   return vec2(row, (child << 16u) | atomicAdd(&tallies[child], 1u));
 }
 

@@ -9,10 +9,12 @@ const HOT_BINS = ${localSums}u / CHANNELS - 2u;
 // The total has its low words after the hot bins, and then its high words.
 const TOTAL = HOT_BINS * CHANNELS;
 
+var<workgroup> sums: array<atomic<i32>, ${localSums}>;
+
 fn addToBin(histogram: u32, bin: u32, channel: u32, value: Sum) {
   let rank = cells[2u * launch.features + bin];
   let global = histogram + bin * CHANNELS + channel;
-  if (rank < HOT_BINS) { addLocally(rank * CHANNELS + channel, global, value); } else { addGlobally(global, value); }
+  if (rank < HOT_BINS) { carryOut(global, atomicAdd(&sums[rank * CHANNELS + channel], value.x), value); } else { addGlobally(global, value); }
 }
 
 fn addRow(histogram: u32, row: u32, channel: u32, value: Sum) {
@@ -47,7 +49,7 @@ fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
   workgroupBarrier();
   let binOfRank = 2u * launch.features + launch.histogramSums / CHANNELS;
   for (var index = thread; index < min(TOTAL, launch.histogramSums); index += THREADS) {
-    flushCopies(index, 1u, histogram + cells[binOfRank + index / CHANNELS] * CHANNELS + index % CHANNELS);
+    addGlobally(histogram + cells[binOfRank + index / CHANNELS] * CHANNELS + index % CHANNELS, Sum(atomicLoad(&sums[index]), 0));
   }
   for (var index = thread; index < launch.features * CHANNELS; index += THREADS) {
     let channel = index % CHANNELS;

@@ -21,8 +21,6 @@ const CHANNELS = ${channels}u;
 const VALUES = ${values}u;
 const RECORD_WORDS = ${recordWords}u;
 
-var<workgroup> sums: array<atomic<i32>, ${localSums}>;
-
 // One word of a row's bins, and for each of its cells a window: a run of that feature's bins, which may be empty.
 // A feature with few bins has several copies, so that neighbouring threads do not queue on one atomic.
 struct Strip {
@@ -50,17 +48,6 @@ fn carryOut(global: u32, old: i32, value: Sum) {
   if (high != 0) { atomicAdd(&histograms[2u * global + 1u], high); }
 }
 
-fn addLocally(local: u32, global: u32, value: Sum) {
-  carryOut(global, atomicAdd(&sums[local], value.x), value);
-}
-
 fn addGlobally(global: u32, value: Sum) {
   if (value.x != 0 || value.y != 0) { carryOut(global, atomicAdd(&histograms[2u * global], value.x), value); }
-}
-
-// Flushes the sum whose copies start at `local`.
-fn flushCopies(local: u32, copies: u32, global: u32) {
-  var total = Sum(0);
-  for (var copy = 0u; copy < copies; copy++) { total = plus(total, Sum(atomicLoad(&sums[local + copy]), 0)); }
-  addGlobally(global, total);
 }

@@ -7,6 +7,12 @@ const STRIPS = ${strips}u;
 const CELL_BITS = ${cellBits}u;
 const CELLS = 32u / CELL_BITS;
 
+var<workgroup> sums: array<atomic<i32>, ${localSums}>;
+
+fn addLocally(local: u32, global: u32, value: Sum) {
+  carryOut(global, atomicAdd(&sums[local], value.x), value);
+}
+
 @compute @workgroup_size(THREADS)
 fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
   let workgroup = workgroupAt(place);
@@ -50,7 +56,9 @@ fn histogram(place: Place, @builtin(local_invocation_index) thread: u32) {
     let locals = (*strip).locals[cell % CELLS];
     let copies = 1u << (locals >> 16u);
     for (var index = thread; index < ((*strip).ranges[cell % CELLS] >> 16u) * CHANNELS; index += THREADS) {
-      flushCopies((locals & 0xffffu) + index * copies, copies, histogram + (*strip).globals[cell % CELLS] + index);
+      var total = Sum(0);
+      for (var copy = 0u; copy < copies; copy++) { total = plus(total, Sum(atomicLoad(&sums[(locals & 0xffffu) + index * copies + copy]), 0)); }
+      addGlobally(histogram + (*strip).globals[cell % CELLS] + index, total);
     }
   }
 }

@@ -1,10 +1,12 @@
 // What there is to know of the machine's GPU, for those who only want to look.
 
-import { describeAdapter, isSoftware, leaseDevice, whyNoAdapter } from "./gpu/device/device.js";
+import { adapterNames, describeAdapter, isSoftware, leaseDevice, whyNoAdapter } from "./gpu/device/device.js";
 
 export interface Adapter {
   readonly name: string;
   readonly software: boolean;
+  /** The names of all the adapters that there are to choose among. */
+  names(): Promise<string[]>;
   /** Measures the milliseconds that the least piece of work takes to go to the device and come back. */
   latency(): Promise<number>;
 }
@@ -27,13 +29,14 @@ async function medianTrip(device: GPUDevice): Promise<number> {
 }
 
 /** Lends `use` the adapter that the backend "gpu" would take, or the reason that there is none. It prints nothing. */
-export async function withAdapter<T>(use: (adapter: Adapter | string) => T | Promise<T>): Promise<T> {
-  const lease = (await whyNoAdapter(false)) ?? (await leaseDevice(false));
+export async function withAdapter<T>(use: (adapter: Adapter | string) => T | Promise<T>, wanted?: string): Promise<T> {
+  const lease = (await whyNoAdapter(false)) ?? (await leaseDevice(false, wanted));
   if (typeof lease === "string") return use(lease);
   try {
     return await use({
       name: describeAdapter(lease.info),
       software: isSoftware(lease.info),
+      names: adapterNames,
       latency: () => medianTrip(lease.device),
     });
   } finally {
@@ -41,8 +44,8 @@ export async function withAdapter<T>(use: (adapter: Adapter | string) => T | Pro
   }
 }
 
-export async function hasHardware(): Promise<boolean> {
-  const lease = await leaseDevice(true);
+export async function hasHardware(wanted?: string): Promise<boolean> {
+  const lease = await leaseDevice(true, wanted);
   if (typeof lease !== "string") lease.release();
   return typeof lease !== "string";
 }

@@ -6,6 +6,7 @@ import type { Backend, Shard } from "./contract.js";
 import { CpuBackend } from "./cpu/backend.js";
 import { CpuWorkspace } from "./cpu/workspace.js";
 import type { GpuAccess } from "./gpu/device/context.js";
+import { wrongResult } from "./gpu/device/failure.js";
 import { HistogramStore } from "./histogram-store.js";
 import { loadGpu } from "./load-gpu.js";
 import type { Scheduler } from "./scheduler.js";
@@ -25,6 +26,8 @@ export class Engine {
     private readonly rows: Rows,
   ) {
     scheduler.prepareGpu = async (access): Promise<void> => {
+      // A device that ran out of memory is opened again, and takes its margins from the CPU's.
+      if (this.behind.length > 0) await this.backend(false);
       this.gpu = await this.openGpu(access);
     };
   }
@@ -62,18 +65,19 @@ export class Engine {
 
   /** It takes nothing from the heap, since the CPU may be at work meanwhile. */
   private async openGpu(access: GpuAccess): Promise<Shard> {
-    const { GpuBackend, GpuWorkspace, place } = await loadGpu();
+    const { GpuBackend, openWorkspaces, place } = await loadGpu();
     const { heap } = this.scheduler.pool;
     const store = this.newStore();
-    const { shards, takeTurns, workload, shape } = place(access, this.workload, this.rows);
-    const workspaces = await Promise.all(
-      Array.from({ length: takeTurns ? 1 : shards }, () => GpuWorkspace.open(access, workload, shape, takeTurns)),
-    );
+    const placement = place(access, this.workload, this.rows);
+    const { shards, takeTurns, workload, shape } = placement;
+    const workspaces = await openWorkspaces(access, placement);
     if (shards === 1 && !takeTurns) return new GpuBackend(workspaces[0], heap, store, this.rows);
     const parts = cutRows(this.rows, shards, shape.rows).map((rows, index) => {
       return { ...rows, shard: new GpuBackend(workspaces[takeTurns ? 0 : index], heap, store, rows) };
     });
-    return new ShardedBackend(heap, store, workload, parts, takeTurns);
+    const unequal = (): Error =>
+      wrongResult(access, ["divide", "histogram"], "a node's histograms do not add up to its total");
+    return new ShardedBackend(heap, store, workload, parts, takeTurns, unequal);
   }
 }
 

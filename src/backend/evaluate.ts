@@ -43,30 +43,35 @@ export async function evaluateTrees(
     forEachRow(cells, (values, row) => addLeaves(trees, values, sums, row * outputs));
     return sums;
   }
-  return Scheduler.run(settings, walks * WALK_NANOSECONDS, async (scheduler) => {
-    const { pool } = scheduler;
-    const all = repeatRow(base, cells.rows);
-    let gpu: GpuEvaluator;
-    scheduler.prepareGpu = async (access): Promise<void> => {
-      gpu = await (await loadGpu()).GpuEvaluator.open(access, trees, base, cells);
-    };
-    for (let done = 0; done < cells.rows; ) {
-      const most = scheduler.racing ? Math.max(LEAST_STEP_ROWS, Math.ceil(STEP_SHARE * cells.rows)) : cells.rows;
-      const rows = Math.min(most, cells.rows - done);
-      const part = rows === cells.rows ? cells : sliceRows(cells, done, rows);
-      const sums = all.subarray(done * outputs, (done + rows) * outputs);
-      let begun = false;
-      await scheduler.step(cells.rows - done, async (onGpu) => {
-        // A GPU that failed may have written some.
-        if (begun) sums.set(repeatRow(base, rows));
-        begun = true;
-        await (onGpu
-          ? gpu.evaluate(part, sums, pool.pacer)
-          : evaluateOnCpu(pool, { trees, cells: part, outputs, sums }));
-        return rows;
-      });
-      done += rows;
-    }
-    return all;
-  });
+  return Scheduler.run(
+    settings,
+    walks * WALK_NANOSECONDS,
+    async (scheduler) => {
+      const { pool } = scheduler;
+      const all = repeatRow(base, cells.rows);
+      let gpu: GpuEvaluator;
+      scheduler.prepareGpu = async (access): Promise<void> => {
+        gpu = await (await loadGpu()).openEvaluator(access, trees, base, cells);
+      };
+      for (let done = 0; done < cells.rows; ) {
+        const most = scheduler.racing ? Math.max(LEAST_STEP_ROWS, Math.ceil(STEP_SHARE * cells.rows)) : cells.rows;
+        const rows = Math.min(most, cells.rows - done);
+        const part = rows === cells.rows ? cells : sliceRows(cells, done, rows);
+        const sums = all.subarray(done * outputs, (done + rows) * outputs);
+        let begun = false;
+        await scheduler.step(cells.rows - done, async (onGpu) => {
+          // A GPU that failed may have written some.
+          if (begun) sums.set(repeatRow(base, rows));
+          begun = true;
+          await (onGpu
+            ? gpu.evaluate(part, sums, pool.pacer)
+            : evaluateOnCpu(pool, { trees, cells: part, outputs, sums }));
+          return rows;
+        });
+        done += rows;
+      }
+      return all;
+    },
+    { reportsRun: false },
+  );
 }

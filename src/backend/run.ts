@@ -33,9 +33,14 @@ export const runOptions = {
     "Your own WebGPU device, which is never destroyed. `auto` takes it whatever the job's size, but leaves it if it is slower.",
     when("backend", "auto", "gpu"),
   ),
+  adapter: optional(
+    domain<string>("a name", (value) => typeof value === "string" && value !== ""),
+    "Part of the name of the GPU to use, where there are several. `dawnwood doctor` lists them. A browser offers only one.",
+    when("backend", "auto", "gpu"),
+  ),
   gpuMemoryLimit: optional(
     integer(1),
-    "The most bytes to hold on the GPU. A larger table is streamed through in pages.",
+    "The most bytes to hold on the GPU. A larger table is streamed through in pages, as it is if the device runs out of memory.",
     when("backend", "auto", "gpu"),
   ),
   ...threadOptions,

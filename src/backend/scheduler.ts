@@ -1,14 +1,17 @@
 // Runs a job's steps on the CPU or a GPU. Every backend gives the same results, so `auto` can time both on the job
 // itself and change between steps, and falls back to the CPU if the GPU fails.
 
-import { DawnwoodError, messageOf } from "../base/errors.js";
+import { DawnwoodError, messageOf, refuse } from "../base/errors.js";
+import { notice } from "../base/notices.js";
+import { sum } from "../base/numeric/math.js";
+import { asOption, words } from "../base/wording.js";
 import { Pool } from "../wasm/pool.js";
 import type { GpuAccess, GpuContext } from "./gpu/device/context.js";
 import { type DeviceLease, describeAdapter, isSoftware, leaseDevice, whyNoGraphics } from "./gpu/device/device.js";
-import { Deadline, gpuFailed, SLOWER } from "./gpu/device/failure.js";
+import { Deadline, gpuFailed, isOutOfMemory, isWrongResult, SLOWER } from "./gpu/device/failure.js";
 import { loadGpu } from "./load-gpu.js";
 import { Race } from "./race.js";
-import { emptyRun, type Run, type RunSettings, StageClock } from "./run.js";
+import { addNotices, emptyRun, type Run, type RunSettings, StageClock } from "./run.js";
 
 const TOO_SMALL = "the job is too small to gain from a GPU";
 const UNTRIED = "the job ended before a GPU was tried";
@@ -16,6 +19,17 @@ const UNTRIED = "the job ended before a GPU was tried";
 const SMALL_JOB = 2e8;
 /** How long the CPU stands idle for a device to open. After that it carries on meanwhile. */
 const OPENING_MILLISECONDS = 100;
+
+/** How often a job is tried again with half the device memory, and the least that is worth trying. */
+const MEMORY_RETRIES = 8;
+const LEAST_MEMORY = 2 ** 16;
+
+export interface JobTraits {
+  /** Whether the caller is given the job's `Run`. Otherwise the console is the only place for a warning. */
+  readonly reportsRun: boolean;
+  /** Why `auto` should not look for a GPU. */
+  readonly slowerOnGpu?: string;
+}
 
 /** `cpu` is final. `opening` and `timing` run on the CPU too. */
 type State = "cpu" | "timing" | "opening" | "gpu";
@@ -35,18 +49,26 @@ export class Scheduler {
   private lease?: DeviceLease;
   private opening?: Promise<void>;
   private opened = false;
+  private memoryLimit: number;
   private readonly contexts: GpuContext[] = [];
 
   private constructor(
     readonly pool: Pool,
     private readonly settings: RunSettings,
     cost: number,
+    private readonly traits: JobTraits,
   ) {
-    const { backend, device } = settings;
+    const { backend, device, adapter } = settings;
+    refuse(
+      device !== undefined && adapter !== undefined,
+      words`The option ${asOption("adapter")}`,
+      'your own "device"',
+    );
+    this.memoryLimit = settings.gpuMemoryLimit ?? Infinity;
     if (backend !== "auto") return;
     const small = cost < SMALL_JOB;
     const software = device && isSoftware(device.adapterInfo) ? "the given device is a software one" : undefined;
-    const obstacle = device ? software : small ? TOO_SMALL : whyNoGraphics();
+    const obstacle = device ? software : small ? TOO_SMALL : (traits.slowerOnGpu ?? whyNoGraphics());
     this.run.fallbackReason = obstacle ?? UNTRIED;
     if (obstacle) return;
     this.race = new Race(device !== undefined);
@@ -54,10 +76,15 @@ export class Scheduler {
   }
 
   /** Runs a job with a pool. `cost` is its work on one CPU thread, in rough nanoseconds. */
-  static run<T>(settings: RunSettings, cost: number, job: (scheduler: Scheduler) => Promise<T>): Promise<T> {
+  static run<T>(
+    settings: RunSettings,
+    cost: number,
+    job: (scheduler: Scheduler) => Promise<T>,
+    traits: JobTraits = { reportsRun: true },
+  ): Promise<T> {
     const start = performance.now();
     return Pool.borrow({ ...settings, cost }, async (pool) => {
-      const scheduler = new Scheduler(pool, settings, cost);
+      const scheduler = new Scheduler(pool, settings, cost, traits);
       try {
         if (settings.backend === "gpu") await scheduler.requireGpu();
         return await job(scheduler);
@@ -81,8 +108,7 @@ export class Scheduler {
   async step(remaining: number, work: (onGpu: boolean) => Promise<number>): Promise<void> {
     const { race } = this;
     if (!race) {
-      if (this.state === "gpu" && !this.opened) await this.prepare();
-      await work(this.state === "gpu");
+      await (this.state === "gpu" ? this.withinMemory(() => work(true)) : work(false));
       return;
     }
     // A job of one step cannot be timed on both, so it starts on a device that it was given.
@@ -104,23 +130,39 @@ export class Scheduler {
     const start = performance.now();
     this.deadline.at = start + race.allowance;
     try {
-      const units = await work(true);
+      const units = await this.withinMemory(() => work(true));
       const stays = race.afterGpu(performance.now() - start, units);
       if (race.cpu !== undefined) this.run.stepTimes = { cpu: race.cpu, gpu: race.gpu };
       if (!stays) this.leaveGpu(SLOWER);
       return true;
     } catch (error) {
       if (!isGpuFailure(error)) throw error;
-      this.leaveGpu(error.message);
+      this.leaveAfter(error);
       return false;
     }
   }
 
+  /** Prepares the device if need be, and does `work` there. If memory runs out, it starts again with half as much. */
+  private async withinMemory<T>(work: () => Promise<T>): Promise<T> {
+    for (let retries = 0; ; retries++) {
+      try {
+        if (!this.opened) await this.prepare();
+        return await work();
+      } catch (error) {
+        const asked = sum(this.contexts.map(({ bytesAsked }) => bytesAsked));
+        this.memoryLimit = Math.floor(Math.min(this.memoryLimit, asked) / 2);
+        if (!isOutOfMemory(error) || retries === MEMORY_RETRIES || this.memoryLimit < LEAST_MEMORY) throw error;
+        this.disposeContexts();
+        this.opened = false;
+      }
+    }
+  }
+
   private findDevice(): Promise<DeviceLease | string> {
-    const { backend, device } = this.settings;
+    const { backend, device, adapter } = this.settings;
     return device
       ? Promise.resolve({ device, info: device.adapterInfo, release() {} })
-      : leaseDevice(backend === "auto");
+      : leaseDevice(backend === "auto", adapter);
   }
 
   private async requireGpu(): Promise<void> {
@@ -132,7 +174,7 @@ export class Scheduler {
   }
 
   private async prepare(): Promise<void> {
-    const { run, deadline, settings, contexts, race } = this;
+    const { run, deadline, memoryLimit, contexts, race } = this;
     const { device } = this.lease as DeviceLease;
     const gpu = await loadGpu().catch((cause: unknown) => {
       throw gpuFailed(`the GPU backend could not be loaded (${messageOf(cause)}).`, cause);
@@ -142,10 +184,14 @@ export class Scheduler {
     const access: GpuAccess = {
       device,
       adapter: describeAdapter(this.lease.info),
-      memoryLimit: settings.gpuMemoryLimit ?? Infinity,
+      memoryLimit,
       deadline,
       run,
-      context: () => contexts[contexts.push(new gpu.GpuContext(access, race !== undefined)) - 1],
+      context: (purpose) => {
+        if (!this.lease) throw gpuFailed("the job has left it.");
+        const own = purpose ? { ...access, deadline: new Deadline() } : access;
+        return contexts[contexts.push(new gpu.GpuContext(own, purpose ?? (race ? "trial" : "job"))) - 1];
+      },
     };
     await this.prepareGpu?.(access);
     this.opened = true;
@@ -157,7 +203,7 @@ export class Scheduler {
     if (typeof found === "string") return this.leaveGpu(found);
     if (this.state !== "opening") return found.release();
     this.lease = found;
-    await this.prepare().catch((error: unknown) => this.leaveGpu((error as Error).message));
+    await this.withinMemory(async () => {}).catch((error: unknown) => this.leaveAfter(error as Error));
   }
 
   /** Opens the device, or sees whether it has opened since. A job too small to be timed waits for its given device. */
@@ -187,9 +233,27 @@ export class Scheduler {
     this.run.fallbackReason = reason;
   }
 
+  /** A wrong result is worth a warning, though the job goes on, since the user's other programs may get them too. */
+  private leaveAfter(error: Error): void {
+    if (this.state !== "cpu" && isWrongResult(error)) {
+      const warning = notice(
+        "GPU_WRONG_RESULT",
+        `${error.message} The CPU did the rest.`,
+        "Update the graphics driver.",
+      );
+      addNotices(this.run, warning);
+      if (!this.traits.reportsRun) console.warn(warning.message);
+    }
+    this.leaveGpu(error.message);
+  }
+
+  private disposeContexts(): void {
+    for (const context of this.contexts.splice(0)) context.dispose();
+  }
+
   private closeGpu(): void {
     this.state = "cpu";
-    for (const context of this.contexts.splice(0)) context.dispose();
+    this.disposeContexts();
     this.lease?.release();
     this.lease = undefined;
   }

@@ -43,6 +43,7 @@ export type NoticeCode =
   | "SEARCH_NARROWED"
   | "UNKNOWN_CLASS"
   | "WORKER_LOST"
+  | "GPU_WRONG_RESULT"
   // Scores
   | "BELOW_BASELINE"
   | "CLASS_MISSED"

@@ -14,7 +14,15 @@ export function uniform(key: number, value: number): number {
 }
 
 /** Keeps apart the draws made for different ends from one key. Children of a node take the values from 0 up. */
-export const Purpose = { Rows: -2, Features: -3, TreeFeatures: -4, Canaries: -5, Sample: -6, Permutation: -7 } as const;
+export const Purpose = {
+  Rows: -2,
+  Features: -3,
+  TreeFeatures: -4,
+  Canaries: -5,
+  Sample: -6,
+  Permutation: -7,
+  Audit: -8,
+} as const;
 
 /** Fixes places `from` to `to` of a random permutation of `items`, in place. Later calls can carry on from `to`. */
 export function shuffle<T extends { length: number; [index: number]: number }>(

@@ -71,10 +71,12 @@ export function mostBins({ features }: RowLayout): number {
 }
 
 /** A cell is one byte unless some feature has over 256 bins. */
-export function layoutOf(features: readonly FeatureBins[]): RowLayout {
+export function layoutOf(
+  features: readonly FeatureBins[],
+  cellShift: number = features.some(({ edges }) => edges.length > 255) ? 1 : 0,
+): RowLayout {
   const firstBins = new Int32Array(features.length + 1);
   for (const [i, { edges }] of features.entries()) firstBins[i + 1] = firstBins[i] + edges.length + 1;
-  const cellShift = features.some(({ edges }) => edges.length > 255) ? 1 : 0;
   const panelCount = Math.ceil((features.length << cellShift) / PANEL_BYTES);
   const perPanel = Math.ceil(features.length / panelCount / (4 >> cellShift)) * (4 >> cellShift);
   return { features, firstBins, cellShift, perPanel, panelCount, panelWidth: perPanel << cellShift };
@@ -120,6 +122,13 @@ export function panelRows(table: BinnedTable, panel: number, start: number, coun
   if (table.sparse) return new Uint8Array(expand(table, panel * table.perPanel, table.perPanel, start, count).buffer);
   const from = panel * table.panelBytes + start * table.panelWidth;
   return table.bytes.subarray(from, from + count * table.panelWidth);
+}
+
+export function binAt(table: BinnedTable, feature: number, row: number): number {
+  const { bytes, cellShift } = table;
+  if (table.sparse) return expand(table, feature, 1, row, 1)[0];
+  const at = table.columnsFrom + feature * table.columnBytes + (row << cellShift);
+  return cellShift ? bytes[at] + 256 * bytes[at + 1] : bytes[at];
 }
 
 /** One feature's bin for each row. */

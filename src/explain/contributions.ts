@@ -3,10 +3,12 @@ import type { GpuExplainer } from "../backend/load-gpu.js";
 import { loadGpu } from "../backend/load-gpu.js";
 import { runOptions, threadOptions } from "../backend/run.js";
 import { Scheduler } from "../backend/scheduler.js";
+import { joinDoubles } from "../base/bytes.js";
 import { DawnwoodError, refuse } from "../base/errors.js";
 import { clamp, range, sigmoid, sum } from "../base/numeric/math.js";
 import type { Resolved } from "../base/options.js";
 import { type Given, oneOf, option, resolveOptions } from "../base/options.js";
+import { uniform } from "../base/random.js";
 import type { Definition } from "../model/definition.js";
 import { ensembleOf } from "../model/definition.js";
 import { featureCells } from "../model/features.js";
@@ -15,7 +17,7 @@ import { roundOptions } from "../model/row-options.js";
 import { offsetOptions } from "../table/roles/offsets.js";
 import { type Input, offsetsOfInput } from "../table/schema/align.js";
 import type { Cells, Matrix } from "../table/storage/cells.js";
-import { sliceRows } from "../table/storage/cells.js";
+import { pickRows, sliceRows } from "../table/storage/cells.js";
 import type { Pool } from "../wasm/pool.js";
 import type { Attribution } from "./attribution.js";
 import { attributeScript, runLength } from "./attribution.js";
@@ -55,6 +57,8 @@ const MOST_CELLS = 2 ** 29;
 /** While backends are being timed, a step takes this share of the rows, but no fewer than so many. */
 const STEP_SHARE = 1 / 32;
 const LEAST_STEP_ROWS = 256;
+const AUDITED_EVERY = 128;
+const AUDITED_ROWS = 8;
 
 async function attributeOnCpu(pool: Pool, job: Job, cells: Cells, values: Float64Array): Promise<void> {
   const { heap } = pool;
@@ -71,6 +75,25 @@ async function attributeOnCpu(pool: Pool, job: Job, cells: Cells, values: Float6
   );
   values.set(heap.doubles(addresses.out, values.length));
   heap.release(mark);
+}
+
+/** The CPU audits the last row, and a few others that their count chooses. */
+async function explainOnGpu(
+  gpu: GpuExplainer,
+  pool: Pool,
+  job: Job,
+  cells: Cells,
+  values: Float64Array,
+): Promise<void> {
+  await gpu.explain(cells, values, pool.pacer);
+  const { rows } = cells;
+  const width = values.length / rows;
+  const audited = new Uint32Array(Math.min(Math.ceil(rows / AUDITED_EVERY), AUDITED_ROWS)).map((_, i) =>
+    i === 0 ? rows - 1 : uniform(rows, i) * rows,
+  );
+  const expected = new Float64Array(audited.length * width);
+  await attributeOnCpu(pool, job, pickRows(cells, audited), expected);
+  gpu.expectClose(joinDoubles(Array.from(audited, (row) => values.subarray(row * width, (row + 1) * width))), expected);
 }
 
 /** Writes what the trees give each row. */
@@ -91,23 +114,28 @@ function attribute(job: Job, cells: Cells, values: Float64Array, given: Settings
       : method === "interactions"
         ? nodeCount(trees) * 100
         : trees.length * 100;
-  return Scheduler.run(settings, cells.rows * work, async (scheduler) => {
-    const { pool } = scheduler;
-    let gpu: GpuExplainer;
-    scheduler.prepareGpu = async (access): Promise<void> => {
-      gpu = await (await loadGpu()).GpuExplainer.open(access, trees, baseMargin.length, cells);
-    };
-    for (let done = 0; done < cells.rows; ) {
-      const most = scheduler.racing ? Math.max(LEAST_STEP_ROWS, Math.ceil(STEP_SHARE * cells.rows)) : cells.rows;
-      const rows = Math.min(most, Math.ceil(CHUNK_CELLS / columns), cells.rows - done);
-      const [part, out] = [sliceRows(cells, done, rows), values.subarray(done * columns, (done + rows) * columns)];
-      await scheduler.step(cells.rows - done, async (onGpu) => {
-        await (onGpu ? gpu.explain(part, out, pool.pacer) : attributeOnCpu(pool, job, part, out));
-        return rows;
-      });
-      done += rows;
-    }
-  });
+  return Scheduler.run(
+    settings,
+    cells.rows * work,
+    async (scheduler) => {
+      const { pool } = scheduler;
+      let gpu: GpuExplainer;
+      scheduler.prepareGpu = async (access): Promise<void> => {
+        gpu = await (await loadGpu()).openExplainer(access, trees, baseMargin.length, cells);
+      };
+      for (let done = 0; done < cells.rows; ) {
+        const most = scheduler.racing ? Math.max(LEAST_STEP_ROWS, Math.ceil(STEP_SHARE * cells.rows)) : cells.rows;
+        const rows = Math.min(most, Math.ceil(CHUNK_CELLS / columns), cells.rows - done);
+        const [part, out] = [sliceRows(cells, done, rows), values.subarray(done * columns, (done + rows) * columns)];
+        await scheduler.step(cells.rows - done, async (onGpu) => {
+          await (onGpu ? explainOnGpu(gpu, pool, job, part, out) : attributeOnCpu(pool, job, part, out));
+          return rows;
+        });
+        done += rows;
+      }
+    },
+    { reportsRun: false },
+  );
 }
 
 /** Puts each row's runs in the order of their totals, as the margins of a list of quantiles are. */

@@ -5,8 +5,8 @@ import { FORMULAS } from "../../objective/families.js";
 import { inputsOf } from "../../objective/formula.js";
 import { TOP_RANKS } from "../../objective/lambdarank.js";
 import type { Loss } from "../../objective/objective.js";
+import type { Pool } from "../../wasm/pool.js";
 import type { RowState, Rows } from "../workload.js";
-import type { CpuWorkspace } from "./workspace.js";
 
 export class CpuGradients {
   /** For each output. */
@@ -16,9 +16,9 @@ export class CpuGradients {
   private readonly room: number;
 
   constructor(
-    private readonly workspace: CpuWorkspace,
+    private readonly workspace: { readonly pool: Pick<Pool, "heap" | "threads" | "run">; readonly job: number },
     private readonly loss: Loss,
-    private readonly rows: Rows,
+    private readonly rows: Pick<Rows, "count" | "state">,
   ) {
     const { heap, threads } = workspace.pool;
     const { margins, targets, weights } = rows.state as RowState;
@@ -42,10 +42,10 @@ export class CpuGradients {
   }
 
   /** `measure` is a job that each task goes on to, for a loss that is not of pairs. */
-  compute(key: number, measure = 0): Promise<void> {
+  compute(key: number, measure = 0, rows: number = this.rows.count): Promise<void> {
     const { pool, job } = this.workspace;
     const { formula, ownColumns, highestDraw = 2 ** 32 - 1 } = this.loss;
-    const { count: rows, state } = this.rows;
+    const { state } = this.rows;
     const tasks = Math.ceil(rows / TASK_ROWS);
     if (formula === "pairs") {
       const margins = (state as RowState).margins[0].byteOffset;

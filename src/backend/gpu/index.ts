@@ -3,6 +3,6 @@
 export { GpuContext } from "./device/context.js";
 export { GpuBackend } from "./grow/backend.js";
 export { place } from "./grow/placement.js";
-export { GpuWorkspace } from "./grow/workspace.js";
-export { GpuEvaluator } from "./predict/evaluate.js";
-export { GpuExplainer } from "./predict/explain.js";
+export { openEvaluator, openExplainer, openWorkspaces } from "./open.js";
+export type { GpuEvaluator } from "./predict/evaluate.js";
+export type { GpuExplainer } from "./predict/explain.js";

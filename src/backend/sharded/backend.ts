@@ -5,12 +5,13 @@ import { SUM_LIMBS } from "../../base/numeric/exact-sum.js";
 import { addInto } from "../../base/numeric/math.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Heap } from "../../wasm/heap.js";
-import type { Magnitudes } from "../../wasm/records.js";
+import type { Magnitudes, Scale } from "../../wasm/records.js";
 import { MAGNITUDES, scaleOf } from "../../wasm/records.js";
 import type { NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../contract.js";
 import { type HistogramStore, type HoldsHistogram, planChildren } from "../histogram-store.js";
 import { BUCKETS, leafCount, PREFIX_WORDS, selectQuantiles } from "../residuals.js";
 import { topRankOf } from "../sampling.js";
+import { addsUp } from "../totals.js";
 import type { Workload } from "../workload.js";
 
 export interface Part {
@@ -35,18 +36,19 @@ export class ShardedBackend implements Shard {
   readonly batchSize: number;
   readonly speculation = 64;
   /** For each tree: its nodes, and what every shard is asked of those that are built. */
-  private readonly trees: { nodes: MergedNode[]; request: SumsRequest }[] = [];
+  private readonly trees: { nodes: MergedNode[]; request: SumsRequest; scale: Scale }[] = [];
   /** For each output, GOSS's cut-off in the round for which it was last found. */
   private readonly cutOffs: { round: number; topRank: number }[] = [];
   private records?: Float32Array;
 
-  /** With `takeTurns` the shards share memory, and so work one after another. */
+  /** With `takeTurns` the shards share memory, and so work one after another. With `unequal`, sums that do not add up are its error. */
   constructor(
     private readonly heap: Heap,
     private readonly store: HistogramStore,
     private readonly workload: Workload,
     private readonly parts: readonly Part[],
     private readonly takeTurns: boolean,
+    private readonly unequal?: () => Error,
   ) {
     this.treesAtOnce = parts.reduce((least, { shard }) => Math.min(least, shard.treesAtOnce), Infinity);
     this.batchSize = parts.reduce((least, { shard }) => Math.min(least, shard.batchSize), store.batchSize);
@@ -126,7 +128,7 @@ export class ShardedBackend implements Shard {
     const starts = (await this.withScales(await this.withCutOffs(given))).map((start) => {
       const request = { full: start.columns, bounded: [], lower: -Infinity, upper: Infinity };
       for (const node of this.trees[start.tree]?.nodes ?? []) this.store.release(node);
-      this.trees[start.tree] = { nodes: [this.newNode(true)], request };
+      this.trees[start.tree] = { nodes: [this.newNode(true)], request, scale: start.scale as Scale };
       return { ...start, request };
     });
     await this.each(async (shard, part) => {
@@ -134,6 +136,14 @@ export class ShardedBackend implements Shard {
         this.merge(shard, starts[index].tree, 0, root);
     });
     return starts.map(({ tree, scale }) => ({ ...answerOf(this.trees[tree].nodes[0]), scale }) as RootAnswer);
+  }
+
+  private check({ tree, requests }: Query, family: readonly MergedNode[]): void {
+    const { unequal, workload } = this;
+    const { request, scale } = this.trees[tree];
+    const isRight = ({ histogram }: MergedNode, child: number): boolean =>
+      !histogram || addsUp(workload, { histogram, columns: request.full.slice(0, 1) }, scale, requests[child]?.totals);
+    if (unequal && !family.every(isRight)) throw unequal();
   }
 
   hasSpeculated(): boolean {
@@ -157,13 +167,14 @@ export class ShardedBackend implements Shard {
           this.merge(shard, queries[index].tree, plans[index].first + child, own);
       }
     });
-    return plans.map(({ parent, family, derived }) => {
+    return plans.map(({ parent, family, derived }, index) => {
       const rest = parent.histogram;
       if (rest && derived >= 0) {
         for (const { histogram = [] } of family) for (let i = 0; i < histogram.length; i++) rest[i] -= histogram[i];
         [family[derived].histogram, parent.histogram] = [rest, undefined];
       }
       this.store.release(parent);
+      this.check(queries[index], family);
       return family.map(answerOf);
     });
   }

@@ -63,13 +63,13 @@ export class Operations {
   }
 
   /** The caller's choices, unless the worker has its own. A shard does not race its backends: "auto" takes a hardware GPU. */
-  private async whereToRun({ backend, threads, gpuMemoryLimit }: RunOptions): Promise<RunSettings> {
+  private async whereToRun({ backend, threads, adapter, gpuMemoryLimit }: RunOptions): Promise<RunSettings> {
     const wanted = process.env.DAWNWOOD_BACKEND ?? backend ?? "auto";
-    const chosen = wanted === "auto" ? ((await hasHardware()) ? "gpu" : "cpu") : wanted;
+    const chosen = wanted === "auto" ? ((await hasHardware(adapter)) ? "gpu" : "cpu") : wanted;
     return resolveOptions(runOptions, {
       backend: chosen,
       threads: threads ?? Math.min(this.threads, 256),
-      gpuMemoryLimit: chosen === "gpu" ? gpuMemoryLimit : undefined,
+      ...(chosen === "gpu" && { adapter, gpuMemoryLimit }),
     });
   }
 

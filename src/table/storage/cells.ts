@@ -45,6 +45,8 @@ export interface Cells {
   /** Whether float32 holds every cell exactly. */
   readonly single: boolean;
   readonly stored?: Stored;
+  /** The cells, if they lie row by row in one array. */
+  readonly rowMajor?: NumericArray;
   get(row: number, column: number): number;
   /** Writes `count` rows from `start` to the front of `out`, row by row. */
   copyRows(start: number, count: number, out: FloatArray): void;
@@ -66,6 +68,7 @@ export function matrixCells({ values, rows, columns }: Matrix): Cells {
     rows,
     columns,
     single: fitsFloat32(values),
+    rowMajor: values.subarray(0, rows * columns),
     get: (row, column) => values[row * columns + column],
     copyRows: (start, count, out) => out.set(values.subarray(start * columns, (start + count) * columns)),
   };
@@ -276,6 +279,7 @@ export function sliceRows(source: Cells, start: number, rows: number): Cells {
     ...source,
     rows,
     stored: storedRows(source, (row) => start + row),
+    rowMajor: source.rowMajor?.subarray(start * source.columns, (start + rows) * source.columns),
     get: (row, column) => source.get(start + row, column),
     copyRows: (from, count, out) => source.copyRows(start + from, count, out),
   };

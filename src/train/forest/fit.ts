@@ -2,6 +2,7 @@
 
 import { Engine } from "../../backend/engine.js";
 import { addNotices } from "../../backend/run.js";
+import type { JobTraits } from "../../backend/scheduler.js";
 import { Scheduler } from "../../backend/scheduler.js";
 import { refuse } from "../../base/errors.js";
 import { quantileOfRows } from "../../base/numeric/quantile.js";
@@ -36,6 +37,8 @@ import { settle, treeRules } from "./rules.js";
 import type { ForestInputs } from "./tree-trainer.js";
 import { forestScript, TreeTrainer, trainingTableOf } from "./tree-trainer.js";
 
+/** The host finishes a forest's many small nodes on one thread, which takes longer than the CPU backend's whole job. */
+const FOREST_TRAITS: JobTraits = { reportsRun: true, slowerOnGpu: "a forest grows faster on the CPU" };
 const LEAST_BACKEND_ROWS = 1024;
 
 /** The greatest value in each bin, for the features whose bins hold several. */
@@ -161,27 +164,32 @@ export async function fitForest(
     options: storedOptions(learner === "forest" ? forestModelOptions : treeModelOptions, settings),
     metadata: { ...settings.metadata },
   });
-  return Scheduler.run(settings, trainingCost(data.rows * rules.featureCount, total, rules), async (scheduler) => {
-    const { pool, run, stages } = scheduler;
-    const forest = await stages.time("binning", () => forestInputs(pool, prepared, settings, rules));
-    if (rules.optimal) addNotices(run, ...checkOptimalSize(forest.table, rules));
-    let completed = 0;
-    const onTree = (index: number, tree: Tree): void => {
-      trees[index] = tree;
-      completed++;
-      settings.onProgress?.({ completed, total, scores: [] });
-    };
-    const grow = (): Promise<void> => stages.time("growth", () => growTrees(scheduler, forest, total, onTree));
-    await keepingProgress(grow, () => Model.fromDefinition(soFar(), run));
-    const needsDoubles = await stages.time("growth", () => fitForestToSingles(trees, data, pool.pacer));
-    addNotices(
-      run,
-      ...unusedRoleNotices(data),
-      ...underfittingNotices(trees, settings, summarizeOutcomes(forest), forest.table.features),
-    );
-    const outOfBag = settings.outOfBag
-      ? await stages.time("validation", () => scoreOutOfBag(pool, data, forest, soFar()))
-      : undefined;
-    return Model.fromDefinition({ ...soFar(), outOfBag, needsDoubles }, run);
-  });
+  return Scheduler.run(
+    settings,
+    trainingCost(data.rows * rules.featureCount, total, rules),
+    async (scheduler) => {
+      const { pool, run, stages } = scheduler;
+      const forest = await stages.time("binning", () => forestInputs(pool, prepared, settings, rules));
+      if (rules.optimal) addNotices(run, ...checkOptimalSize(forest.table, rules));
+      let completed = 0;
+      const onTree = (index: number, tree: Tree): void => {
+        trees[index] = tree;
+        completed++;
+        settings.onProgress?.({ completed, total, scores: [] });
+      };
+      const grow = (): Promise<void> => stages.time("growth", () => growTrees(scheduler, forest, total, onTree));
+      await keepingProgress(grow, () => Model.fromDefinition(soFar(), run));
+      const needsDoubles = await stages.time("growth", () => fitForestToSingles(trees, data, pool.pacer));
+      addNotices(
+        run,
+        ...unusedRoleNotices(data),
+        ...underfittingNotices(trees, settings, summarizeOutcomes(forest), forest.table.features),
+      );
+      const outOfBag = settings.outOfBag
+        ? await stages.time("validation", () => scoreOutOfBag(pool, data, forest, soFar()))
+        : undefined;
+      return Model.fromDefinition({ ...soFar(), outOfBag, needsDoubles }, run);
+    },
+    FOREST_TRAITS,
+  );
 }

@@ -60,15 +60,16 @@ export class CommandQueue {
     this.commands.push(command);
   }
 
-  /** Goes through a plain array, since Dawn crashes on a view of shared memory. */
+  /** Shared memory goes through a plain array, since Dawn crashes on a view of it. */
   private write({ to, offset, data }: Upload): void {
     const bytes = new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
-    const needed = Math.min(bytes.length, UPLOAD_BYTES);
+    const isShared = !(data.buffer instanceof ArrayBuffer);
+    const needed = isShared ? Math.min(bytes.length, UPLOAD_BYTES) : 0;
     if (this.bounce.length < needed) this.bounce = new Uint8Array(needed);
     for (let done = 0; done < bytes.length; done += UPLOAD_BYTES) {
-      const part = bytes.subarray(done, done + UPLOAD_BYTES);
-      this.bounce.set(part);
-      this.device.queue.writeBuffer(to, offset + done, this.bounce, 0, part.length);
+      const part = bytes.subarray(done, done + UPLOAD_BYTES) as Uint8Array<ArrayBuffer>;
+      if (isShared) this.bounce.set(part);
+      this.device.queue.writeBuffer(to, offset + done, isShared ? this.bounce : part, 0, part.length);
     }
     this.transfers.bytesUploaded += bytes.length;
   }

@@ -21,8 +21,8 @@ export interface GpuAccess {
   readonly memoryLimit: number;
   readonly deadline: Deadline;
   readonly run: Run;
-  /** A context that is disposed when the job ends or leaves the GPU. */
-  context(): GpuContext;
+  /** A context that is disposed when the job ends or leaves the GPU. That of a check has no deadline, and is not timed. */
+  context(purpose?: "check"): GpuContext;
 }
 
 /** Work cannot be called back, so a device that may be slow gets little at first, and then so many times more. */
@@ -58,14 +58,16 @@ export class GpuContext implements Allocator {
   /** The shortest wait for a submission so far, which is mostly latency. */
   private leastWait = Infinity;
   private disposed = false;
+  /** Of all the buffers that it has tried to make. */
+  bytesAsked = 0;
 
   constructor(
     readonly access: GpuAccess,
-    onTrial: boolean,
+    private readonly purpose: "job" | "trial" | "check",
   ) {
     const { device, memoryLimit, run } = access;
     this.errorScope = new ErrorScope(device);
-    this.budget = onTrial ? FIRST_BUDGET : SUBMISSION_STEPS;
+    this.budget = purpose === "trial" ? FIRST_BUDGET : SUBMISSION_STEPS;
     const launches = this.create("launches", launchBytes(memoryLimit), Usage.Uniform | Usage.CopyTarget);
     this.queue = new CommandQueue(device, launches, launchBytes(memoryLimit), run.transfers);
   }
@@ -75,7 +77,8 @@ export class GpuContext implements Allocator {
     if (usage & Usage.Storage && bytes > bindingBytes(device))
       throw gpuFailed(`${bytes} bytes are needed for ${label}, and the device binds at most ${bindingBytes(device)}.`);
     const size = Math.max(LEAST_BUFFER_BYTES, Math.ceil(bytes / 4) * 4);
-    const buffer = this.errorScope.guard(() => device.createBuffer({ label, size, usage }));
+    this.bytesAsked += size;
+    const buffer = this.errorScope.guard(() => device.createBuffer({ label, size, usage }), true);
     this.owned.add(buffer);
     run.transfers.buffers++;
     return buffer;
@@ -125,7 +128,7 @@ export class GpuContext implements Allocator {
   /** Waits for the kernels, and fails if anything so far did. A read will seldom be of more than `readBytes`. */
   async ready(readBytes: number): Promise<void> {
     const { device, run } = this.access;
-    const stopwatch = await Stopwatch.open(device, this, run.timings);
+    const stopwatch = this.purpose === "check" ? undefined : await Stopwatch.open(device, this, run.timings);
     if (this.disposed) stopwatch?.close();
     else this.queue.stopwatch = stopwatch;
     this.stagingBytes = readBytes + (stopwatch ? STOPWATCH_BYTES : 0);
@@ -173,12 +176,20 @@ export class GpuContext implements Allocator {
     return steps;
   }
 
+  /** Firefox looks for finished work only every 100 ms, or at a submission. So there an empty one is sent meanwhile. */
+  private wait(start: () => Promise<unknown>): Promise<void> {
+    const done = this.errorScope.settle(this.errorScope.guard(start));
+    if (!globalThis.navigator?.userAgent?.includes("Firefox")) return done;
+    const timer = setInterval(() => quietly(() => this.access.device.queue.submit([])), 1);
+    return done.finally(() => clearInterval(timer));
+  }
+
   /** Waits for a submission that used its full budget, and gives up if a larger one would pass the deadline. */
   private async meter(): Promise<void> {
     const { device, deadline, run } = this.access;
     const start = performance.now();
     run.transfers.roundTrips++;
-    await deadline.watch(this.errorScope.settle(this.errorScope.guard(() => device.queue.onSubmittedWorkDone())));
+    await deadline.watch(this.wait(() => device.queue.onSubmittedWorkDone()));
     const wait = performance.now() - start;
     this.leastWait = Math.min(this.leastWait, wait);
     this.budget = Math.min(BUDGET_GROWTH * this.budget, SUBMISSION_STEPS);
@@ -213,7 +224,7 @@ export class GpuContext implements Allocator {
     const total = Math.max(8, end + (times?.bytes ?? 0));
     run.transfers.roundTrips++;
     run.transfers.bytesDownloaded += total;
-    const mapping = this.errorScope.settle(this.errorScope.guard(() => handle.mapAsync(Usage.MapRead, 0, total)));
+    const mapping = this.wait(() => handle.mapAsync(Usage.MapRead, 0, total));
     const done = deadline.watch(mapping).then(() => {
       try {
         const bytes = this.errorScope.guard(() => handle.getMappedRange(0, total));
@@ -238,6 +249,7 @@ export class GpuContext implements Allocator {
   }
 
   dispose(): void {
+    if (this.disposed) return;
     this.disposed = true;
     if (this.errorScope.failed) forgetPipelines(this.access.device);
     this.queue.stopwatch?.close();

@@ -1,6 +1,7 @@
 // WebGPU in Node, from the optional `webgpu` package.
 
 import { messageOf } from "../../../base/errors.js";
+import { show } from "../../../base/wording.js";
 
 /** Not a literal, so that bundlers leave the package alone. */
 const PACKAGE = "webgpu";
@@ -9,16 +10,45 @@ const NOT_INSTALLED = `the optional "${PACKAGE}" package could not be loaded`;
 /** Has the shader itself clear workgroup memory. SwiftShader's own way to do it takes 16 times as long. */
 export const DAWN_FLAGS = ["disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension"];
 
-/** Dawn's entry point, or the reason there is none. */
-export async function loadDawn(): Promise<GPU | string> {
+interface Dawn {
+  create(flags: string[]): GPU;
+}
+
+async function importDawn(): Promise<Dawn | string> {
   try {
-    const dawn = (await import(/* @vite-ignore */ /* webpackIgnore: true */ PACKAGE)) as {
-      create(flags: string[]): GPU;
-    };
-    return dawn.create(DAWN_FLAGS);
+    return (await import(/* @vite-ignore */ /* webpackIgnore: true */ PACKAGE)) as Dawn;
   } catch (error) {
     return `${NOT_INSTALLED} (${messageOf(error).split("\n")[0]})`;
   }
+}
+
+/** The names of Dawn's adapters. It lists them only in the error for a name that none has. */
+export async function dawnAdapters(): Promise<string[]> {
+  const dawn = await importDawn();
+  try {
+    if (typeof dawn !== "string") await dawn.create(["adapter=?"]).requestAdapter();
+    return [];
+  } catch (error) {
+    return [...new Set(Array.from(messageOf(error).matchAll(/name: '(.*)'/g), ([, name]) => name))];
+  }
+}
+
+export function isNamed(name: string, wanted: string): boolean {
+  return name.toLowerCase().includes(wanted.toLowerCase());
+}
+
+export function noSuchAdapter(wanted: string, names: readonly string[]): string {
+  return `no adapter has ${show(wanted)} in its name (found: ${names.map(show).join(", ") || "none"})`;
+}
+
+/** Dawn's entry point, for the first adapter that has `wanted` in its name, or the reason there is none. */
+export async function loadDawn(wanted?: string): Promise<GPU | string> {
+  const dawn = await importDawn();
+  if (typeof dawn === "string") return dawn;
+  if (wanted === undefined) return dawn.create(DAWN_FLAGS);
+  const names = await dawnAdapters();
+  const name = names.find((own) => isNamed(own, wanted));
+  return name === undefined ? noSuchAdapter(wanted, names) : dawn.create([...DAWN_FLAGS, `adapter=${name}`]);
 }
 
 const PROBE = `import(process.env.DAWNWOOD_PROBE).then(async ({ create }) => {

@@ -2,7 +2,7 @@
 
 import { messageOf } from "../../../base/errors.js";
 import { node } from "../../../base/platform.js";
-import { loadDawn, mayHaveHardware, probeDawn } from "./dawn.js";
+import { dawnAdapters, isNamed, loadDawn, mayHaveHardware, noSuchAdapter, probeDawn } from "./dawn.js";
 import { quietly } from "./failure.js";
 
 export interface DeviceLease {
@@ -22,7 +22,14 @@ const IDLE_MILLISECONDS = 3000;
 const NO_WEBGPU = "this browser does not offer WebGPU here";
 const SOFTWARE = "the only WebGPU adapter is a software one";
 
-let shared: { opening: Promise<Opened | string>; users: number; timer?: ReturnType<typeof setTimeout> } | undefined;
+interface Shared {
+  readonly opening: Promise<Opened | string>;
+  users: number;
+  timer?: ReturnType<typeof setTimeout>;
+}
+
+/** By the name that was asked for, if any. */
+const shared = new Map<string | undefined, Shared>();
 let probed: ReturnType<typeof probeDawn> | undefined;
 
 /** Deno gives a vendor's and a device's numbers in place of their names. */
@@ -37,12 +44,15 @@ export function isSoftware(info: GPUAdapterInfo | undefined): boolean {
   return info?.isFallbackAdapter === true || /swiftshader|llvmpipe|lavapipe|software|basic render|warp/i.test(names);
 }
 
-async function open(): Promise<Opened | string> {
-  const gpu = globalThis.navigator?.gpu ?? (node ? await loadDawn() : NO_WEBGPU);
+async function open(wanted: string | undefined): Promise<Opened | string> {
+  const own = globalThis.navigator?.gpu;
+  const gpu = own ?? (node ? await loadDawn(wanted) : NO_WEBGPU);
   if (typeof gpu === "string") return gpu;
   try {
     const adapter = await gpu.requestAdapter({ powerPreference: "high-performance" });
     if (!adapter) return "no WebGPU adapter was found";
+    const name = `${describeAdapter(adapter.info)} ${adapter.info?.description ?? ""}`.trim();
+    if (own && wanted !== undefined && !isNamed(name, wanted)) return noSuchAdapter(wanted, [name]);
     const { maxBufferSize, maxStorageBufferBindingSize, maxComputeWorkgroupStorageSize } = adapter.limits;
     const device = await adapter.requestDevice({
       requiredLimits: { maxBufferSize, maxStorageBufferBindingSize, maxComputeWorkgroupStorageSize },
@@ -69,14 +79,19 @@ export async function whyNoAdapter(hardwareOnly: boolean): Promise<string | unde
   return typeof info === "string" ? info : info && hardwareOnly && isSoftware(info) ? SOFTWARE : undefined;
 }
 
-/** A device, or the reason there is none. */
-export async function leaseDevice(hardwareOnly: boolean): Promise<DeviceLease | string> {
+/** The names that the option `adapter` can choose among, in a runtime that has no WebGPU of its own. */
+export async function adapterNames(): Promise<string[]> {
+  return node && !globalThis.navigator?.gpu ? dawnAdapters() : [];
+}
+
+/** A device, or the reason there is none. `wanted` is part of its adapter's name. */
+export async function leaseDevice(hardwareOnly: boolean, wanted?: string): Promise<DeviceLease | string> {
   const obstacle = hardwareOnly ? (whyNoGraphics() ?? (await whyNoAdapter(true))) : undefined;
   if (obstacle) return obstacle;
-  shared ??= { opening: open(), users: 0 };
-  const entry = shared;
+  const entry = shared.get(wanted) ?? { opening: open(wanted), users: 0 };
+  shared.set(wanted, entry);
   const forget = (): void => {
-    if (shared === entry) shared = undefined;
+    if (shared.get(wanted) === entry) shared.delete(wanted);
   };
   clearTimeout(entry.timer);
   const first = entry.users++ === 0 && entry.timer === undefined;

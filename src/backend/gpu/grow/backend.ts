@@ -8,13 +8,15 @@ import type { Route } from "../../../wasm/route.js";
 import type { NodeAnswer, Query, RootAnswer, Shard, SumsRequest, TreeStart } from "../../contract.js";
 import { sameChoices } from "../../contract.js";
 import type { HistogramStore } from "../../histogram-store.js";
+import { weighsAsMeasured } from "../../totals.js";
 import type { Rows } from "../../workload.js";
+import { TrainingAudit } from "../check/audit.js";
 import type { Download } from "../device/context.js";
 import { wrongResult } from "../device/failure.js";
 import { AnswerReader } from "./answers.js";
 import { isGuess, requestForAll } from "./choices.js";
 import { DeviceNode, forEachBelow } from "./nodes.js";
-import { readMagnitudes, readRanks } from "./records.js";
+import { readMagnitudes, readRanks, readScale } from "./records.js";
 import type { GpuResiduals } from "./residuals.js";
 import { SCALE_BYTES } from "./shape.js";
 import { NO_SPECULATION, SpeculationPlanner } from "./speculation.js";
@@ -45,6 +47,9 @@ export class GpuBackend implements Shard {
   private readonly trees: GrowingTree[] = [];
   private readonly planner: SpeculationPlanner;
   private readonly reader: AnswerReader;
+  private readonly audit: TrainingAudit;
+  /** The last round in which trees were added. */
+  private addedIn?: number;
   /** The output of the tree that `findLeaves` was last given. */
   private refitted = 0;
   /** The round of the gradients, and the outputs whose records have since been uploaded, and sampled. */
@@ -66,6 +71,7 @@ export class GpuBackend implements Shard {
     this.treesAtOnce = workspace.shape.trees;
     this.batchSize = workspace.workload.gain ? workspace.shape.slots : Math.min(workspace.shape.slots, store.batchSize);
     this.planner = new SpeculationPlanner(workspace.workload);
+    this.audit = new TrainingAudit(workspace, heap, rows);
     this.reader = new AnswerReader(workspace.context.access, workspace.workload, store);
   }
 
@@ -82,7 +88,7 @@ export class GpuBackend implements Shard {
         this.round = round;
         this.uploaded.clear();
         this.sampled.clear();
-        workspace.records.computeGradients(rows, sampleKey);
+        workspace.gradients?.compute(rows.count, sampleKey);
       }
       if (!records || this.uploaded.has(output)) continue;
       const { from, offset } = workspace.records.recordsOf(rows, output);
@@ -160,19 +166,38 @@ export class GpuBackend implements Shard {
     const unscaled = starts.filter(({ scale }) => !scale);
     const measures = this.launchMeasures(unscaled);
     const scales = workspace.records.quantize(rows, starts);
-    return this.endTrip(trip, [...others, scales, ...measures], (bytes, offsets) => {
+    const audited = this.audit.ofStarts(starts);
+    const downloads = [...others, scales, ...measures, ...audited.downloads];
+    const used = await this.endTrip(trip, downloads, (bytes, offsets) => {
       use?.(bytes, offsets);
-      const shifts = new Int32Array(bytes, offsets[others.length], scales.bytes / 4);
-      return starts.map((start, index) => {
+      audited.check(bytes, offsets.slice(others.length + 1 + measures.length));
+      return starts.map((start) => {
         const measured = offsets[others.length + 1 + unscaled.indexOf(start)];
-        const scale = start.scale ?? scaleOf(readMagnitudes(bytes, measured), workspace.workload.channels);
-        const at = (start.tree * SCALE_BYTES) / 4;
-        if (shifts[at] !== scale.valueShift || shifts[at + 1] !== scale.weightShift)
-          throw wrongResult(workspace.context.access, "scale", "it scaled the gradients otherwise than the host would");
-        this.trees[start.tree].scale = scale;
-        return { ...this.answerOf(tasks[index].node, start.request), scale };
+        this.trees[start.tree].scale =
+          start.scale ?? scaleOf(readMagnitudes(bytes, measured), workspace.workload.channels);
+        return readScale(bytes, offsets[others.length] + start.tree * SCALE_BYTES);
       });
     });
+    await this.audit.checkRecords(starts, used, this.addedIn !== this.round);
+    return starts.map((start, index) => this.rootAnswer(start, used[index]));
+  }
+
+  /** `used` is the shifts that the device rounded the records at. */
+  private rootAnswer(start: TreeStart, used: Pick<Scale, "valueShift" | "weightShift">): RootAnswer {
+    const { context, workload } = this.workspace;
+    const { root } = this.trees[start.tree];
+    const scale = this.trees[start.tree].scale as Scale;
+    if (used.valueShift !== scale.valueShift || used.weightShift !== scale.weightShift)
+      throw wrongResult(context.access, "scale", "it scaled the gradients otherwise than the host would");
+    const answer = this.answerOf(root, start.request);
+    // A given scale may be of more rows than these.
+    const isMeasured = !start.scale && root.histogram;
+    if (
+      isMeasured &&
+      !weighsAsMeasured(workload, root.histogram as Float64Array, start.request.full[0], scale, root.size)
+    )
+      throw wrongResult(context.access, ["quantize", "histogram"], "a root does not have the weight of its rows");
+    return { ...answer, scale };
   }
 
   async startTrees(starts: readonly TreeStart[]): Promise<RootAnswer[]> {
@@ -281,15 +306,20 @@ export class GpuBackend implements Shard {
     await workspace.occupy(rows);
     workspace.margins?.setTrees(trees).walk(rows.count, 1, workspace.shape.rows);
     workspace.validation.addTrees(rows.validation, trees);
+    this.audit.addTrees(trees);
+    this.addedIn = this.round;
   }
 
   async validate(next?: readonly TreeStart[]): Promise<Float64Array[]> {
     const { context, validation } = this.workspace;
     await this.workspace.occupy(this.rows);
-    const downloads = validation.score(this.rows.validation);
+    const scores = validation.score(this.rows.validation);
+    const audited = this.audit.ofValidation();
+    const downloads = [...scores, ...audited.downloads];
     let found: Float64Array[] = [];
     const use = (bytes: ArrayBuffer, offsets: readonly number[]): void => {
-      found = downloads.map((download, i) => validation.read(bytes, offsets[i], download));
+      audited.check(bytes, offsets.slice(scores.length));
+      found = scores.map((download, i) => validation.read(bytes, offsets[i], download));
     };
     if (next) this.begun = { starts: next, roots: await this.begin(next, downloads, use) };
     else await context.read(downloads, use);

@@ -57,7 +57,7 @@ export class GpuGradients {
     private readonly workload: Workload,
     private readonly loss: Loss,
     private readonly shape: Shape,
-    { margins, targets, weights, records }: RowBuffers,
+    { margins, targets, weights, records }: Pick<RowBuffers, "margins" | "targets" | "weights" | "records">,
   ) {
     const ranks = loss.formula === "pairs";
     const writes = ranks ? [records, context.storage("pairs", pairBytes(workload, shape))] : [records];

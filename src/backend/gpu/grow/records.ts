@@ -8,9 +8,8 @@ import type { Rows, Workload } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
 import type { Download, GpuContext } from "../device/context.js";
 import type { Kernel, Pipeline } from "../device/kernel.js";
-import { GpuGradients } from "./gradients.js";
 import { bitsOf } from "./layout.js";
-import { MAGNITUDE_BYTES, type RowBuffers, rankBytes, SCALE_BYTES, type Shape } from "./shape.js";
+import { MAGNITUDE_BYTES, rankBytes, SCALE_BYTES, type Shape } from "./shape.js";
 
 const ROWS_PER_THREAD = 8;
 const TILE_ROWS = 256 * ROWS_PER_THREAD;
@@ -25,11 +24,22 @@ export function readMagnitudes(bytes: ArrayBuffer, offset: number): Magnitudes {
   return magnitudes;
 }
 
+/** What a tree's `Scale` of scale.inc has. */
+export function readScale(
+  bytes: ArrayBuffer,
+  offset: number,
+): Record<"valueShift" | "weightShift" | "topRank", number> {
+  const [valueShift, weightShift, low, high] = new Int32Array(bytes, offset, 4);
+  return { valueShift, weightShift, topRank: rankOf(high, low >>> 16) };
+}
+
 export function readRanks(bytes: ArrayBuffer, offset: number, size: number): Float64Array {
   const words = new Uint32Array(bytes, offset, size / 4);
   return new Float64Array(size / 8).map((_, i) => rankOf(words[2 * i + 1], words[2 * i] >>> 16));
 }
 
+type RowRange = Pick<Rows, "firstRow" | "count">;
+type Start = Pick<TreeStart, "tree" | "output" | "sampleKey" | "topRank" | "scale">;
 type Stage = "rank" | "cutOff" | "measure" | "scale" | "quantize";
 
 export function recordsPipelines({ channels, sampling }: Workload, { boosted }: Shape): Pipeline[] {
@@ -47,7 +57,6 @@ export function recordsPipelines({ channels, sampling }: Workload, { boosted }: 
 }
 
 export class GpuRecords {
-  private readonly gradients?: GpuGradients;
   private readonly kernels: Partial<Record<Stage, Kernel>> = {};
   private readonly ranks: DeviceBuffer;
   private readonly magnitudes: DeviceBuffer;
@@ -57,35 +66,29 @@ export class GpuRecords {
     private readonly context: GpuContext,
     private readonly workload: Workload,
     private readonly shape: Shape,
-    private readonly buffers: RowBuffers & Record<"scales" | "cursors", DeviceBuffer>,
+    private readonly buffers: Record<"records" | "fixed" | "evenList" | "scales" | "cursors", DeviceBuffer>,
   ) {
-    const { loss } = workload;
     const { records, fixed, evenList } = buffers;
     this.ranks = context.storage("ranks", rankBytes(workload, shape));
     this.magnitudes = context.storage("magnitudes", shape.trees * MAGNITUDE_BYTES);
     this.scales = buffers.scales;
-    if (loss) this.gradients = new GpuGradients(context, workload, loss, shape, buffers);
     const writes = [records, this.ranks, this.magnitudes, this.scales, fixed, evenList, buffers.cursors];
     for (const [stage, code] of recordsPipelines(workload, shape))
       this.kernels[stage as Stage] = context.kernel(stage, code, [], writes);
   }
 
   /** Where an output's records lie. */
-  recordsOf({ count }: Rows, output: number): Required<Download> {
+  recordsOf({ count }: RowRange, output: number): Required<Download> {
     const { recordBytes } = this.workload.channels;
     return { from: this.buffers.records, offset: output * this.shape.rows * recordBytes, bytes: count * recordBytes };
   }
 
-  computeGradients({ count }: Rows, key: number): void {
-    this.gradients?.compute(count, key);
-  }
-
-  private ranked({ firstRow, count }: Rows): { first: number; length: number } {
+  private ranked({ firstRow, count }: RowRange): { first: number; length: number } {
     const top = this.workload.sampling?.top;
     return top ? rankedRows(top.step, firstRow + (this.workload.origin ?? 0), count) : { first: 0, length: 0 };
   }
 
-  private launch(stage: Stage, workgroups: number, rows: Rows, start: TreeStart, samples = false, root = 0): void {
+  private launch(stage: Stage, workgroups: number, rows: RowRange, start: Start, samples = false, root = 0): void {
     const { sampling } = this.workload;
     const { first, length } = this.ranked(rows);
     const numbers = recordsLaunch({
@@ -107,14 +110,14 @@ export class GpuRecords {
     this.context.launch(this.kernels[stage] as Kernel, workgroups, 8 * TILE_ROWS, numbers);
   }
 
-  rank(rows: Rows, start: TreeStart): Download {
+  rank(rows: RowRange, start: Start): Download {
     const { length } = this.ranked(rows);
     this.launch("rank", Math.ceil(length / 256), rows, start);
     return { from: this.ranks, offset: 8 * start.tree * length, bytes: 8 * length };
   }
 
   /** Measures each tree's records, after sampling those for which `samples` says so. */
-  measure(rows: Rows, starts: readonly TreeStart[], samples: readonly boolean[]): Download[] {
+  measure(rows: RowRange, starts: readonly Start[], samples: readonly boolean[]): Download[] {
     const { context, magnitudes } = this;
     context.clear(magnitudes, this.shape.trees * MAGNITUDE_BYTES);
     return starts.map((start, i) => {
@@ -131,7 +134,7 @@ export class GpuRecords {
   }
 
   /** Rounds each tree's records, at its given scale or its measured one, and lists the rows of node `i` of a trip. */
-  quantize(rows: Rows, starts: readonly TreeStart[]): Download {
+  quantize(rows: RowRange, starts: readonly Start[]): Download {
     for (const { tree, scale } of starts)
       if (scale)
         this.context.upload(this.scales, tree * SCALE_BYTES, Int32Array.of(scale.valueShift, scale.weightShift));

@@ -8,12 +8,16 @@ import type { Workload } from "../../workload.js";
 import { columnOfOutput } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
 import type { GpuContext } from "../device/context.js";
-import type { Kernel } from "../device/kernel.js";
+import type { Kernel, Pipeline } from "../device/kernel.js";
 import type { Walker } from "../predict/walker.js";
 import { readSums, wordsOf } from "./layout.js";
 import { leavesAtOnce, type RowBuffers, residualBufferSizes, type Shape } from "./shape.js";
 
 const THREADS = 64;
+
+export function residualPipelines(): Pipeline[] {
+  return ["weigh", "extend"].map((name) => [name, residualsShader({})]);
+}
 
 export class GpuResiduals {
   private readonly own: Record<keyof ReturnType<typeof residualBufferSizes>, DeviceBuffer>;
@@ -25,14 +29,14 @@ export class GpuResiduals {
     private readonly context: GpuContext,
     private readonly workload: Workload,
     private readonly shape: Shape,
-    private readonly buffers: RowBuffers,
+    private readonly buffers: Pick<RowBuffers, "records" | "margins" | "targets" | "weights">,
     private readonly walker: Walker,
   ) {
     const { records, margins, targets, weights } = buffers;
     this.own = context.storages(residualBufferSizes(shape));
     const { prefixes, progress, buckets } = this.own;
-    [this.weighing, this.extending] = ["weigh", "extend"].map((name) =>
-      context.kernel(name, residualsShader({}), [records, margins, targets, weights], [prefixes, progress, buckets]),
+    [this.weighing, this.extending] = residualPipelines().map(([name, code]) =>
+      context.kernel(name, code, [records, margins, targets, weights], [prefixes, progress, buckets]),
     );
   }
 

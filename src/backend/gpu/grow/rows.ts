@@ -42,10 +42,17 @@ export function binBytes(layout: RowLayout, rows: number): number {
   return deviceSparse ? 4 * (binsWidth(layout) + thinNumbers(deviceSparse, rows)) : rows * panelWidth * panelCount;
 }
 
-/** The rows as the device takes them. */
-export function packCells(cells: Cells, format: CellFormat): FloatArray {
-  const { rows, columns, stored } = cells;
-  const all = new (format.single ? Float32Array : Float64Array)(cellBytes(format, rows) / (format.single ? 4 : 8));
+/** The rows as the device takes them: their own array if it has that form, or else a copy in what `reserve` gives. */
+export function packCells(
+  cells: Cells,
+  format: CellFormat,
+  reserve = (bytes: number): ArrayBuffer => new ArrayBuffer(bytes),
+): FloatArray {
+  const { rows, columns, stored, rowMajor } = cells;
+  const Floats = format.single ? Float32Array : Float64Array;
+  if (rowMajor instanceof Floats) return rowMajor;
+  const bytes = cellBytes(format, rows);
+  const all = new Floats(reserve(bytes), 0, bytes / Floats.BYTES_PER_ELEMENT);
   if (!format.deviceSparse || !stored) {
     cells.copyRows(0, rows, all);
     return all;

@@ -7,6 +7,7 @@ import { NODE_WORDS } from "../../../generated/shaders.js";
 import { BUCKETS, PREFIX_WORDS } from "../../residuals.js";
 import { histogramBytes, type Workload, widestLevel } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
+import type { RowFormat } from "../predict/walker.js";
 import type { HistogramKernel } from "./groups.js";
 import { STRIP_WORDS } from "./groups.js";
 import { columnBytes, FEATURE_WORDS } from "./layout.js";
@@ -63,6 +64,11 @@ export function leavesAtOnce({ slots }: Shape): number {
 export function modelBytes({ limits }: Workload, { trees, slots }: Shape): number[] {
   const leaves = trees * clamp(limits.mostChildren * widestLevel(limits), 4, Math.max(4 * slots, 128));
   return [32 * leaves + 16 * trees, 16 * leaves];
+}
+
+/** What trees read of the training rows. */
+export function trainingFormat({ layout }: Workload, { cells, rows }: Shape): RowFormat {
+  return cells ?? { layout, room: rows };
 }
 
 type RowBufferName =

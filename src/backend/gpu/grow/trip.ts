@@ -176,6 +176,7 @@ export class Trip {
     words[at + NodeField.size] = size;
     words[at + NodeField.slot] = slot;
     words[at + NodeField.firstChild] = words[at + NodeField.choices] = words[at + NodeField.fullAt] = NONE;
+    words[at + NodeField.table] = NONE;
     return at;
   }
 

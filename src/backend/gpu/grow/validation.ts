@@ -56,6 +56,19 @@ export function lossCode({ name, link }: SummedMetric): string {
   });
 }
 
+/** Sums the losses into the limbs that `kernel` writes. */
+export function launchLoss(
+  context: GpuContext,
+  kernel: Kernel,
+  { level }: SummedMetric,
+  { rows, outputs, weighted }: { rows: number; outputs: number; weighted: boolean },
+): void {
+  const [above, below] = [level, level - 1].map(wordsOf);
+  context.clear(kernel.writes[0], 8 * SUM_LIMBS);
+  const numbers = lossLaunch({ rows, outputs, weighted: Number(weighted), zero: 0, above, below });
+  context.launch(kernel, Math.ceil(rows / THREADS), THREADS * LOSS_STEPS * outputs, numbers);
+}
+
 interface DeviceSet extends Record<keyof ReturnType<typeof validationBufferSizes>, DeviceBuffer> {
   readonly walker: Walker;
   readonly limbs: DeviceBuffer;
@@ -106,10 +119,7 @@ export class GpuValidation {
     return given.map(({ cells: { rows }, weights }, index) => {
       const { margins, limbs, loss } = this.sets[index];
       if (!loss || !metric) return { from: margins, bytes: 8 * rows * outputs };
-      const [above, below] = [metric.level, metric.level - 1].map(wordsOf);
-      context.clear(limbs, 8 * SUM_LIMBS);
-      const numbers = lossLaunch({ rows, outputs, weighted: Number(weights !== undefined), zero: 0, above, below });
-      context.launch(loss, Math.ceil(rows / THREADS), THREADS * LOSS_STEPS * outputs, numbers);
+      launchLoss(context, loss, metric, { rows, outputs, weighted: weights !== undefined });
       return { from: limbs, bytes: 8 * SUM_LIMBS };
     });
   }

@@ -4,10 +4,11 @@ import type { Rows, Workload } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
 import type { GpuAccess, GpuContext } from "../device/context.js";
 import { Walker } from "../predict/walker.js";
+import { GpuGradients } from "./gradients.js";
 import { GpuRecords } from "./records.js";
 import { GpuResiduals } from "./residuals.js";
 import { uploadBins, uploadCells } from "./rows.js";
-import { modelBytes, type RowBuffers, readBytes, rowBufferSizes, type Shape } from "./shape.js";
+import { modelBytes, type RowBuffers, readBytes, rowBufferSizes, type Shape, trainingFormat } from "./shape.js";
 import { TreeKernels } from "./tree-kernels.js";
 import { GpuValidation } from "./validation.js";
 
@@ -15,6 +16,7 @@ export class GpuWorkspace {
   readonly context: GpuContext;
   readonly buffers: RowBuffers;
   readonly trees: TreeKernels;
+  readonly gradients?: GpuGradients;
   readonly records: GpuRecords;
   readonly margins?: Walker;
   readonly residuals?: GpuResiduals;
@@ -31,13 +33,20 @@ export class GpuWorkspace {
     const context = access.context();
     const buffers = context.storages(rowBufferSizes(workload, shape));
     const walker = (totals: DeviceBuffer): Walker => {
-      const format = shape.cells ?? { layout: workload.layout, room: shape.rows };
       const cells = shape.cells ? buffers.cells : buffers.bins;
-      return new Walker(context, format, shape.cells !== undefined, modelBytes(workload, shape), cells, totals);
+      return new Walker(
+        context,
+        trainingFormat(workload, shape),
+        shape.cells !== undefined,
+        modelBytes(workload, shape),
+        cells,
+        totals,
+      );
     };
     this.context = context;
     this.buffers = buffers;
     this.trees = new TreeKernels(context, workload, shape, buffers);
+    this.gradients = workload.loss && new GpuGradients(context, workload, workload.loss, shape, buffers);
     this.records = new GpuRecords(context, workload, shape, {
       ...buffers,
       scales: this.trees.scales,

@@ -11,12 +11,12 @@ import type { Tree } from "../../../tree/tree.js";
 import { NodeKind } from "../../../tree/tree.js";
 import { depthOf, expectedValues } from "../../../tree/walk.js";
 import type { DeviceBuffer } from "../device/buffer.js";
-import type { GpuAccess } from "../device/context.js";
 import { bindingBytes, contextBytes, type GpuContext } from "../device/context.js";
-import type { Kernel } from "../device/kernel.js";
+import { wrongResult } from "../device/failure.js";
+import type { Kernel, Pipeline } from "../device/kernel.js";
 import { bitsOf } from "../grow/layout.js";
 import type { CellFormat } from "../grow/rows.js";
-import { cellBytes, formatOf, packCells } from "../grow/rows.js";
+import { cellBytes, packCells } from "../grow/rows.js";
 import { packTrees } from "./walker.js";
 
 const THREADS = 64;
@@ -26,6 +26,8 @@ const CHUNK_BYTES = 2 ** 24;
 const MOST_ROWS = 65536;
 const MOST_PATHS = 2 ** 17;
 const UNIT = 2 ** -29;
+/** For each tree, as a share of the largest leaf. */
+const TOLERANCE = 2e-5;
 
 interface Batch {
   readonly words: Uint32Array;
@@ -39,9 +41,22 @@ function ruleWords(mostPoints: number): number[] {
   );
 }
 
+/** How many points integrate the longest path exactly. */
+export function pointsFor(trees: readonly Tree[], features: number): number {
+  return Math.ceil(
+    Math.min(
+      trees.reduce((most, tree) => Math.max(most, depthOf(tree)), 1),
+      features,
+    ) / 2,
+  );
+}
+
+export function explainPipeline({ single, deviceSparse }: CellFormat, mostPoints: number): Pipeline {
+  const layout = { cellMask: 0, wide: !single, sparse: deviceSparse !== undefined, oblique: false };
+  return ["explain", shapleyShader({ ...layout, mostPoints, pathsPerThread: PATHS_PER_THREAD })];
+}
+
 export class GpuExplainer {
-  private readonly context: GpuContext;
-  private readonly format: CellFormat;
   private readonly chunkRows: number;
   private readonly batchWords: number;
   private readonly rules: readonly number[];
@@ -55,13 +70,16 @@ export class GpuExplainer {
   /** The one batch, if one holds every path. */
   private only?: Batch;
 
-  private constructor(
-    access: GpuAccess,
+  /** The trees have no oblique split. `cells` shows what the rows will be like. */
+  constructor(
+    private readonly context: GpuContext,
     private readonly trees: readonly Tree[],
     private readonly outputs: number,
     cells: Cells,
+    private readonly format: CellFormat,
+    mostPoints: number,
   ) {
-    this.format = formatOf(cells);
+    const { access } = context;
     const model = packTrees(trees, this.format);
     const room = access.memoryLimit - contextBytes(access) - sum(model.map(({ byteLength }) => byteLength));
     const mostBytes = Math.min(CHUNK_BYTES, bindingBytes(access.device), room / 6);
@@ -73,7 +91,6 @@ export class GpuExplainer {
     );
     this.batchWords = mostBytes / 4;
     this.depth = trees.reduce((most, tree) => Math.max(most, depthOf(tree)), 1);
-    const mostPoints = Math.ceil(Math.min(this.depth, cells.columns) / 2);
     this.rules = ruleWords(mostPoints);
     this.means = trees.map((tree) => expectedValues(tree).slice(0, tree.width));
     [this.scales, this.biases] = [new Float64Array(outputs), new Float64Array(outputs)];
@@ -86,35 +103,34 @@ export class GpuExplainer {
           this.scales[own] = Math.max(this.scales[own], Math.abs(value[at] - mean[at % width]));
       }
     }
-    const context = access.context();
     const packed = model.map((words) => context.storage("the model", words.byteLength));
     for (const [i, buffer] of packed.entries()) context.upload(buffer, 0, model[i]);
-    this.context = context;
     this.buffers = {
       cells: context.storage("rows", cellBytes(this.format, this.chunkRows)),
       paths: context.scratch("paths", 4 * this.rules.length),
       totals: context.storage("totals", this.chunkRows * 8 * outputs * cells.columns),
     };
-    const layout = {
-      cellMask: 0,
-      wide: !this.format.single,
-      sparse: this.format.deviceSparse !== undefined,
-      oblique: false,
-    };
-    const code = shapleyShader({ ...layout, mostPoints, pathsPerThread: PATHS_PER_THREAD });
-    this.kernel = context.kernel(
-      "explain",
-      code,
-      [...packed, this.buffers.cells, this.buffers.paths],
-      [this.buffers.totals],
-    );
+    const reads = [...packed, this.buffers.cells, this.buffers.paths];
+    this.kernel = context.kernel(...explainPipeline(this.format, mostPoints), reads, [this.buffers.totals]);
   }
 
-  /** The trees have no oblique split. `cells` shows what the rows will be like. */
-  static async open(access: GpuAccess, trees: readonly Tree[], outputs: number, cells: Cells): Promise<GpuExplainer> {
-    const explainer = new GpuExplainer(access, trees, outputs, cells);
-    await explainer.context.ready(explainer.chunkRows * 8 * outputs * cells.columns);
-    return explainer;
+  async ready(): Promise<this> {
+    await this.context.ready(this.buffers.totals.bytes);
+    return this;
+  }
+
+  /** Fails unless some of what `explain` wrote is within the accuracy of float32 of the CPU's values. */
+  expectClose(found: Float64Array, expected: Float64Array): void {
+    const run = this.format.columns + 1;
+    for (const [at, value] of expected.entries()) {
+      const tolerance = TOLERANCE * (this.trees.length + 4) * this.scales[Math.floor(at / run) % this.outputs];
+      if (Math.abs(found[at] - value) > tolerance + 1e-9 * Math.abs(value))
+        throw wrongResult(
+          this.context.access,
+          "explain",
+          `it has the contribution ${found[at]}, where the CPU has ${value}`,
+        );
+    }
   }
 
   private *batches(): Generator<Batch> {

@@ -8,7 +8,7 @@ import { depthOf } from "../../../tree/walk.js";
 import { nodeCount, singleKey, writeDoubleKey } from "../../ensemble.js";
 import type { DeviceBuffer } from "../device/buffer.js";
 import type { GpuContext } from "../device/context.js";
-import type { Kernel } from "../device/kernel.js";
+import type { Kernel, Pipeline } from "../device/kernel.js";
 import { cellAddress, cellMask, wordsOf } from "../grow/layout.js";
 import type { CellFormat } from "../grow/rows.js";
 import { binsWidth } from "../grow/rows.js";
@@ -78,6 +78,15 @@ function stagesOf(trees: readonly Tree[]): { firstTree: number; endTree: number;
   return stages;
 }
 
+export function walkPipeline(format: RowFormat, oblique: boolean): Pipeline {
+  const raw = "single" in format;
+  const sparse = (raw ? format : format.layout).deviceSparse !== undefined;
+  return [
+    "walk",
+    walkShader({ cellMask: raw ? 0 : cellMask(format.layout), wide: raw && !format.single, sparse, oblique }),
+  ];
+}
+
 export class Walker {
   private readonly model: readonly DeviceBuffer[];
   private readonly kernel: Kernel;
@@ -92,16 +101,8 @@ export class Walker {
     cells: DeviceBuffer,
     totals: DeviceBuffer,
   ) {
-    const raw = "single" in format;
-    const sparse = (raw ? format : format.layout).deviceSparse !== undefined;
-    const code = walkShader({
-      cellMask: raw ? 0 : cellMask(format.layout),
-      wide: raw && !format.single,
-      sparse,
-      oblique,
-    });
     this.model = modelBytes.map((bytes) => context.scratch("the model", bytes));
-    this.kernel = context.kernel("walk", code, [...this.model, cells], [totals]);
+    this.kernel = context.kernel(...walkPipeline(format, oblique), [...this.model, cells], [totals]);
   }
 
   setTrees(trees: readonly Tree[]): this {
