@@ -10,17 +10,21 @@ Object.assign(process.env, softwareGpuEnvironment());
 /** The folders whose tests import or run dist, by project. All other tests run on the source. */
 const BUILT = { package: ["package", "browser", "cli"], cluster: ["cluster"], runtimes: ["runtimes"] };
 const testsIn = (folders: readonly string[]): string[] => folders.map((folder) => `test/${folder}/**/*.test.ts`);
+const ON_SOURCE = [
+  { name: "library", include: ["test/**/*.test.ts"], exclude: testsIn([...Object.values(BUILT).flat(), "shaders"]) },
+  { name: "shaders", include: testsIn(["shaders"]) },
+];
 
 export default defineConfig({
   server: { watch: { ignored: ["**/src/generated/**", "**/dist/**", "**/bench/.cache/**"] } },
   test: {
     projects: [
-      {
-        extends: true,
+      ...ON_SOURCE.map((test) => ({
+        extends: true as const,
         plugins: [generatedModules()],
         resolve: { alias: [{ find: /^dawnwood(\/\w+)?$/, replacement: `${resolve("src")}$1/index.ts` }] },
-        test: { name: "library", include: ["test/**/*.test.ts"], exclude: testsIn(Object.values(BUILT).flat()) },
-      },
+        test,
+      })),
       ...Object.entries(BUILT).map(([name, folders]) => ({
         extends: true as const,
         test: { name, include: testsIn(folders), server: { deps: { external: [/\/dist\//] } } },

@@ -15,12 +15,13 @@ export function useSoftwareGpu(): void {
 
 let dawn: GPU | undefined;
 
-/** It has WebGPU's default limits, and timestamp queries as the library's own device has. */
-export async function openDevice(): Promise<GPUDevice> {
+/** It has WebGPU's default limits but for `requiredLimits`, and timestamp queries as the library's own device has. */
+export async function openDevice(requiredLimits: Record<string, number> = {}): Promise<GPUDevice> {
   dawn ??= (await import("webgpu")).create(DAWN_FLAGS);
   const adapter = await dawn.requestAdapter();
   if (!adapter) throw new Error("There is no WebGPU adapter.");
   return adapter.requestDevice({
+    requiredLimits,
     requiredFeatures: adapter.features.has("timestamp-query") ? ["timestamp-query"] : [],
   });
 }

@@ -104,3 +104,34 @@ export async function watchedDevice({ limits = {}, posing = false, features = []
   if (isOwn) onTestFinished(() => watched.device.destroy());
   return Object.assign(watched, { limits, posing, counts: noCounts(), faults: {} });
 }
+
+let healthy;
+
+/**
+ * A device that the library has not seen, whose compiler passes the code of the kernel `name` through `spoil`. It poses
+ * as hardware. Its `faults.readBack` may change the bytes of each trip.
+ */
+export async function spoiledDevice(name, spoil = (code) => code) {
+  healthy ??= dawn.requestAdapter().then((adapter) => adapter.requestDevice());
+  const real = await healthy;
+  const spoiled = { count: 0, faults: {} };
+  const own = {
+    adapterInfo: { vendor: "Acme" },
+    createShaderModule({ label, code }) {
+      const changed = label === name ? spoil(code) : code;
+      spoiled.count += changed !== code;
+      return real.createShaderModule({ code: changed });
+    },
+    createBuffer(descriptor) {
+      const buffer = real.createBuffer(spoiled.faults.allocation?.(descriptor) ?? descriptor);
+      spy(buffer, "getMappedRange", (_, call) => {
+        const bytes = call().slice(0);
+        spoiled.faults.readBack?.(bytes);
+        return bytes;
+      });
+      return buffer;
+    },
+  };
+  const memberOf = (key) => own[key] ?? (typeof real[key] === "function" ? real[key].bind(real) : real[key]);
+  return Object.assign(spoiled, { device: new Proxy({}, { get: (_, key) => memberOf(key) }) });
+}

@@ -1,6 +1,7 @@
 // Known-answer tests. Before a job uses a pipeline on a device, a test that runs it must have passed there.
 
 import { clamp } from "../../../base/numeric/math.js";
+import type { DeviceBuffer } from "../device/buffer.js";
 import type { Download, GpuAccess, GpuContext } from "../device/context.js";
 import { bindingBytes } from "../device/context.js";
 import type { Suspects } from "../device/failure.js";
@@ -60,6 +61,11 @@ export function roomFor({ device, memoryLimit }: GpuAccess): number {
 /** As many rows of `rowBytes` bytes as there is room for, up to `wanted`. The count is odd, so it fills no workgroup. */
 export function rowsFor(access: GpuAccess, wanted: number, rowBytes: number): number {
   return clamp(Math.floor(roomFor(access) / 2 / rowBytes), 32, wanted) | 1;
+}
+
+/** A buffer for a kernel to fill. It starts with no zeros, so that a word which is never written shows. */
+export function unwritten(context: GpuContext, label: string, bytes: number): DeviceBuffer {
+  return context.constant(label, new Uint8Array(bytes).fill(0x4b));
 }
 
 /** Fails unless the numbers are the same. Any NaN is as good as another. */

@@ -11,7 +11,7 @@ import type { GpuContext } from "../device/context.js";
 import { GpuGradients, gradientPipelines } from "../grow/gradients.js";
 import type { Shape } from "../grow/shape.js";
 import type { Check } from "./check.js";
-import { expectSame, readAll, rowsFor } from "./check.js";
+import { expectSame, readAll, rowsFor, unwritten } from "./check.js";
 import { pick } from "./fixtures.js";
 
 const OUTPUTS = 3;
@@ -32,7 +32,7 @@ function fillQueries([gains, places, sizes]: readonly Float64Array[]): void {
 function fillRows({ margins, targets, weights }: RowState, { formula }: Loss): void {
   for (const [output, own] of margins.entries())
     own.set(own.map((_, row) => (row % 9 === 0 ? pick(ODD_MARGINS, output, row) : 8 * uniform(output, row) - 4)));
-  weights?.set(weights.map((_, row) => (row % 3 === 0 ? pick([0, 1, 1e-25, 3], 5, row) : 2 * uniform(6, row))));
+  weights?.set(weights.map((_, row) => (row % 7 === 1 ? pick([0, 1, 1e-25, 3], 5, row) : 2 * uniform(6, row))));
   if (formula === "pairs") {
     fillQueries(targets);
     return;
@@ -65,7 +65,7 @@ export function gradientsCheck(job: Workload, jobShape: Shape, jobLoss: Loss): C
         margins: context.constant("margins", joinDoubles(state.margins)),
         targets: context.constant("targets", joinDoubles(state.targets)),
         weights: context.constant("weights", state.weights as Float32Array),
-        records: context.storage("records", 8 * rows * outputs),
+        records: unwritten(context, "records", 8 * rows * outputs),
       };
       const gradients = new GpuGradients(
         context,

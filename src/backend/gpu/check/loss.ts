@@ -26,7 +26,7 @@ export function lossCheck(metric: SummedMetric): Check {
       ofClasses ? Math.floor(uniform(3, row) * Math.max(outputs, 2)) : pick([0, 1, 4 * uniform(4, row)], 3, row),
     );
     // Every loss counts, however small, since the sum is exact.
-    const weights = targets.map((_, row) => pick([0, 1, uniform(5, row)], 6, row));
+    const weights = targets.map((_, row) => (row % 7 === 1 ? 0 : pick([1, uniform(5, row)], 6, row)));
     const limbs = context.storage("losses", 8 * SUM_LIMBS);
     const reads = [margins, targets, weights].map((values) => context.constant("rows", values));
     const kernel = context.kernel("loss", code, reads, [limbs]);

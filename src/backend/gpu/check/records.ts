@@ -13,7 +13,7 @@ import { GpuRecords, readMagnitudes, readScale, recordsPipelines } from "../grow
 import type { Shape } from "../grow/shape.js";
 import { SCALE_BYTES } from "../grow/shape.js";
 import type { Check } from "./check.js";
-import { expectSame, readAll, rowsFor } from "./check.js";
+import { expectSame, readAll, rowsFor, unwritten } from "./check.js";
 import { pick } from "./fixtures.js";
 
 const ROWS = 4500;
@@ -77,7 +77,11 @@ async function run(context: GpuContext, job: Workload, jobShape: Shape): Promise
   const given = [0, 1].map((key) => madeUpRecords(channels, count, key));
   const bytes = { records: 2 * given[0].byteLength, fixed: 4 * given[0].byteLength, evenList: 8 * count };
   const sizes = { ...bytes, scales: 2 * SCALE_BYTES, cursors: 16 };
-  const buffers = context.storages(sizes);
+  const buffers = {
+    ...context.storages({ records: sizes.records, scales: sizes.scales, cursors: sizes.cursors }),
+    fixed: unwritten(context, "fixed", sizes.fixed),
+    evenList: unwritten(context, "list", sizes.evenList),
+  };
   const kernels = new GpuRecords(context, workload, shape, buffers);
   await context.ready(0);
 

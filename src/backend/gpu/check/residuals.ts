@@ -24,8 +24,11 @@ async function run(context: GpuContext, job: Workload, jobShape: Shape): Promise
   const { cells, format, buffer } = uploadWalkedRows(context, trainingFormat(job, jobShape), rows);
   const tree = madeUpTree(1, { features: WALKED_FEATURES, depth: 2, output: 0, width: 1, oblique: false });
   const margins = new Float64Array(rows).map((_, row) => pick([0, 0.5, uniform(1, row)], 2, row));
-  const targets = margins.map((_, row) => pick([0, 0.5, 1, -2, 9 * uniform(3, row) - 6], 4, row));
-  const weights = new Float32Array(rows).map((_, row) => pick([0, 1, 1, 0.375, 2], 5, row));
+  // Many residuals near the quantile differ in one bit of one byte.
+  const nearOne = (row: number): number =>
+    margins[row] - 1 - (row % 3) * 2 ** -pick([4, 12, 20, 28, 36, 44, 51], 6, row);
+  const targets = margins.map((_, row) => pick([0, 0.5, nearOne(row), nearOne(row), 9 * uniform(3, row) - 2], 4, row));
+  const weights = new Float32Array(rows).map((_, row) => (row % 7 === 1 ? 0 : pick([1, 1, 0.375, 2], 5, row)));
   const buffers = {
     records: context.storage("leaves", 8 * rows),
     margins: context.constant("margins", margins),
