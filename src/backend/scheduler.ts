@@ -29,6 +29,8 @@ export interface JobTraits {
   readonly reportsRun: boolean;
   /** Why `auto` should not look for a GPU. */
   readonly slowerOnGpu?: string;
+  /** Whether the backend `gpu` was the library's choice and not the caller's, so that the CPU may take over from it. */
+  readonly mayLeaveGpu?: boolean;
 }
 
 /** `cpu` is final. `opening` and `timing` run on the CPU too. */
@@ -108,7 +110,13 @@ export class Scheduler {
   async step(remaining: number, work: (onGpu: boolean) => Promise<number>): Promise<void> {
     const { race } = this;
     if (!race) {
-      await (this.state === "gpu" ? this.withinMemory(() => work(true)) : work(false));
+      try {
+        if (this.state === "gpu") return void (await this.withinMemory(() => work(true)));
+      } catch (error) {
+        if (!this.traits.mayLeaveGpu || !isGpuFailure(error)) throw error;
+        this.leaveAfter(error);
+      }
+      await work(false);
       return;
     }
     // A job of one step cannot be timed on both, so it starts on a device that it was given.
@@ -189,8 +197,11 @@ export class Scheduler {
       run,
       context: (purpose) => {
         if (!this.lease) throw gpuFailed("the job has left it.");
-        const own = purpose ? { ...access, deadline: new Deadline() } : access;
-        return contexts[contexts.push(new gpu.GpuContext(own, purpose ?? (race ? "trial" : "job"))) - 1];
+        const context = purpose
+          ? new gpu.FencedContext({ ...access, deadline: new Deadline() }, purpose)
+          : new gpu.GpuContext(access, race ? "trial" : "job");
+        contexts.push(context);
+        return context;
       },
     };
     await this.prepareGpu?.(access);

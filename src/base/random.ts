@@ -47,3 +47,8 @@ export function shuffledRange(count: number, key: number): Uint32Array {
     key,
   );
 }
+
+/** `allowed`, with the `count` features that the node of this key tries at its front. shaders/draw.wgsl draws the same. */
+export function drawFeatures(allowed: readonly number[], key: number, count: number): readonly number[] {
+  return count >= allowed.length ? allowed : shuffle(allowed.slice(), hash(key, Purpose.Features), 0, count);
+}

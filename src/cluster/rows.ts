@@ -2,7 +2,9 @@
 
 import type { Backend } from "../backend/contract.js";
 import { backendOver } from "../backend/engine.js";
+import { addNotices } from "../backend/run.js";
 import { refuse } from "../base/errors.js";
+import { distinctNotices } from "../base/notices.js";
 import { allocateTable } from "../binning/table.js";
 import { searchesRows } from "../grow/requests.js";
 import type { Definition } from "../model/definition.js";
@@ -96,6 +98,9 @@ export class ClusterRows implements BoostedRows {
     let backend: Backend;
     const workload = await source.replayed(async () => {
       const opened = await shards.call("open", bins, rules, current());
+      const { run } = source.scheduler;
+      addNotices(run, ...distinctNotices(opened.flatMap(({ notices }) => notices)));
+      for (const [rank, worker] of run.workers?.entries() ?? []) worker.backend = opened[rank].backend;
       const merged = { ...opened[0].workload, layout: training.table };
       const batchSize = Math.min(...opened.map((own) => own.batchSize));
       backend = backendOver(heap, merged, new RemoteShard(shards, batchSize, this.advance));

@@ -1,7 +1,7 @@
 // Finds a node's candidate splits: which features it may try, how each scores, and the best split of any one.
 
 import type { Lead } from "../backend/contract.js";
-import { hash, Purpose, shuffle } from "../base/random.js";
+import { drawFeatures, hash, Purpose, shuffle } from "../base/random.js";
 import { AbsoluteSearch } from "./absolute.js";
 import type { Node, Split } from "./node.js";
 import type { SplitSearch } from "./search.js";
@@ -27,11 +27,6 @@ export function beatsCanaries(
 /** The candidates from best to worst. Ties keep the order in which their features were drawn. */
 export function ranked(candidates: readonly Candidate[]): Candidate[] {
   return candidates.toSorted((a, b) => b.score - a.score);
-}
-
-/** `allowed`, with the `count` features that the node of this key tries at its front. shaders/draw.wgsl draws the same. */
-export function drawFeatures(allowed: readonly number[], key: number, count: number): readonly number[] {
-  return count >= allowed.length ? allowed : shuffle(allowed.slice(), hash(key, Purpose.Features), 0, count);
 }
 
 export class SplitChooser {

@@ -59,6 +59,7 @@ const KERNELS = [
     "binary",
     [
       ["typical += bit", "typical += bit & 254u"],
+      ["max(exponent, 1u) - top", "0u"],
       ["127 - i32(typical)", "126 - i32(typical)"],
     ],
   ],
@@ -136,6 +137,7 @@ const KERNELS = [
       ["best.outside = max(best.outside, own.most);", ""],
     ],
   ],
+  ["bound", "counted", [["side.count >= launch", "side.count > launch"]]],
   [
     "categories",
     "categories",
@@ -155,7 +157,16 @@ const KERNELS = [
       ["= features[column].cell", "= features[0].cell"],
     ],
   ],
-  ["walk", "binary", [["bin >= node.y", "bin > node.y"], ["> 1024u", ">= 1024u"], FIRST_WORKGROUP_ONLY]],
+  [
+    "walk",
+    "binary",
+    [
+      ["bin >= node.y", "bin > node.y"],
+      ["index < launch.endTree", "index <= launch.endTree"],
+      ["> 1024u", ">= 1024u"],
+      FIRST_WORKGROUP_ONLY,
+    ],
+  ],
   [
     "walk",
     "prediction",
@@ -173,6 +184,7 @@ const KERNELS = [
     [
       ["apart.x >= 256u", "apart.x > 256u"],
       ["weight.y + carry", "carry"],
+      ["selection < 2u * leaf + 2u", "selection <= 2u * leaf + 2u"],
     ],
   ],
   [

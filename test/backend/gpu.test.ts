@@ -7,6 +7,8 @@ import { mixedTable } from "../support/models.js";
 
 /** The wrapped device's counts at the end of each tree. */
 async function countByTree(data, options) {
+  // A first job has the device's pipelines checked.
+  await trainBooster(data, { ...options, nEstimators: 1, backend: "gpu", device: (await watchedDevice()).device });
   const { device, counts } = await watchedDevice();
   const after = [];
   const model = await trainBooster(data, {
@@ -41,7 +43,19 @@ describe("counted at the device", () => {
     ["quantile", (rows) => uniformTable(rows, 5, smooth), { objective: "quantile" }, 2],
     ["monotone", (rows) => uniformTable(rows, 5, smooth), { monotoneConstraints: { 0: 1, 2: -1 } }, 1],
     ["seven-class", (rows) => uniformTable(rows, 5, sevenClasses), {}, 1],
-    ["categorical", (rows) => mixedTable(rows, "grade"), {}, 4],
+    ["categorical", (rows) => mixedTable(rows, "grade"), {}, 1],
+    ["drawn by node", (rows) => mixedTable(rows, "grade"), { colsampleByTree: 0.8, colsampleByNode: 0.5 }, 1],
+    [
+      "constrained",
+      (rows) => uniformTable(rows, 5, smooth),
+      {
+        interactionConstraints: [
+          [0, 1],
+          [1, 2],
+        ],
+      },
+      1,
+    ],
   ])("a %s round, with its validation, moves no bytes that grow with the rows", async (_, tableOf, options, trips) => {
     const rounds = [];
     for (const rows of [4000, 24_000]) {
@@ -69,18 +83,32 @@ describe("counted at the device", () => {
     expect(Math.max(after[0].roundTrips, after[1].roundTrips - after[0].roundTrips)).toBeLessThanOrEqual(8);
   });
 
+  const histogramWorkgroups = async (rows, columns, options) => {
+    const { counts } = await countByTree(uniformTable(rows, columns, smooth), { nEstimators: 1, l2: 0, ...options });
+    return counts.dispatches.findLast(({ label }) => label === "histogram").workgroups;
+  };
+
   test.each([
     ["a tall table", 600_000, 2, 1],
     ["a wide table", 4096, 1100, 1],
-    ["a level of many small nodes", 30_000, 28, 10],
-  ])("%s launches a thousand workgroups", async (_, rows, columns, maxDepth) => {
-    const { counts } = await countByTree(uniformTable(rows, columns, smooth), { nEstimators: 1, maxDepth, l2: 0 });
-    expect(counts.dispatches.findLast(({ label }) => label === "histogram").workgroups).toBeGreaterThanOrEqual(1000);
+    ["a level of many small nodes", 30_000, 28, 8],
+  ])(
+    "%s launches enough workgroups to fill a GPU, and few enough to flush seldom",
+    async (_, rows, columns, maxDepth) => {
+      const workgroups = await histogramWorkgroups(rows, columns, { maxDepth });
+      expect([workgroups >= 256, workgroups <= 512]).toEqual([true, true]);
+    },
+  );
+
+  test("only the features that a tree has drawn are summed", async () => {
+    const all = await histogramWorkgroups(500, 400, { maxDepth: 1 });
+    expect(await histogramWorkgroups(500, 400, { maxDepth: 1, colsampleByTree: 0.02 })).toBeLessThanOrEqual(all / 12);
   });
 
   test("prediction uploads the model once, and rows in chunks", async () => {
     const data = uniformTable(40_000, 5, smooth);
     const model = await trainBooster(data, { nEstimators: 5 });
+    await model.predict(data, { backend: "gpu", device: (await watchedDevice()).device });
     const { device, counts } = await watchedDevice();
     expect(await model.predict(data, { backend: "gpu", device, gpuMemoryLimit: 200_000 })).toEqual(
       await model.predict(data),

@@ -43,6 +43,10 @@ export interface Predicting {
   readonly options: Given<typeof labelOptions>;
 }
 
+function wantedBackend({ backend }: Pick<RunOptions, "backend">): string {
+  return process.env.DAWNWOOD_BACKEND ?? backend ?? "auto";
+}
+
 export class Operations {
   private shards = 1;
   private training?: TrainingShard;
@@ -64,7 +68,7 @@ export class Operations {
 
   /** The caller's choices, unless the worker has its own. A shard does not race its backends: "auto" takes a hardware GPU. */
   private async whereToRun({ backend, threads, adapter, gpuMemoryLimit }: RunOptions): Promise<RunSettings> {
-    const wanted = process.env.DAWNWOOD_BACKEND ?? backend ?? "auto";
+    const wanted = wantedBackend({ backend });
     const chosen = wanted === "auto" ? ((await hasHardware(adapter)) ? "gpu" : "cpu") : wanted;
     return resolveOptions(runOptions, {
       backend: chosen,
@@ -106,9 +110,10 @@ export class Operations {
 
   async load(files: Files, settings: BoosterSettings, plan: ReadPlan): Promise<(ShardOutline & { run: Run })[]> {
     const where = await this.whereToRun(settings);
+    const traits = { reportsRun: true, mayLeaveGpu: wantedBackend(settings) === "auto" };
     // The job lasts as long as the process.
     this.scheduler = await new Promise((resolve, reject) =>
-      Scheduler.run(where, Infinity, (scheduler) => new Promise(() => resolve(scheduler))).catch(reject),
+      Scheduler.run(where, Infinity, (scheduler) => new Promise(() => resolve(scheduler)), traits).catch(reject),
     );
     const batches = cachedBatches(files, this.place, settings.memoryLimit ?? memoryAllowance() / 8);
     const [outline, training] = await TrainingShard.load(this.scheduler, settings, batches, plan);

@@ -2,6 +2,7 @@
 // since they take totals over the table.
 
 import type { NodeAnswer, Query, Shard, TreeStart } from "../../backend/contract.js";
+import type { Run } from "../../backend/run.js";
 import type { Scheduler } from "../../backend/scheduler.js";
 import type { Workload } from "../../backend/workload.js";
 import { histogramBytes } from "../../backend/workload.js";
@@ -69,6 +70,9 @@ export interface ShardSample {
 export interface OpenShard {
   readonly workload: Omit<Workload, "layout">;
   readonly batchSize: number;
+  /** Where the shard runs, and why if that is not the GPU that it found. */
+  readonly backend: Run["backend"];
+  readonly notices: readonly Notice[];
 }
 
 /** The sizes of some nodes, and one after another the histograms of those that were asked for. */
@@ -176,7 +180,13 @@ export class TrainingShard {
     });
     const { layout, ...workload } = opened.workload;
     this.length = histogramBytes(layout, workload.channels) / 8;
-    return { workload, batchSize: this.backend.batchSize };
+    const { backend, notices } = this.scheduler.run;
+    return {
+      workload,
+      batchSize: this.backend.batchSize,
+      backend,
+      notices: notices.filter(({ code }) => code === "GPU_WRONG_RESULT"),
+    };
   }
 
   async rareCategories(model: Definition, rounds: number): Promise<Notice[]> {

@@ -3,11 +3,10 @@
 import type { Backend, RootAnswer, TreeStart } from "../../backend/contract.js";
 import { invalidData } from "../../base/errors.js";
 import { range } from "../../base/numeric/math.js";
-import { hash, Purpose, shuffle } from "../../base/random.js";
+import { drawFeatures, hash, Purpose, shuffle } from "../../base/random.js";
 import { toTree } from "../../grow/assemble.js";
 import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
 import { Requests, searchesRows } from "../../grow/requests.js";
-import { drawFeatures } from "../../split/chooser.js";
 import type { Node } from "../../split/node.js";
 import type { TrainingTable } from "../../split/rules.js";
 import { spreadOfRound } from "../../split/thresholds.js";

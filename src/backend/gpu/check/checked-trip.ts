@@ -1,8 +1,8 @@
 // A trip on made-up rows, whose lists, histograms and bounds are all compared with the CPU's.
 
 import { range } from "../../../base/numeric/math.js";
+import { drawFeatures } from "../../../base/random.js";
 import { binCount } from "../../../binning/table.js";
-import { drawFeatures } from "../../../split/chooser.js";
 import { routeOf } from "../../../tree/walk.js";
 import type { Route } from "../../../wasm/route.js";
 import type { SumsRequest } from "../../contract.js";

@@ -82,7 +82,7 @@ export function gainFor({ gain, channels }: Workload, features: number, strict: 
     featuresPerNode: gain.speculative.draws ? features - 3 : features,
   };
   const rules = strict
-    ? { l1: 40 * UNIT, maxDeltaStep: 0.25, minLeafWeight: 300 * UNIT }
+    ? { l1: 40 * UNIT, maxDeltaStep: 0.25, minLeafWeight: 30 * UNIT }
     : { l1: 0, maxDeltaStep: 0, minLeafWeight: 0 };
   const monotone = range(features).map((feature) => (strict && feature === 4 ? -1 : Number(strict && feature === 2)));
   const minSamplesLeaf = channels.channels > 2 ? 5 : 1;

@@ -18,7 +18,7 @@ import { GrowthRows, sumWords } from "./growth-rows.js";
 /** Records are given in fixed-point units, and so are the rules. */
 const SCALE: Scale = { valueShift: 0, weightShift: 0, valueTotal: 0, weightTotal: 0, rowWeight: 0 };
 
-/** Splits a node that has a histogram by its categories, and one that has none at a cut, and sums a third. */
+/** Splits a node that has a histogram by its categories, and one that has none at a cut, and sums two more. */
 function addHostTasks(trip: CheckedTrip): void {
   const { workload, shape, request } = trip;
   const childCount = Math.min(workload.limits.mostChildren, 3);
@@ -35,7 +35,9 @@ function addHostTasks(trip: CheckedTrip): void {
   const atCut = { feature: 4, childCount: 2, cut: 3, missingChild: 0 };
   const limited = { ...request, lower: -0.05, upper: 0.1 };
   trip.add({ route: atCut, requests: [request, limited], scale: SCALE }, 1, 1, most.length, others);
-  trip.add({ requests: [request], scale: SCALE }, 0, 1, 0, all.slice(7));
+  trip.add({ requests: [request], scale: SCALE }, 0, 1, 0, all.slice(17));
+  // So few rows that the best cuts leave just the least that a side may have.
+  trip.add({ requests: [request], scale: SCALE }, 0, 0, 0, all.slice(0, 11));
 }
 
 async function run(context: GpuContext, job: Workload, shape: Shape): Promise<void> {

@@ -21,12 +21,19 @@ const KEY = 77;
 /** Values that tie, that round to even, that are subnormal, and that need both words of a sum. */
 const ODD_VALUES = [0, 0.25, 0.25, -0.25, 1e-41, 3 * 2 ** -26, 2 ** -26, -5000.5, 1e5];
 
-function madeUpRecords({ recordBytes, classes, values }: Channels, rows: number, key: number): Float32Array {
+function madeUpRecords(
+  { recordBytes, classes, values }: Channels,
+  rows: number,
+  key: number,
+  measured: boolean,
+): Float32Array {
   const width = recordBytes / 4;
   return new Float32Array(rows * width).map((_, at) => {
     const [row, word] = [Math.floor(at / width), at % width];
     if (classes && word === 0) return row % values;
     if (row % 11 === 3) return 0;
+    // The first tree's scale is set by its total, and not by a typical row.
+    if (key === 0 && row === 5 && measured) return 1.7e12;
     const value = row % 4 === 0 ? pick(ODD_VALUES, key, at) : 2 * uniform(key, at) - 1;
     // Enough weights share an exponent for the sum of their fractions to carry.
     return word < width - 1 ? value : row % 4 === 0 ? Math.abs(value) : 0.95 + value / 32;
@@ -74,7 +81,7 @@ async function run(context: GpuContext, job: Workload, jobShape: Shape): Promise
   const sampling = { highestDraw: highestDrawAt(0.6), boost: top ? 1 / 0.6 : 1, top };
   const workload = { ...job, outputs: 2, origin: 0, loss: undefined, sampling };
   const shape = { ...jobShape, rows: count, trees: 2 };
-  const given = [0, 1].map((key) => madeUpRecords(channels, count, key));
+  const given = [0, 1].map((key) => madeUpRecords(channels, count, key, boosted));
   const bytes = { records: 2 * given[0].byteLength, fixed: 4 * given[0].byteLength, evenList: 8 * count };
   const sizes = { ...bytes, scales: 2 * SCALE_BYTES, cursors: 16 };
   const buffers = {

@@ -24,10 +24,14 @@ async function run(context: GpuContext, job: Workload, jobShape: Shape): Promise
   const { cells, format, buffer } = uploadWalkedRows(context, trainingFormat(job, jobShape), rows);
   const tree = madeUpTree(1, { features: WALKED_FEATURES, depth: 2, output: 0, width: 1, oblique: false });
   const margins = new Float64Array(rows).map((_, row) => pick([0, 0.5, uniform(1, row)], 2, row));
-  // Many residuals near the quantile differ in one bit of one byte.
-  const nearOne = (row: number): number =>
-    margins[row] - 1 - (row % 3) * 2 ** -pick([4, 12, 20, 28, 36, 44, 51], 6, row);
-  const targets = margins.map((_, row) => pick([0, 0.5, nearOne(row), nearOne(row), 9 * uniform(3, row) - 2], 4, row));
+  const leaves = new Float64Array(rows);
+  const numbered = [numberLeaves(tree, 1)];
+  forEachRow(cells, (values, row) => addLeaves(numbered, values, leaves, row));
+  // In every other leaf the residuals tie, or differ in one bit of one byte. In the rest, each row counts.
+  const nearOne = (row: number): number => 1 + (row % 3) * 2 ** -pick([4, 12, 20, 28, 36, 44, 51], 6, row);
+  const targets = leaves.map((leaf, row) =>
+    leaf % 2 === 0 && row % 3 > 0 ? margins[row] + nearOne(row >> 1) : 9 * uniform(3, row) - (leaf % 2) * leaf,
+  );
   const weights = new Float32Array(rows).map((_, row) => (row % 7 === 1 ? 0 : pick([1, 1, 0.375, 2], 5, row)));
   const buffers = {
     records: context.storage("leaves", 8 * rows),
@@ -49,9 +53,6 @@ async function run(context: GpuContext, job: Workload, jobShape: Shape): Promise
   await context.ready(0);
   const found = await residuals.quantiles(rows, tree);
 
-  const leaves = new Float64Array(rows);
-  const numbered = [numberLeaves(tree, 1)];
-  forEachRow(cells, (values, row) => addLeaves(numbered, values, leaves, row));
   const expected = await selectQuantiles(found.length, LEVEL, async (prefixes, digit) => {
     const buckets = new Float64Array(BUCKETS * found.length);
     for (const [row, leaf] of leaves.entries())

@@ -6,8 +6,8 @@ import { columnCells, forEachRow } from "../../../table/storage/cells.js";
 import { addLeaves } from "../../../tree/walk.js";
 import type { DeviceBuffer } from "../device/buffer.js";
 import type { GpuContext } from "../device/context.js";
+import type { RowFormat } from "../grow/rows.js";
 import { packCells } from "../grow/rows.js";
-import type { RowFormat } from "../predict/walker.js";
 import { packedBytes, Walker, walkPipeline } from "../predict/walker.js";
 import type { Check } from "./check.js";
 import { expectSame, readAll, rowsFor } from "./check.js";
@@ -16,6 +16,8 @@ import { madeUpCells, madeUpTable, madeUpTree, pick, uploadTable, valueOfBin } f
 const ROWS = 700;
 export const WALKED_FEATURES = 6;
 const OUTPUTS = 3;
+/** Few enough that the trees are walked in stages. */
+const STAGE_STEPS = 50;
 
 export interface WalkedRows {
   /** What the trees see. */
@@ -59,7 +61,7 @@ export function walkCheck(like: RowFormat, oblique: boolean): Check {
     const totals = context.constant("totals", expected.slice());
     const walker = new Walker(context, format, oblique, packedBytes(trees), buffer, totals);
     await context.ready(0);
-    walker.setTrees(trees).walk(rows, OUTPUTS, 1);
+    walker.setTrees(trees, STAGE_STEPS).walk(rows, OUTPUTS, 1);
     const [found] = await readAll(context, [{ from: totals, bytes: expected.byteLength }]);
     forEachRow(cells, (values, row) => addLeaves(trees, values, expected, row * OUTPUTS));
     expectSame(context.access, "walk", "the margins", new Float64Array(found), expected);

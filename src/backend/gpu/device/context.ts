@@ -47,6 +47,7 @@ export function contextBytes({ device, memoryLimit }: GpuAccess): number {
 }
 
 export class GpuContext implements Allocator {
+  protected readonly kernels: Kernel[] = [];
   private readonly errorScope: ErrorScope;
   private readonly owned = new Set<GPUBuffer>();
   private readonly retired: GPUBuffer[] = [];
@@ -122,6 +123,7 @@ export class GpuContext implements Allocator {
     // `ready` passes a failure on, unless an earlier one means that it is never called.
     compiling.catch(() => {});
     this.preparing.push(compiling);
+    this.kernels.push(kernel);
     return kernel;
   }
 

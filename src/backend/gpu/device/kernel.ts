@@ -37,7 +37,7 @@ export class Kernel {
   /** `name` is the entry point. After binding 0 come `reads`, and then `writes`. */
   constructor(
     private readonly device: GPUDevice,
-    private readonly name: string,
+    readonly name: string,
     private readonly reads: readonly DeviceBuffer[],
     readonly writes: readonly DeviceBuffer[],
   ) {

@@ -4,8 +4,7 @@ import { range, sum } from "../../../base/numeric/math.js";
 import { binCount } from "../../../binning/table.js";
 import { histogramShader, sparseShader, windowsShader } from "../../../generated/shaders.js";
 import type { Workload } from "../../workload.js";
-import { cellAddress } from "./layout.js";
-import { TRIP_CONSTANTS } from "./shape.js";
+import { cellAddress, TRIP_CONSTANTS } from "./layout.js";
 
 /** Larger workgroup memory holds more features, but past this it leaves too few workgroups resident. */
 const MOST_LOCAL_BYTES = 32768;

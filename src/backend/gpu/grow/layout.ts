@@ -2,9 +2,18 @@
 
 import type { RowLayout } from "../../../binning/table.js";
 import type { Workload } from "../../workload.js";
-import type { Shape } from "./shape.js";
 
 export const FEATURE_WORDS = 6;
+export const TILE_ROWS = 1024;
+export const MOST_STEPS = 64;
+/** What shaders/nodes.inc takes. */
+export const TRIP_CONSTANTS = { mostSteps: MOST_STEPS, tileRows: TILE_ROWS };
+
+export interface BinsShape {
+  readonly rows: number;
+  /** Whether the bins are there by column too, so that a partition reads no more than it needs. */
+  readonly byColumn: boolean;
+}
 
 /** A feature as `binAt` takes it, when each panel has room for `room` rows. */
 export function cellAddress(
@@ -26,13 +35,13 @@ export function columnBytes({ cellShift }: RowLayout, room: number): number {
 }
 
 /** A feature as the partition's `binAt` takes it: in its column if the device has those after the panels. */
-export function routeAddress(layout: RowLayout, { rows, byColumn }: Shape, feature: number): number {
+export function routeAddress(layout: RowLayout, { rows, byColumn }: BinsShape, feature: number): number {
   if (!byColumn) return cellAddress(layout, rows, feature);
   return rows * layout.panelWidth * layout.panelCount + feature * columnBytes(layout, rows);
 }
 
 /** A `Feature` for each. */
-export function featureWords({ layout, gain }: Workload, shape: Shape): Int32Array {
+export function featureWords({ layout, gain }: Workload, shape: BinsShape): Int32Array {
   const { features, firstBins } = layout;
   const words = new Int32Array(FEATURE_WORDS * features.length);
   for (const [i, { edges, categorical }] of features.entries()) {

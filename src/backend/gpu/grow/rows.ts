@@ -8,7 +8,7 @@ import { sliceRows } from "../../../table/storage/cells.js";
 import type { Rows } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
 import type { GpuContext } from "../device/context.js";
-import type { Shape } from "./shape.js";
+import type { BinsShape } from "./layout.js";
 
 const UPLOAD_CELLS = 2 ** 20;
 
@@ -16,6 +16,9 @@ const UPLOAD_CELLS = 2 ** 20;
 export interface CellFormat extends Pick<Cells, "columns" | "single"> {
   readonly deviceSparse?: DeviceSparsity;
 }
+
+/** What rows are made of: bins with room for `room` rows, or raw cells. */
+export type RowFormat = { readonly layout: RowLayout; readonly room: number } | CellFormat;
 
 export function formatOf({ rows, columns, single, stored }: Cells): CellFormat {
   const [places, values] = [new Int32Array(columns), new Float64Array(columns)];
@@ -122,7 +125,7 @@ export function uploadBins(
   context: GpuContext,
   to: DeviceBuffer,
   { bins, firstRow, count }: Pick<Rows, "bins" | "firstRow" | "count">,
-  { rows: room, byColumn }: Pick<Shape, "rows" | "byColumn">,
+  { rows: room, byColumn }: BinsShape,
 ): void {
   const { table } = bins;
   if (byColumn) context.upload(to, binBytes(table, room), table.bytes.subarray(table.columnsFrom));

@@ -7,15 +7,14 @@ import { NODE_WORDS } from "../../../generated/shaders.js";
 import { BUCKETS, PREFIX_WORDS } from "../../residuals.js";
 import { histogramBytes, type Workload, widestLevel } from "../../workload.js";
 import type { DeviceBuffer } from "../device/buffer.js";
-import type { RowFormat } from "../predict/walker.js";
 import type { HistogramKernel } from "./groups.js";
 import { STRIP_WORDS } from "./groups.js";
-import { columnBytes, FEATURE_WORDS } from "./layout.js";
-import type { CellFormat } from "./rows.js";
+import type { BinsShape } from "./layout.js";
+import { columnBytes, FEATURE_WORDS, MOST_STEPS } from "./layout.js";
+import type { CellFormat, RowFormat } from "./rows.js";
 import { binBytes, cellBytes } from "./rows.js";
 
-export interface Shape {
-  readonly rows: number;
+export interface Shape extends BinsShape {
   /** Trees that grow side by side. */
   readonly trees: number;
   /** Histograms. */
@@ -23,8 +22,6 @@ export interface Shape {
   readonly histogram: HistogramKernel;
   /** The most groups of features that a tree has. */
   readonly groups: number;
-  /** Whether the bins are there by column too, so that a partition reads no more than it needs. */
-  readonly byColumn: boolean;
   /** Whether the rows have targets and margins, and weights. */
   readonly boosted: boolean;
   readonly weighted: boolean;
@@ -35,11 +32,8 @@ export interface Shape {
   readonly validation: readonly (CellFormat & { readonly rows: number; readonly weighted: boolean })[];
 }
 
-export const TILE_ROWS = 1024;
-export const MOST_STEPS = 64;
 /** The words of `control` before its entries. */
 export const CONTROL_WORDS = 3 + 3 * MOST_STEPS;
-export const TRIP_CONSTANTS = { mostSteps: MOST_STEPS, tileRows: TILE_ROWS };
 /** A child for each of 256 bins. */
 export const TABLE_WORDS = 64;
 /** The runs that a feature's bins are cut into, to be bounded. A lead is at least one. */

@@ -5,8 +5,8 @@ import { clamp } from "../../../base/numeric/math.js";
 import type { SumsRequest } from "../../contract.js";
 import type { TreeLimits, Workload } from "../../workload.js";
 import { triedColumns } from "./choices.js";
+import { MOST_STEPS } from "./layout.js";
 import { type DeviceNode, forEachBelow } from "./nodes.js";
-import { MOST_STEPS } from "./shape.js";
 import { LOWEST, type NodeTask, type Speculation } from "./trip.js";
 
 /** Splits that a tree limited in leaves may try, for each that it keeps. */

@@ -19,7 +19,7 @@ import type { DeviceBuffer } from "../device/buffer.js";
 import { bindingBytes, type GpuContext } from "../device/context.js";
 import type { Kernel, Pipeline } from "../device/kernel.js";
 import { groupFeatures, histogramCode, STRIP_WORDS } from "./groups.js";
-import { bitsOf, cellMask, featureWords } from "./layout.js";
+import { bitsOf, cellMask, featureWords, TILE_ROWS, TRIP_CONSTANTS } from "./layout.js";
 import { Slots } from "./nodes.js";
 import { binsWidth } from "./rows.js";
 import {
@@ -32,8 +32,6 @@ import {
   type Shape,
   SUMMARY_BYTES,
   scratchWords,
-  TILE_ROWS,
-  TRIP_CONSTANTS,
   tripBufferSizes,
 } from "./shape.js";
 

@@ -1,7 +1,6 @@
 // Adds trees' leaf values to totals that are on the device, with shaders/walk.wgsl.
 
 import { cutOf } from "../../../binning/routes.js";
-import type { RowLayout } from "../../../binning/table.js";
 import { walkLaunch, walkShader } from "../../../generated/shaders.js";
 import { NodeKind, type Tree } from "../../../tree/tree.js";
 import { depthOf } from "../../../tree/walk.js";
@@ -10,7 +9,7 @@ import type { DeviceBuffer } from "../device/buffer.js";
 import type { GpuContext } from "../device/context.js";
 import type { Kernel, Pipeline } from "../device/kernel.js";
 import { cellAddress, cellMask, wordsOf } from "../grow/layout.js";
-import type { CellFormat } from "../grow/rows.js";
+import type { RowFormat } from "../grow/rows.js";
 import { binsWidth } from "../grow/rows.js";
 
 const THREADS = 64;
@@ -18,9 +17,6 @@ const THREADS = 64;
 const STAGE_STEPS = 4096;
 /** Adding two doubles, counted as memory accesses. */
 const ADD_STEPS = 8;
-
-/** What rows are made of: bins with room for `room` rows, or raw cells. */
-export type RowFormat = { readonly layout: RowLayout; readonly room: number } | CellFormat;
 
 /** The bytes of the shader's `nodes` and `details` for these trees. */
 export function packedBytes(trees: readonly Tree[]): [nodes: number, details: number] {
@@ -68,10 +64,10 @@ export function packTrees(trees: readonly Tree[], format: RowFormat): Uint32Arra
   return [nodes, details];
 }
 
-function stagesOf(trees: readonly Tree[]): { firstTree: number; endTree: number; steps: number }[] {
+function stagesOf(trees: readonly Tree[], stageSteps: number): { firstTree: number; endTree: number; steps: number }[] {
   const stages = [{ firstTree: 0, endTree: 0, steps: 1 }];
   for (const [index, tree] of trees.entries()) {
-    if (stages[stages.length - 1].steps > STAGE_STEPS) stages.push({ firstTree: index, endTree: index, steps: 1 });
+    if (stages[stages.length - 1].steps > stageSteps) stages.push({ firstTree: index, endTree: index, steps: 1 });
     stages[stages.length - 1].endTree++;
     stages[stages.length - 1].steps += 2 * depthOf(tree) + ADD_STEPS * tree.width;
   }
@@ -105,10 +101,10 @@ export class Walker {
     this.kernel = context.kernel(...walkPipeline(format, oblique), [...this.model, cells], [totals]);
   }
 
-  setTrees(trees: readonly Tree[]): this {
+  setTrees(trees: readonly Tree[], stageSteps: number = STAGE_STEPS): this {
     for (const [i, words] of packTrees(trees, this.format).entries())
       this.context.upload(this.model[i].reserve(words.byteLength), 0, words);
-    this.stages = stagesOf(trees);
+    this.stages = stagesOf(trees, stageSteps);
     return this;
   }
 
