@@ -1,6 +1,6 @@
 // What the benchmarks share: a cache folder, Python with the peers, child processes and tables.
 
-import { execFileSync, spawnSync } from "node:child_process";
+import { execFileSync, execSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { resolve } from "node:path";
@@ -50,7 +50,7 @@ export function runNode<T>(name: string, input: unknown): T {
   return lastLine(process.execPath, [outfile], input);
 }
 
-/** Builds a commit of this repository with today's packages, and returns the URL of its entry point. */
+/** Builds a commit of this repository with today's packages if they will do, and returns the URL of its entry point. */
 export function buildCommit(revision: string): string {
   const commit = execFileSync("git", ["rev-parse", "--verify", `${revision}^{commit}`], { encoding: "utf8" }).trim();
   const folder = `${CACHE}/${commit}`;
@@ -60,7 +60,10 @@ export function buildCommit(revision: string): string {
     execFileSync("tar", ["-x", "-C", folder], {
       input: execFileSync("git", ["archive", commit], { maxBuffer: 2 ** 28 }),
     });
-    symlinkSync(resolve("node_modules"), `${folder}/node_modules`, "junction");
+    const { devDependencies } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
+    if (Object.keys(devDependencies).every((name) => existsSync(`node_modules/${name}`)))
+      symlinkSync(resolve("node_modules"), `${folder}/node_modules`, "junction");
+    else execSync("npm ci --ignore-scripts --no-audit --no-fund", { cwd: folder, stdio: "ignore" });
     execFileSync(process.execPath, ["--import", "tsx", "scripts/build.ts"], { cwd: folder, stdio: "inherit" });
   }
   return pathToFileURL(`${folder}/dist/index.js`).href;

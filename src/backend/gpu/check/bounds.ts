@@ -7,8 +7,8 @@ import type { GainRules, Workload } from "../../workload.js";
 import type { GpuAccess } from "../device/context.js";
 import { readLeads } from "../grow/answers.js";
 import type { Report } from "../grow/nodes.js";
+import { LOWEST } from "../grow/nodes.js";
 import { SUMMARY_BYTES } from "../grow/shape.js";
-import { LOWEST } from "../grow/trip.js";
 import { expectSame, expectTrue } from "./check.js";
 
 /** A bound may be this much above the best score. The kernel's own margin is some millionths. */

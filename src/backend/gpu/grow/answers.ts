@@ -13,8 +13,8 @@ import { wrongResult } from "../device/failure.js";
 import { checksumOf, triedColumns } from "./choices.js";
 import { readSums } from "./layout.js";
 import type { DeviceNode, FullHistograms, Report } from "./nodes.js";
+import { LOWEST } from "./nodes.js";
 import { ENTRY_WORDS } from "./shape.js";
-import { LOWEST } from "./trip.js";
 
 export function reportOf(words: Int32Array, floats: Float32Array, at: number, leads: Int32Array): Report {
   return {

@@ -4,6 +4,8 @@ import { hash } from "../../../base/random.js";
 import type { Route } from "../../../wasm/route.js";
 
 export const NO_SLOT = -1;
+/** As in nodes.inc. */
+export const LOWEST: number = Math.fround(-3e38);
 
 /** What `choose` found of a node. Its leads are read only if the host comes to it. */
 export interface Report {

@@ -6,8 +6,8 @@ import type { SumsRequest } from "../../contract.js";
 import type { TreeLimits, Workload } from "../../workload.js";
 import { triedColumns } from "./choices.js";
 import { MOST_STEPS } from "./layout.js";
-import { type DeviceNode, forEachBelow } from "./nodes.js";
-import { LOWEST, type NodeTask, type Speculation } from "./trip.js";
+import { type DeviceNode, forEachBelow, LOWEST } from "./nodes.js";
+import type { NodeTask, Speculation } from "./trip.js";
 
 /** Splits that a tree limited in leaves may try, for each that it keeps. */
 export const SPLITS_TRIED = 3;

@@ -13,14 +13,13 @@ import { wrongResult } from "../device/failure.js";
 import { childrenFillParent, readFullHistograms, reportOf } from "./answers.js";
 import { sumsIn, triedColumns, writeChoices } from "./choices.js";
 import { bitsOf, routeAddress } from "./layout.js";
-import { type DeviceNode, NO_SLOT } from "./nodes.js";
+import { type DeviceNode, LOWEST, NO_SLOT } from "./nodes.js";
 import { leadBytes, scratchWords } from "./shape.js";
 import type { TripOutline } from "./tree-kernels.js";
 import type { GpuWorkspace } from "./workspace.js";
 
 const NONE = -1;
 const [BUILT, ROOT, PRESENT] = [0, 1, 3];
-export const LOWEST: number = Math.fround(-3e38);
 
 /** A node to split and its children to sum, or with no `route` a node to sum. */
 export interface NodeTask {
