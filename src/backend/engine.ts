@@ -44,6 +44,13 @@ export class Engine {
     if (onGpu) for (const tree of trees) this.behind.push(tree);
   }
 
+  /** Each output's margins, from the backend that has them. */
+  async finalMargins(): Promise<readonly Float64Array[]> {
+    const { gpu, scheduler } = this;
+    const margins = gpu && (await scheduler.lastlyOnGpu(() => gpu.readMargins()));
+    return margins ?? (await this.backend(false)).readMargins();
+  }
+
   /** `spare` is the bytes that each histogram has after its bins. */
   private newStore(spare = 0): HistogramStore {
     const { layout, channels } = this.workload;

@@ -133,6 +133,18 @@ export class Scheduler {
     else if (next === "try") this.state = "opening";
   }
 
+  /** Does untimed work after the last step, if that was on the GPU. It gives nothing if the CPU must do it instead. */
+  async lastlyOnGpu<T>(work: () => Promise<T>): Promise<T | undefined> {
+    this.deadline.at = Infinity;
+    try {
+      return this.state === "gpu" ? await work() : undefined;
+    } catch (error) {
+      if (!this.race || !isGpuFailure(error)) throw error;
+      this.leaveAfter(error);
+      return undefined;
+    }
+  }
+
   /** Says whether the step was done. */
   private async stepOnGpu(race: Race, work: (onGpu: boolean) => Promise<number>): Promise<boolean> {
     const start = performance.now();

@@ -24,6 +24,31 @@ export function fileError(action: string, path: string | URL, cause: unknown): D
 
 type Pieces = Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
 
+const DRAFT_ENDING = /^\.[\da-f]{8}\.tmp$/;
+
+function draftOf(path: string): string {
+  return `${path}.${crypto.randomUUID().slice(0, 8)}.tmp`;
+}
+
+/** Fails as `writeAtomically` would if it could not write to `path`, and removes the drafts of writes that were killed. */
+export async function prepareToWrite(path: string): Promise<void> {
+  const fs = fileSystem().promises;
+  const { basename, dirname, join } = (node as NodeJS.Process).getBuiltinModule("node:path");
+  try {
+    const old = await fs.stat(path).catch(() => undefined);
+    if (old && !old.isFile()) return;
+    const target = old ? await fs.realpath(path) : path;
+    const [folder, name, draft] = [dirname(target), basename(target), draftOf(target)];
+    await fs.writeFile(draft, "", { flag: "wx" });
+    await fs.rm(draft);
+    for (const other of await fs.readdir(folder).catch(() => []))
+      if (other.startsWith(name) && DRAFT_ENDING.test(other.slice(name.length)))
+        await fs.rm(join(folder, other), { force: true });
+  } catch (cause) {
+    throw fileError("write", path, cause);
+  }
+}
+
 /** Writes a file beside `path` and renames it into place, so that a failure leaves any old file intact. */
 export async function writeAtomically(path: string, pieces: Pieces): Promise<void> {
   const fs = fileSystem().promises;
@@ -33,7 +58,7 @@ export async function writeAtomically(path: string, pieces: Pieces): Promise<voi
     // A device or a pipe cannot be replaced, and holds nothing to lose.
     if (old && !old.isFile()) return await fs.writeFile(path, pieces);
     const target = old ? await fs.realpath(path) : path;
-    draft = `${target}.${crypto.randomUUID().slice(0, 8)}.tmp`;
+    draft = draftOf(target);
     await fs.writeFile(draft, pieces, { flag: "wx", flush: true, mode: old?.mode });
     await fs.rename(draft, target);
   } catch (cause) {

@@ -38,6 +38,7 @@ export type NoticeCode =
   // Training
   | "UNUSED_ROLE"
   | "CONSTANT_MODEL"
+  | "DIVERGED"
   | "SMALL_WEIGHTS"
   | "RARE_CATEGORIES"
   | "SEARCH_NARROWED"

@@ -19,8 +19,32 @@ function askSystem(question: "availableParallelism" | "totalmem"): number | unde
   }
 }
 
+/** The cores that a container may use, from the text of the cgroup files that `read` gives. Node 20 does not count it. */
+export function cpuQuota(read: (path: string) => string): number {
+  const own = /^0::(.*)$/m.exec(read("/proc/self/cgroup"))?.[1].split("/").filter(Boolean) ?? [];
+  // In version 2 every group above the process's own limits it too.
+  const limits = [...own, ""].map((_, depth) =>
+    read(["/sys/fs/cgroup", ...own.slice(0, depth), "cpu.max"].join("/")).split(" "),
+  );
+  limits.push(["quota", "period"].map((name) => read(`/sys/fs/cgroup/cpu/cpu.cfs_${name}_us`)));
+  const cores = limits.map(([quota, period]) => Number(quota) / Number(period)).filter((share) => share > 0);
+  return Math.ceil(Math.min(...cores));
+}
+
+function readOrEmpty(path: string): string {
+  try {
+    return node?.getBuiltinModule("node:fs").readFileSync(path, "utf8") ?? "";
+  } catch {
+    return "";
+  }
+}
+
+let quota: number | undefined;
+
 export function coreCount(): number {
-  return askSystem("availableParallelism") ?? globalThis.navigator?.hardwareConcurrency ?? 1;
+  // Deno would ask the user before it read those files, and counts the quota itself.
+  quota ??= node?.platform === "linux" && !("Deno" in globalThis) ? cpuQuota(readOrEmpty) : Infinity;
+  return Math.min(quota, askSystem("availableParallelism") ?? globalThis.navigator?.hardwareConcurrency ?? 1);
 }
 
 /** The machine's memory in bytes or a container's limit, whichever is less. Infinity where it is not known. */

@@ -100,7 +100,7 @@ function quantileStarts(sorted: FloatArray, count: number, before?: Float64Array
  */
 function edgeAt(sorted: FloatArray, position: number, previous: number, sampled: boolean): number {
   const edge = sorted[position] + 0;
-  if (sorted instanceof Float32Array || position === 0) return edge;
+  if (sorted instanceof Float32Array || position === 0 || !Number.isFinite(Math.fround(edge))) return edge;
   const least = leastAlike(edge);
   const first = firstAtLeast(sorted, least);
   if (!(least > previous) || (first === position && !sampled)) return edge;

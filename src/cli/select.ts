@@ -169,7 +169,7 @@ export function addTune(program: Command, signal: AbortSignal): void {
     );
     const trials = found.map((trial) => ({
       ...trial,
-      options: Object.fromEntries(Object.keys(grid).map((name) => [name, trial.options[name]])),
+      options: Object.fromEntries(Object.keys(grid).map((name) => [name, trial.tried[name]])),
     }));
     trials[0].notices.forEach(warn);
     if (flags.output) {

@@ -110,8 +110,7 @@ export class ClusterRows implements BoostedRows {
       training,
       workload,
       step: async (_, work) => void (await shards.surviving(() => work(backend, false))),
-      rareCategories: (model, rounds) =>
-        shards.surviving(() => shards.call("rareCategories", { ...model, trees: [] }, rounds)),
+      review: (model, rounds) => shards.surviving(() => shards.call("review", { ...model, trees: [] }, rounds)),
       close(): void {},
     };
   }

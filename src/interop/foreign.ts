@@ -10,6 +10,7 @@ import { Model } from "../model/model.js";
 import { type Feature, MAX_CATEGORIES } from "../table/schema/schema.js";
 import { type Condition, createTree, packRoutes, type Tree } from "../tree/tree.js";
 import { expectedValues } from "../tree/walk.js";
+import { refuseOtherFormats } from "./other-formats.js";
 
 export const importOptions = {
   missing: optional(
@@ -46,6 +47,7 @@ export function broken(library: string, problem: string): DawnwoodError {
 }
 
 export function textOf(file: string | Uint8Array | ArrayBuffer, library: string): string {
+  if (typeof file === "string" || file instanceof Uint8Array) refuseOtherFormats(file);
   if (typeof file === "string") return file.replace(/^\ufeff/, "");
   if (file instanceof Uint8Array || file instanceof ArrayBuffer) return new TextDecoder().decode(file);
   throw new DawnwoodError("INVALID_MODEL", `Expected the text or bytes of a ${library} model, not ${show(file)}.`);

@@ -48,7 +48,23 @@ function linkOf([name = "custom", ...settings]: readonly string[], outputs: numb
   const known = ["regression", "regression_l1", "huber", "fair", "quantile", "mape", "rank_xendcg", "custom"];
   if (!known.includes(name) || outputs > 1) throw unsupported(`LightGBM's objective ${show(name)}`);
   if (settings.includes("sqrt")) return ["square", foreign];
-  return ["identity", name === "regression" ? "squared" : name === "regression_l1" ? "absolute" : foreign];
+  return [
+    "identity",
+    name === "regression" ? "squared" : name === "regression_l1" ? "absolute" : name === "quantile" ? name : foreign,
+  ];
+}
+
+/** The objective's own number, which is among the parameters that follow the trees. */
+function objectiveSettings(objective: string, tail: string): Record<string, number> {
+  const [option, parameter] =
+    objective === "tweedie"
+      ? ["tweediePower", "tweedie_variance_power"]
+      : objective === "quantile"
+        ? ["quantile", "alpha"]
+        : [];
+  const value = Number(new RegExp(`^\\[${parameter}: (.+)\\]$`, "m").exec(tail)?.[1]);
+  // LightGBM's default quantile is not ours.
+  return option && Number.isFinite(value) ? { [option]: value } : option === "quantile" ? { quantile: 0.9 } : {};
 }
 
 /** LightGBM sends `x <= threshold` left, once it has turned anything nearly zero into zero. */
@@ -142,6 +158,6 @@ export function importLightGBM(
     baseMargin: range(outputs).map(() => 0),
     treesPerRound: outputs,
     trees,
-    options: { objective },
+    options: { objective, ...objectiveSettings(objective, tail) },
   });
 }

@@ -8,6 +8,7 @@ import { isRecord } from "../base/options.js";
 import { prefixed, show } from "../base/wording.js";
 import { type ImportOptions, importSettings } from "../interop/foreign.js";
 import { importLightGBM } from "../interop/lightgbm.js";
+import { refuseOtherFormats } from "../interop/other-formats.js";
 import { importXGBoost, xgboostFromJson } from "../interop/xgboost-import.js";
 import { modelText } from "../model/format.js";
 import { definitionOf, Model } from "../model/model.js";
@@ -50,6 +51,7 @@ function fromText(text: string, options?: ImportOptions): Model {
 export async function loadModel(source: FileSource, options?: ImportOptions): Promise<Model> {
   try {
     const file = await open(source);
+    refuseOtherFormats(file.head);
     if (startsWith(file.head, MAGIC)) return fromCompiled(await readAll(file.chunks, 2 ** 31), options);
     if (startsWith(file.head, "{L")) return importXGBoost(await readAll(file.chunks, 2 ** 31), options);
     return fromText(decode(await readAll((await asText(file)).chunks, MAX_TEXT_BYTES), "utf-8"), options);

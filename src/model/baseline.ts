@@ -10,7 +10,7 @@ import { encodeTargets, looksLikeClasses } from "../table/roles/targets.js";
 import type { Table } from "../table/table.js";
 import type { Definition } from "./definition.js";
 import { outcomesOf } from "./outcomes.js";
-import { levelsOf } from "./scorers.js";
+import { isRanker, levelsOf } from "./scorers.js";
 import type { Judging, Scored, ScoreName, Scores } from "./scores.js";
 import { lossOf, scoreOutputs, usualScore } from "./scores.js";
 
@@ -24,7 +24,7 @@ function constantMargins(model: Definition, table: Table): [Definition, number[]
   }
   const rows = outcomesOf(table, model, false);
   const means = rows.targets.map((targets) => meanTarget(targets, rows));
-  if (model.roles?.queries !== undefined || options.objective === "cox") return [model, [0]];
+  if ((isRanker(model) && table.queries) || options.objective === "cox") return [model, [0]];
   if (link === "labels")
     return [model, means.map((mean) => log(clamp(mean, 1e-12, 1 - 1e-12) / clamp(1 - mean, 1e-12, 1)))];
   if (options.objective === "aft" && rows.targets[0].every((time) => time > 0))

@@ -139,6 +139,11 @@ export function scorerOf(name: MetricName, model: Scored, rows: Outcomes): Score
   return overOutputs(model, rows, () => score);
 }
 
+/** Whether the model's margins only order the rows of a query, whichever library trained it. */
+export function isRanker({ roles, options }: Pick<Definition, "roles" | "options">): boolean {
+  return roles?.queries !== undefined || /rank/.test(`${options.objective}`);
+}
+
 /** The metrics that mean something for a model. Ranking's take a cut-off too, as in "ndcg@10". */
 export function metricsFor({
   link,

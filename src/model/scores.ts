@@ -19,7 +19,7 @@ import type { Decision } from "./decision.js";
 import { classOf, decisionOf, type decisionOptions, positiveOf } from "./decision.js";
 import type { Definition } from "./definition.js";
 import { outcomesOf } from "./outcomes.js";
-import { needed, scorerOf } from "./scorers.js";
+import { isRanker, needed, scorerOf } from "./scorers.js";
 
 const RISING = [
   "accuracy",
@@ -201,11 +201,11 @@ const RANKING = ["ndcg", "ndcg@5", "ndcg@10", "map"] as const;
 /** For a model with no classes. */
 function scoreMargins(model: Definition, table: Table, margins: Float64Array, decision: Decision | undefined): Scores {
   const { link, baseMargin, roles, options } = model;
-  const rows = outcomesOf(table, model, roles?.queries !== undefined || /rank/.test(`${options.objective}`));
+  const rows = outcomesOf(table, model, isRanker(model));
   const score = (name: MetricName): number => scorerOf(name, model, rows)(margins);
   const all = (...names: MetricName[]): Scores => Object.fromEntries(names.map((name) => [name, score(name)]));
   const some = (...names: (MetricName & keyof Scores)[]): Scores => scoreWhereDefined(names, model, rows, margins);
-  if (roles?.queries !== undefined) return all(...RANKING);
+  if (roles?.queries !== undefined || (isRanker(model) && rows.queries)) return all(...RANKING);
   if (link === "ordered") return all("pinball", "coverage");
   if (link === "labels") {
     const called = decision && margins.map((margin) => (sigmoid(margin) >= decision.threshold ? 1 : -1));

@@ -7,6 +7,7 @@ import { checkHasEvent } from "./cox.js";
 import { formula } from "./formula.js";
 import { softplus } from "./link.js";
 import type { AftDistribution, Family, ObjectiveSettings, Outcomes } from "./objective.js";
+import { LEAST_CURVATURE, LONGEST_STEP } from "./objective.js";
 
 /** For z of at least 0, the normal's tail over its density is t times this polynomial in 2t - 1, with t = 3 / (3 + z). */
 const MILLS = [
@@ -16,10 +17,11 @@ const MILLS = [
 const PEAK_DENSITY = 0.3989422804014327;
 
 const STANDARDIZE = "let z = negate(multiply(error, parameter));";
+const GUARDED_CURVE = formula`let bent = larger(curve, multiply(absolute(slope), ${LEAST_CURVATURE}));`;
 /** From the first and second derivatives in z. */
 const FINISH = formula`
     let gradient = negate(multiply(slope, parameter));
-    let hessian = larger(multiply(curve, multiply(parameter, parameter)), ${1e-16});`;
+    let hessian = larger(multiply(bent, multiply(parameter, parameter)), ${1e-16});`;
 const MILLS_FORMULA = MILLS.map((term) => formula`${term}`).reduce(
   (inner, term) => `add(multiply(${inner}, u), ${term})`,
 );
@@ -73,8 +75,16 @@ const DISTRIBUTIONS: Record<AftDistribution, Distribution> = {
 
 type AftSettings = Pick<ObjectiveSettings, "aftDistribution" | "aftScale">;
 
-function formulaOf({ derivatives }: Distribution): string {
-  return STANDARDIZE + derivatives + FINISH;
+/** The normal's curvature does not fall off, so it needs no guard. */
+function needsGuard({
+  aftDistribution,
+  maxDeltaStep,
+}: Pick<ObjectiveSettings, "aftDistribution" | "maxDeltaStep">): boolean {
+  return aftDistribution !== "normal" && maxDeltaStep === undefined;
+}
+
+function formulaOf({ derivatives }: Distribution, guarded: boolean): string {
+  return STANDARDIZE + derivatives + (guarded ? GUARDED_CURVE : "let bent = curve;") + FINISH;
 }
 
 /** Minus the logarithm of a row's likelihood. */
@@ -122,10 +132,14 @@ function bestMargin(
 export const aft: Family = {
   names: ["aft"],
   task: "regression",
-  formulas: Object.values(DISTRIBUTIONS).map(formulaOf),
+  formulas: [
+    ...Object.values(DISTRIBUTIONS).map((own) => formulaOf(own, false)),
+    ...[DISTRIBUTIONS.logistic, DISTRIBUTIONS.extreme].map((own) => formulaOf(own, true)),
+  ],
   needs: "events",
   create: (settings) => ({
-    formula: formulaOf(DISTRIBUTIONS[settings.aftDistribution]),
+    formula: formulaOf(DISTRIBUTIONS[settings.aftDistribution], needsGuard(settings)),
+    longestStep: needsGuard(settings) ? LONGEST_STEP * settings.aftScale : undefined,
     parameters: [1 / settings.aftScale],
     link: "exp",
     metric: "aftLoss",

@@ -7,6 +7,7 @@ import { argmax, expBelow, log, sum } from "../base/numeric/math.js";
 import { descendingOrder } from "../metrics/order.js";
 import { checkTargets } from "./constants.js";
 import type { Family, HostGradients, Outcomes } from "./objective.js";
+import { LONGEST_STEP } from "./objective.js";
 
 export function checkHasEvent(rows: Outcomes): void {
   const { events = [], weights } = rows;
@@ -106,6 +107,7 @@ export const cox: Family = {
   formulas: [],
   needs: "events",
   create: () => ({
+    longestStep: LONGEST_STEP,
     link: "exp",
     metric: "coxLoss",
     check(rows): void {

@@ -17,6 +17,14 @@ export interface ObjectiveSettings {
   readonly maxDeltaStep: number | undefined;
 }
 
+/**
+ * Under an exponential link a Newton step can be hundreds of times too long, since a hessian falls off exponentially
+ * where its gradient does not. A step of 2 overshoots by less than the next steps take back, at any learning rate up to 1.
+ */
+export const LONGEST_STEP = 2;
+/** The least hessian of such a row, for each unit of its gradient. Without it `minLeafWeight` would never split the row off. */
+export const LEAST_CURVATURE = 0.01;
+
 export type AftDistribution = "normal" | "logistic" | "extreme";
 
 /** What is known of some rows, as numbers. */
@@ -61,6 +69,8 @@ export interface Objective {
   readonly outputs: number;
   readonly metric: MetricName;
   readonly maxDeltaStep: number;
+  /** The most that one tree may move a margin, after the learning rate, unless the caller gave `maxDeltaStep`. */
+  readonly longestStep?: number;
   /** For each output, the quantile of its residuals to which a leaf is refitted, for a loss whose gradients have no size. */
   readonly refit?: readonly number[];
   /** Refuses rows that it has no meaning for. */

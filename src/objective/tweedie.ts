@@ -1,6 +1,7 @@
 import { checkTargets, logMean } from "./constants.js";
 import { formula } from "./formula.js";
 import type { Family } from "./objective.js";
+import { LONGEST_STEP } from "./objective.js";
 
 /** Totals that are often exactly 0, such as a policy's claims: Tweedie's deviance under a log link. */
 export const tweedie: Family = {
@@ -17,6 +18,7 @@ export const tweedie: Family = {
   ],
   create: ({ tweediePower }) => ({
     parameters: [tweediePower],
+    longestStep: LONGEST_STEP,
     link: "exp",
     metric: "tweedieDeviance",
     check: (rows) => checkTargets(rows, "tweedie", "of at least 0", (target) => target >= 0),

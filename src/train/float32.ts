@@ -89,6 +89,7 @@ const [LEFT, RIGHT] = [1, 2];
 function place(tree: Tree, node: number, side: number): void {
   const threshold = tree.threshold[node];
   const near = Math.fround(threshold);
+  if (!Number.isFinite(nextSingle(near, 1) + near)) return;
   if (side === LEFT && singleBetween(threshold) === near) tree.threshold[node] = leastAlike(nextSingle(near, 1));
   if (side === RIGHT && singleBetween(threshold) > near) tree.threshold[node] = Number(threshold.toPrecision(12));
 }
@@ -106,7 +107,7 @@ export async function fitForestToSingles(
   forEachThreshold(trees, (tree, node) => features[tree.feature[node]].watch(tree.threshold[node]));
   for (const own of features) own.seal();
   await data.forEachBatch((cells) => forEachCell(cells, pacer, (feature, value) => features[feature]?.add(value)));
-  // Where a float32 has values on both reachedSides of a threshold, it matters which of them reach the node.
+  // Where a float32 has values on both sides of a threshold, it matters which of them reach the node.
   const reachedSides = new Map<Tree, Uint8Array>();
   const straddling = new Map<number, Set<number>>();
   let close = false;

@@ -1,6 +1,7 @@
 // The WebAssembly memory that a job's threads share, and the kernels bound to it.
 
 import { DawnwoodError } from "../base/errors.js";
+import { node } from "../base/platform.js";
 import type { Kernels } from "../generated/kernels.js";
 import type { FloatArray } from "../table/storage/cells.js";
 
@@ -26,7 +27,11 @@ export function createMemory(): WebAssembly.Memory {
     try {
       return new WebAssembly.Memory({ initial: 32, maximum, shared: true });
     } catch (cause) {
-      if (maximum < 1024) throw new DawnwoodError("LIMIT_EXCEEDED", "WebAssembly memory is not to be had.", { cause });
+      const remedy = node
+        ? " Under ulimit -v, start Node with --disable-wasm-trap-handler, or it reserves 10 GiB."
+        : "";
+      if (maximum < 256)
+        throw new DawnwoodError("LIMIT_EXCEEDED", `WebAssembly memory is not to be had.${remedy}`, { cause });
     }
   }
 }
@@ -81,11 +86,15 @@ export class Heap {
   private grow(bytes: number): void {
     const pages = this.memory.grow(0);
     const needed = Math.ceil(bytes / PAGE);
-    try {
-      if (needed > pages) this.memory.grow(Math.max(needed, Math.min(Math.ceil(pages * 1.25), 16384)) - pages);
-    } catch (cause) {
-      const message = `The job needs over ${Math.round(bytes / 2 ** 20)} MiB of WebAssembly memory, which is not to be had.`;
-      throw new DawnwoodError("LIMIT_EXCEEDED", message, { cause });
+    // Growing is slow, so it takes a quarter more. Where that is not to be had, it asks for less.
+    for (let spare = Math.max(0, Math.min(Math.ceil(pages * 1.25), 16384) - needed); needed > pages; spare >>= 1) {
+      try {
+        this.memory.grow(needed + spare - pages);
+        break;
+      } catch (cause) {
+        const message = `The job needs over ${Math.round(bytes / 2 ** 20)} MiB of WebAssembly memory, which is not to be had.`;
+        if (spare === 0) throw new DawnwoodError("LIMIT_EXCEEDED", message, { cause });
+      }
     }
     this.bindViews();
     for (let known = 0; known < this.u8.length / PAGE; ) {

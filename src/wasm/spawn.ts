@@ -1,5 +1,6 @@
 // Starts a worker from a script's text, in Node or a browser, and gives that script its end of the line.
 
+import { messageOf } from "../base/errors.js";
 import { node } from "../base/platform.js";
 
 export interface Thread<Out> {
@@ -12,7 +13,7 @@ export const canShareMemory: boolean = node !== undefined || globalThis.crossOri
 
 const scriptUrls = new Map<string, string>();
 
-export function spawn<Out, In>(
+function startWorker<Out, In>(
   script: string,
   onMessage: (message: In) => void,
   onDeath: (reason: string) => void,
@@ -35,6 +36,20 @@ export function spawn<Out, In>(
     onDeath(event.message ?? "its script could not be loaded");
   };
   return { send: (message, transfer = []) => worker.postMessage(message, transfer), stop: () => worker.terminate() };
+}
+
+/** A host may forbid workers, as Node's permission model does. That reaches `onDeath`, as any other failure to start does. */
+export function spawn<Out, In>(
+  script: string,
+  onMessage: (message: In) => void,
+  onDeath: (reason: string) => void,
+): Thread<Out> {
+  try {
+    return startWorker(script, onMessage, onDeath);
+  } catch (error) {
+    queueMicrotask(() => onDeath(messageOf(error)));
+    return { send(): void {}, stop(): void {} };
+  }
 }
 
 /** Within a worker: the thread that started it. */

@@ -80,8 +80,11 @@ export class Operations {
   greet(shards: number, build: string): undefined {
     this.shards = shards;
     const [major, minor] = process.versions.node.split(".").map(Number);
-    if (major < 20 || (major === 20 && minor < 16))
-      throw new DawnwoodError("WORKER_FAILED", `it has Node ${process.versions.node}, and needs 20.16 or later.`);
+    if (major < 20 || (major === 20 && minor < 16) || major === 21 || (major === 22 && minor < 3))
+      throw new DawnwoodError(
+        "WORKER_FAILED",
+        `it has Node ${process.versions.node}, and needs 20.16 to 20.x, or 22.3 or later.`,
+      );
     if (build !== buildName())
       throw new DawnwoodError(
         "WORKER_FAILED",
@@ -139,8 +142,8 @@ export class Operations {
     return this.training ? [await this.training.open(bins, rules, model)] : [];
   }
 
-  async rareCategories(model: Definition, rounds: number): Promise<Notice[]> {
-    const notices = (await this.training?.rareCategories(model, rounds)) ?? [];
+  async review(model: Definition, rounds: number): Promise<Notice[]> {
+    const notices = (await this.training?.review(model, rounds)) ?? [];
     return this.isFirst ? notices : [];
   }
 

@@ -189,9 +189,8 @@ export class TrainingShard {
     };
   }
 
-  async rareCategories(model: Definition, rounds: number): Promise<Notice[]> {
-    await this.opened.beforeEnd?.(this.backend);
-    return this.opened.rareCategories(model, rounds);
+  async review(model: Definition, rounds: number): Promise<Notice[]> {
+    return this.opened.review(model, rounds);
   }
 
   /** Copies the histograms out, and lets the backend have their room back. */

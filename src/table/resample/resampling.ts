@@ -18,10 +18,12 @@ import {
 import { shuffledRange, uniform } from "../../base/random.js";
 import { rowsByQuery } from "../roles/meta-columns.js";
 import { groupsAndTimes } from "../roles/passthrough.js";
+import { looksLikeClasses } from "../roles/targets.js";
 import type { Label } from "../schema/schema.js";
 import { isList } from "../storage/sources.js";
 import type { Table } from "../table.js";
 import { selectRows } from "../table.js";
+import { groupFolds, heldGroups } from "./groups.js";
 
 export interface Parts {
   readonly train: Uint32Array;
@@ -56,10 +58,15 @@ const drawn: Requirement = {
 export const splitOptions = {
   testFraction: option(openFraction, 0.2, "The share of rows held out."),
   shuffle: option(boolean, true, "Whether rows are drawn at random. Otherwise the last are held out."),
-  stratify: option(boolean, false, "Keeps each class's share on both sides.", {
-    text: "shuffle: true, and no groups or time",
-    holds: (options) => drawn.holds(options) && options.groups === undefined,
-  }),
+  stratify: option(
+    boolean,
+    false,
+    "Keeps each class's share on both sides, or that of survival events. Groups are shared out so without it.",
+    {
+      text: "shuffle: true, and no groups or time",
+      holds: (options) => drawn.holds(options) && options.groups === undefined,
+    },
+  ),
   seed: option(seed, 0, "Seeds the draw.", { ...drawn, text: "shuffle: true, and no time" }),
   ...groupAndTimeOptions,
 };
@@ -68,7 +75,7 @@ export const foldOptions = {
   folds: option(integer(2), 5, "How many folds."),
   method: optional(
     oneOf("plain", "stratified", "grouped", "time"),
-    "`stratified` keeps each class's share, `grouped` keeps a group in one fold, and `time` trains on earlier rows only. By default it follows `groups` or `time`, or is `plain`.",
+    "`stratified` keeps the share of each class or of events, `grouped` also keeps a group in one fold, and `time` trains on earlier rows only. By default it follows `groups` or `time`, or is `plain`.",
   ),
   groups: {
     ...groupAndTimeOptions.groups,
@@ -101,6 +108,11 @@ export function isRandomSplit({
   return shuffle && method !== "time" && groups === undefined && time === undefined;
 }
 
+/** Whether the table has classes or survival events, which every part should have its share of. */
+export function hasStrata({ targets, events }: Table): boolean {
+  return targets.length > 0 && (events !== undefined || looksLikeClasses(targets));
+}
+
 function inOrder(rows: number): Uint32Array {
   return new Uint32Array(rows).map((_, row) => row);
 }
@@ -109,25 +121,30 @@ function inOrder(rows: number): Uint32Array {
 interface Units {
   readonly count: number;
   readonly noun: "rows" | "queries";
-  /** What strata go by: a row's target, or the highest in a query. */
+  /** What strata go by: a row's event or target, or the highest in a query. */
   strata(): ArrayLike<number>;
+  /** The same, if they are classes or events. */
+  classes(): ArrayLike<number> | undefined;
   rowsOf(units: Uint32Array): Uint32Array;
   /** Takes a value for each row to one for each unit. */
   narrow(groups: ArrayLike<unknown>): ArrayLike<unknown>;
 }
 
 /** `least` is how many units are needed. */
-function unitsOf({ cells, targets, queries, queriesUnasked }: Table, least: number): Units {
+function unitsOf(table: Table, least: number): Units {
+  const { cells, targets, events, queries, queriesUnasked } = table;
   const strata = (): ArrayLike<number> => {
     if (targets.length === 0) throw invalidData("Stratifying needs a target.");
-    return targets[0].values;
+    return (events ?? targets[0]).values;
   };
+  const classes = (): ArrayLike<number> | undefined => (hasStrata(table) ? strata() : undefined);
   const lists = queries && rowsByQuery(queries);
   if (!lists || (queriesUnasked && lists.length < least))
-    return { count: cells.rows, noun: "rows", strata, rowsOf: (rows) => rows, narrow: (groups) => groups };
+    return { count: cells.rows, noun: "rows", strata, classes, rowsOf: (rows) => rows, narrow: (groups) => groups };
   return {
     count: lists.length,
     noun: "queries",
+    classes: () => undefined,
     strata(): number[] {
       const values = strata();
       return lists.map((rows) => rows.reduce((most, row) => Math.max(most, values[row]), -Infinity));
@@ -159,7 +176,9 @@ function timeline(
 ): { order: Uint32Array; cutNear(place: number): number } {
   const all = inOrder(units.count);
   if (!times) return { order: all, cutNear: (place) => place };
-  const own = Float64Array.from(all, (unit) => times[units.rowsOf(Uint32Array.of(unit))[0]]);
+  const own = Float64Array.from(all, (unit) =>
+    units.rowsOf(Uint32Array.of(unit)).reduce((least, row) => Math.min(least, times[row]), Infinity),
+  );
   const order = all.sort((a, b) => own[a] - own[b] || a - b);
   const sorted = Float64Array.from(order, (unit) => own[unit]);
   function cutNear(place: number): number {
@@ -178,23 +197,32 @@ function timeParts(units: Units, times: Float64Array | undefined, cuts: readonly
     throw invalidData(
       `There are too few different times to hold out ${cuts.length === 1 ? "the last rows" : `${cuts.length} folds`}.`,
     );
-  const rowsBetween = (start: number, end: number): Uint32Array => units.rowsOf(order.slice(start, end).sort());
-  return cuts.map((_, i) => ({ train: rowsBetween(0, places[i]), test: rowsBetween(places[i], places[i + 1]) }));
+  return cuts.map((_, i) => {
+    const test = units.rowsOf(order.slice(places[i], places[i + 1]).sort());
+    const earlier = order.slice(0, places[i]).sort();
+    if (!times || units.noun === "rows") return { train: units.rowsOf(earlier), test };
+    // A query that runs on into the held-out time is on neither side.
+    const start = test.reduce((least, row) => Math.min(least, times[row]), Infinity);
+    const ended = earlier.filter((unit) => units.rowsOf(Uint32Array.of(unit)).every((row) => times[row] < start));
+    if (ended.length === 0)
+      throw invalidData("No query ends before the held-out queries begin, so they cannot be parted by time.");
+    return { train: units.rowsOf(ended), test };
+  });
 }
 
-/** Holds out whole groups, drawn at random or from the end, for as long as each brings the count nearer. */
-function groupSplit(units: Units, groups: ArrayLike<unknown>, wanted: number, seed: number | undefined): Parts {
-  const sizes = [...groupSizes(groups)];
-  if (sizes.length < 2) throw invalidData("A dataset of one group cannot be split.");
-  const held = new Set<unknown>();
-  let count = 0;
-  for (const index of seed === undefined ? inOrder(sizes.length).reverse() : shuffledRange(sizes.length, seed)) {
-    const [group, size] = sizes[index];
-    if (held.size === sizes.length - 1 || (count > 0 && count + size / 2 > wanted)) break;
-    held.add(group);
-    count += size;
+/** Holds out a unit of each stratum that has several and none held, in place of one of the stratum with most held. */
+function holdEveryStratum(strata: ArrayLike<number>, order: Uint32Array, held: Uint8Array): void {
+  const byStratum = new Map<number, number[][]>();
+  for (const unit of order) {
+    const sides = byStratum.get(strata[unit]) ?? [[], []];
+    byStratum.set(strata[unit], sides);
+    sides[held[unit]].push(unit);
   }
-  return partBy(units, (unit) => held.has(groups[unit]));
+  const [, most] = [...byStratum.values()].reduce((a, b) => (b[1].length > a[1].length ? b : a));
+  for (const [kept, own] of byStratum.values()) {
+    if (own.length > 0 || kept.length < 2 || most.length < 2) continue;
+    [held[kept[0]], held[most.pop() as number]] = [1, 0];
+  }
 }
 
 export function splitRows(table: Table, settings: Resolved<typeof splitOptions>): Parts {
@@ -205,32 +233,18 @@ export function splitRows(table: Table, settings: Resolved<typeof splitOptions>)
   if (all < 2) throw invalidData(`A dataset of one ${units.noun === "rows" ? "row" : "query"} cannot be split.`);
   const count = Math.min(all - 1, Math.ceil(all * testFraction - 1e-9) || 1);
   if (times) return timeParts(units, times, [all - count])[0];
-  if (groups) return groupSplit(units, units.narrow(groups), count, shuffle ? seed : undefined);
+  if (groups) {
+    const ids = units.narrow(groups);
+    const chosen = heldGroups(ids, units.classes(), count, shuffle ? seed : undefined);
+    return partBy(units, (unit) => chosen.has(ids[unit]));
+  }
   const order = shuffle ? shuffledRange(all, seed) : inOrder(all).reverse();
   if (stratify) byStratum(units, order);
   const held = new Uint8Array(all);
   for (let i = 0; i < count; i++) held[order[stratify ? Math.floor(((i + 0.5) * all) / count) : i]] = 1;
+  const classes = stratify ? units.classes() : undefined;
+  if (classes) holdEveryStratum(classes, order, held);
   return partBy(units, (unit) => held[unit] === 1);
-}
-
-function groupSizes(groups: ArrayLike<unknown>): Map<unknown, number> {
-  const sizes = new Map<unknown, number>();
-  for (let i = 0; i < groups.length; i++) sizes.set(groups[i], (sizes.get(groups[i]) ?? 0) + 1);
-  return sizes;
-}
-
-/** Gives each group, from the largest, to the fold with the fewest rows. */
-function groupFolds(groups: ArrayLike<unknown>, folds: number): Uint32Array {
-  const sizes = groupSizes(groups);
-  if (sizes.size < folds) throw invalidData(`${sizes.size} groups cannot fill ${folds} folds.`);
-  const loads = new Array<number>(folds).fill(0);
-  const foldOf = new Map<unknown, number>();
-  for (const [group, size] of [...sizes].sort((a, b) => b[1] - a[1])) {
-    const fold = loads.indexOf(loads.reduce((a, b) => Math.min(a, b)));
-    loads[fold] += size;
-    foldOf.set(group, fold);
-  }
-  return Uint32Array.from(groups, (group) => foldOf.get(group) as number);
 }
 
 export function foldRows(table: Table, settings: Resolved<typeof foldOptions>): Parts[] {
@@ -251,7 +265,7 @@ export function foldRows(table: Table, settings: Resolved<typeof foldOptions>): 
     );
   if (grouped && !groups)
     throw invalidOption(`The method "grouped" needs "groups", with a value for each of the ${table.cells.rows} rows.`);
-  const foldOf = groups ? groupFolds(units.narrow(groups), folds) : new Uint32Array(count);
+  const foldOf = groups ? groupFolds(units.narrow(groups), units.classes(), folds, seed) : new Uint32Array(count);
   if (!groups) {
     const order = shuffle ? shuffledRange(count, seed) : inOrder(count);
     if (method === "stratified") byStratum(units, order);

@@ -12,6 +12,13 @@ export interface OffsetRule {
   readonly offsets?: readonly string[];
   /** One for each output. */
   readonly baseMargin: readonly number[];
+  /** Only a model from XGBoost has it. */
+  readonly absentIsMissing?: boolean;
+}
+
+/** Whether an offset stands in for the base margin, as XGBoost's `base_margin` does for its `base_score`. */
+export function offsetReplacesBase({ offsets, absentIsMissing }: OffsetRule): boolean {
+  return absentIsMissing === true && !offsets;
 }
 
 export const offsetOptions = {
@@ -43,32 +50,34 @@ export function checkOffsetCount(count: number, outputs: number): void {
 function tabulate(
   names: readonly string[],
   rows: number,
-  outputs: number,
+  rule: OffsetRule,
   valueAt: (row: number, column: number) => unknown,
 ): Float64Array {
+  const outputs = rule.baseMargin.length;
+  const replaced = offsetReplacesBase(rule) ? rule.baseMargin : undefined;
   checkOffsetCount(names.length, outputs);
   const features = names.map((name) => ({ name }));
   return new Float64Array(rows * outputs).map((_, at) => {
     const [row, column] = [Math.floor(at / outputs), at % names.length];
     const given = valueAt(row, column);
     const value = encodeValue(given, features[column], row);
-    if (Number.isFinite(value)) return value;
+    if (Number.isFinite(value)) return value - (replaced?.[at % outputs] ?? 0);
     throw invalidData(
       words`Column ${asColumn(names[column])}, row ${row}: the offset is ${show(given)}, not a finite number.`,
     );
   });
 }
 
-export function offsetsOfColumns(columns: readonly Pick<Target, "name" | "values">[], outputs: number): Float64Array {
+export function offsetsOfColumns(columns: readonly Pick<Target, "name" | "values">[], rule: OffsetRule): Float64Array {
   const names = columns.map(({ name }) => name);
-  return tabulate(names, columns[0].values.length, outputs, (row, column) => columns[column].values[row]);
+  return tabulate(names, columns[0].values.length, rule, (row, column) => columns[column].values[row]);
 }
 
-function offsetsOfOption(given: number | ArrayLike<unknown>, rows: number, outputs: number): Float64Array {
-  if (typeof given === "number") return tabulate(["offset"], rows, outputs, () => given);
+function offsetsOfOption(given: number | ArrayLike<unknown>, rows: number, rule: OffsetRule): Float64Array {
+  if (typeof given === "number") return tabulate(["offset"], rows, rule, () => given);
   if (given.length !== rows) throw invalidData(`There are ${rows} rows, but "offset" has ${given.length} values.`);
   const width = isList(given[0]) ? given[0].length : 1;
-  return tabulate(new Array<string>(width).fill("offset"), rows, outputs, (row, column) => {
+  return tabulate(new Array<string>(width).fill("offset"), rows, rule, (row, column) => {
     const own = given[row];
     if ((isList(own) ? own.length : 1) !== width)
       throw invalidData(`Row ${row} does not have ${width} offsets, as row 0 does.`);
@@ -80,13 +89,14 @@ function offsetsOfOption(given: number | ArrayLike<unknown>, rows: number, outpu
 export function offsetsOfRows(
   input: unknown,
   rows: number,
-  { offsets, baseMargin }: OffsetRule,
+  rule: OffsetRule,
   given?: number | ArrayLike<unknown>,
 ): Float64Array | undefined {
-  if (given !== undefined) return offsetsOfOption(given, rows, baseMargin.length);
+  const { offsets } = rule;
+  if (given !== undefined) return offsetsOfOption(given, rows, rule);
   if (!offsets || rows === 0) return undefined;
   if (Array.isArray(input) && isRecord(input[0]) && offsets.every((name) => Object.hasOwn(input[0], name)))
-    return tabulate(offsets, rows, baseMargin.length, (row, column) => fieldOf(input[row], offsets[column]));
+    return tabulate(offsets, rows, rule, (row, column) => fieldOf(input[row], offsets[column]));
   throw invalidData(
     `The model was trained with an offset, so it needs one for each row. Give the column ${offsets.map(show).join(" and ")}, or the option "offset".`,
   );

@@ -128,7 +128,6 @@ export function offsetsOfInput(
 ): Float64Array | undefined {
   if (input instanceof Dataset) {
     const { offset, cells, features } = input.table;
-    const outputs = rule.baseMargin.length;
     if (offset && given !== undefined)
       throw invalidOption('The dataset has an offset already. Leave out the option "offset".');
     const names = rule.offsets ?? [];
@@ -136,12 +135,12 @@ export function offsetsOfInput(
       offset &&
       names.length === offset.length &&
       names.flatMap((name) => offset.find((own) => own.name === name) ?? []);
-    if (offset) return offsetsOfColumns(named && named.length === offset.length ? named : offset, outputs);
+    if (offset) return offsetsOfColumns(named && named.length === offset.length ? named : offset, rule);
     const places = names.map((name) => features.findIndex((own) => own.name === name && !own.categories));
     if (given === undefined && names.length > 0 && !places.includes(-1))
       return offsetsOfColumns(
         names.map((name, i) => ({ name, values: columnOf(cells, places[i]) })),
-        outputs,
+        rule,
       );
   }
   return offsetsOfRows(

@@ -2,7 +2,7 @@
 
 import type { Backend, RootAnswer, TreeStart } from "../../backend/contract.js";
 import { invalidData } from "../../base/errors.js";
-import { range } from "../../base/numeric/math.js";
+import { clamp, range } from "../../base/numeric/math.js";
 import { drawFeatures, hash, Purpose, shuffle } from "../../base/random.js";
 import { toTree } from "../../grow/assemble.js";
 import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
@@ -152,8 +152,9 @@ export class Booster {
     if (settings.missingNodeTreatment === "averageLeafWeight") averageLeafWeights(nodes);
     if (objective.refit !== undefined)
       refitLeaves(nodes, await backend.residualQuantiles(tree), rules.monotone, objective.maxDeltaStep);
+    const longest = (settings.maxDeltaStep === undefined && objective.longestStep) || Infinity;
     for (let i = 0; i < nodes.length; i++) {
-      tree.value[i] = nodes[i].weight * settings.learningRate + 0;
+      tree.value[i] = clamp(nodes[i].weight * settings.learningRate, -longest, longest) + 0;
       tree.cover[i] = nodes[i].sums[1];
       if (!Number.isFinite(tree.value[i]))
         throw invalidData(`Round ${round}: a leaf's value overflowed. Lower learningRate, or raise l2.`);

@@ -1,7 +1,7 @@
 // A checkpoint is the model so far, and a fingerprint of the run that made it.
 
 import { DawnwoodError } from "../../base/errors.js";
-import { fileError, fileSystem, writeAtomically } from "../../base/files.js";
+import { fileError, fileSystem, prepareToWrite, writeAtomically } from "../../base/files.js";
 import { node } from "../../base/platform.js";
 import type { Definition } from "../../model/definition.js";
 import { checkVersion, decodeModel, modelText } from "../../model/format.js";
@@ -134,6 +134,8 @@ export class Checkpoint {
   ): Promise<Checkpoint | undefined> {
     const { checkpoint: path, initialModel } = settings;
     if (path === undefined) return undefined;
+    const done = saved ? (saved.model.trees.length - start.trees.length) / start.treesPerRound : 0;
+    if (done < settings.nEstimators) await prepareToWrite(path);
     // Releases differ in the last bits of the base margin that they estimate, and a run keeps the one that it began
     // with. The rows and options that it comes from are in the fingerprint.
     const baseMargin = saved && !initialModel ? saved.model.baseMargin : start.baseMargin;
@@ -141,7 +143,7 @@ export class Checkpoint {
     if (saved && saved.fingerprint !== fingerprint) {
       throw new DawnwoodError(
         "INVALID_OPTION",
-        `The checkpoint "${path}" is from a run with other data or options. Delete it, or name another file. If it is from 0.1.0, see "Upgrading" under 0.2.0 in the changelog.`,
+        `The checkpoint "${path}" is from a run with other data or options. Delete it, or name another file. If it is from an earlier release, see "Upgrading" in the changelog.`,
       );
     }
     return new Checkpoint(path, {

@@ -79,7 +79,6 @@ async function boostRounds(
     await rows.step(total - model.roundsDone, async (backend, onGpu) => {
       const mayEnd = model.roundsDone + 1 === total || validation.mayStall;
       added = await stages.time("growth", () => booster.round(backend, round));
-      if (mayEnd) await rows.beforeEnd?.(backend);
       if (added && validation.watches) {
         const next = onGpu && !mayEnd ? booster.firstStarts(backend, round + 1) : undefined;
         const found = await stages.time(next ? "growth" : "validation", () => backend.validate(next));
@@ -123,9 +122,10 @@ export async function boost(
   await keepingProgress(async () => {
     if (job.rules.optimal) addNotices(run, ...checkOptimalSize(table, job.rules));
     await boostRounds(scheduler, job, open, model, checkpoint);
-    const rare = await open.rareCategories(start, model.roundsDone);
+    const reviewed = await open.review({ ...start, baseMargin: resumed.baseMargin }, model.roundsDone);
+    const explained = reviewed.some(({ code }) => code === "RARE_CATEGORIES");
     const added = model.trees.slice(start.trees.length);
-    addNotices(run, ...rare, ...underfittingNotices(added, settings, rows.summary, table.features, rare.length > 0));
+    addNotices(run, ...reviewed, ...underfittingNotices(added, settings, rows.summary, table.features, explained));
   }, finished).finally(open.close);
   return finished();
 }

@@ -40,6 +40,7 @@ export async function prepareBooster<Result extends Prepared>(
     allowsMultilabel: true,
     initial: initialModel && { task: initialModel.task, classes: initialModel.classes },
     fixed: initialModel && schemaOf(initialModel.definition),
+    targetNames: initialModel?.targetNames,
     addsCategories: !saved?.early,
     // A caller's own objective may know the rows by their places.
     keepsAll: saved?.early || typeof objective === "function",

@@ -3,6 +3,7 @@
 import { Engine } from "../../backend/engine.js";
 import type { Scheduler } from "../../backend/scheduler.js";
 import type { RowState, ValidationRows } from "../../backend/workload.js";
+import type { Notice } from "../../base/notices.js";
 import type { Binned } from "../../binning/bin-rows.js";
 import { checkRowCount } from "../../binning/bin-rows.js";
 import type { Definition } from "../../model/definition.js";
@@ -15,6 +16,7 @@ import type { PreparedTable } from "../prepare/prepare.js";
 import { sparseShare } from "../strategy.js";
 import type { Hash } from "./checkpoint.js";
 import { hashRows } from "./checkpoint.js";
+import { divergenceNotices } from "./divergence.js";
 import type { BoosterJob } from "./job.js";
 import { boosterOutcomes } from "./job.js";
 import { ownGradients } from "./own-objective.js";
@@ -114,7 +116,6 @@ export class LocalRows implements BoostedRows {
       hasOneTarget && !rows.offset && objective.link !== "ordered"
         ? RareCategories.find(bins, state, rules, rows.collective)
         : undefined;
-    let margins: readonly Float64Array[] | undefined;
     return {
       ...{ training, workload, engine },
       hostGradients: compute && {
@@ -126,11 +127,11 @@ export class LocalRows implements BoostedRows {
           engine.keep(await work(await scheduler.stages.time("growth", () => engine.backend(onGpu)), onGpu), onGpu);
           return 1;
         }),
-      async beforeEnd(backend): Promise<void> {
-        if (rare) margins = await backend.readMargins();
+      async review(model, rounds): Promise<Notice[]> {
+        const margins = await engine.finalMargins();
+        const missed = rare?.notices(model, margins, settings.learningRate, rounds) ?? [];
+        return [...divergenceNotices(job, outcomes, model.baseMargin, margins), ...missed];
       },
-      rareCategories: async (model, rounds) =>
-        rare && margins ? rare.notices(model, margins, settings.learningRate, rounds) : [],
       close: () => bins.close(),
     };
   }

@@ -129,7 +129,7 @@ export const boosterModelOptions = {
   minLeafWeight: option(nonNegative, 1, "The least sum of hessians in a child."),
   maxDeltaStep: optional(
     nonNegative,
-    "The largest leaf weight, before the learning rate. 0 is no limit, and the default but for `poisson`'s 0.7.",
+    "The largest leaf weight, before the learning rate. 0 is no limit. By default it is 0.7 for `poisson`, and the other objectives with an exponential link limit only steps that would overshoot.",
   ),
   maxBins: option(
     maxBins,

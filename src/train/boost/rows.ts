@@ -32,10 +32,8 @@ export interface OpenRows {
   /** Given if the host takes the gradients, with room for each output's. */
   readonly hostGradients?: { readonly compute: HostGradients; readonly records: readonly Float32Array[] };
   readonly step: Stepper;
-  /** Is given the backend after any round that may be the last. */
-  beforeEnd?(backend: Backend): Promise<void>;
-  /** The rare categories that `model` missed, after this run's `rounds`. */
-  rareCategories(model: Definition, rounds: number): Promise<Notice[]>;
+  /** What the rows' margins show after this run's `rounds`: a loss that rose, and rare categories that were missed. */
+  review(model: Definition, rounds: number): Promise<Notice[]>;
   close(): void;
 }
 

@@ -4,6 +4,7 @@ import { invalidData, invalidOption, refuse } from "../../base/errors.js";
 import { asOption, words } from "../../base/wording.js";
 import { type Definition, ensembleOf } from "../../model/definition.js";
 import { familyOf } from "../../objective/families.js";
+import { offsetReplacesBase } from "../../table/roles/offsets.js";
 import { storedOptions } from "../options.js";
 import type { Prepared } from "../prepare/prepare.js";
 import { routeNewCategories } from "../source/new-categories.js";
@@ -50,7 +51,10 @@ export function startingModel(
       words`The initial model was trained with an offset. Give ${asOption("offset")} when you make the dataset.`,
     );
   const needs = familyOf(name)?.needs;
-  const given = initial?.baseMargin ?? settings.baseMargin ?? estimate();
+  const given =
+    initial && data.offset && offsetReplacesBase(initial)
+      ? 0
+      : (initial?.baseMargin ?? settings.baseMargin ?? estimate());
   const baseMargin = typeof given === "number" ? new Array<number>(outputs).fill(given) : [...given];
   if (baseMargin.length !== outputs)
     throw invalidOption(

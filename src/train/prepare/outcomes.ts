@@ -16,13 +16,29 @@ import { noWeight } from "../source/source.js";
 
 export type ClassWeights = CommonSettings["classWeights"];
 
+/** Training holds weights as float32. Sums of those cannot overflow a double. */
+function checkWeightSizes(weights: NumericArray | undefined, numberOf: (row: number) => number, what: string): void {
+  const row = weights?.findIndex((weight: number) => Math.fround(weight) === Infinity) ?? -1;
+  if (row >= 0)
+    throw invalidData(
+      `Row ${numberOf(row)}: its ${what} is ${weights?.[row]}, which is beyond float32.`,
+      "Scale the weights down.",
+    );
+}
+
 /** Each row's weight times its class's, or nothing if all are 1. */
 export function rowWeights(
-  { weights, zeroWeightLabels, collective }: Pick<TrainingRows, "weights" | "zeroWeightLabels" | "collective">,
+  {
+    weights,
+    zeroWeightLabels,
+    collective,
+    numberOf,
+  }: Pick<TrainingRows, "weights" | "zeroWeightLabels" | "collective" | "numberOf">,
   targets: Float64Array,
   classes: readonly Label[] | undefined,
   classWeights: ClassWeights,
 ): NumericArray | undefined {
+  checkWeightSizes(weights, numberOf, "weight");
   let result = weights;
   if (classWeights) {
     if (!classes) throw invalidOption(words`Option ${asOption("classWeights")} is for classification, not regression.`);
@@ -36,6 +52,7 @@ export function rowWeights(
         throw invalidOption(words`Option ${asOption("classWeights")}: the target has no class ${show(label)}.`);
     }
     result = targets.map((target, row) => factors[target] * (weights ? weights[row] : 1));
+    checkWeightSizes(result, numberOf, "weight times its class's");
   }
   if (result && globalCount({ collective }, Number(result.some(hasWeight))) === 0) throw noWeight();
   return result;

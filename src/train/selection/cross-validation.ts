@@ -26,7 +26,14 @@ import type { ScoreName, Scores } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
 import { type Dataset, tableOf } from "../../table/dataset.js";
 import { holdoutNotices } from "../../table/diagnostics/leakage.js";
-import { foldOptions, foldRows, isRandomSplit, splitOptions, splitRows } from "../../table/resample/resampling.js";
+import {
+  foldOptions,
+  foldRows,
+  hasStrata,
+  isRandomSplit,
+  splitOptions,
+  splitRows,
+} from "../../table/resample/resampling.js";
 import { groupsAndTimes } from "../../table/roles/passthrough.js";
 import { looksLikeClasses } from "../../table/roles/targets.js";
 import type { Label } from "../../table/schema/schema.js";
@@ -39,7 +46,7 @@ export const validationOptions = {
   ...foldOptions,
   method: optional(
     oneOf("plain", "stratified", "grouped", "time", "random"),
-    "How rows are parted. `random` makes `folds` separate random splits. By default it follows `groups` or `time`, or is `stratified` for classes, or `plain`.",
+    "How rows are parted. `random` makes `folds` separate random splits. By default it follows `groups` or `time`, or is `stratified` for classes and survival, or `plain`.",
   ),
   testFraction: option(
     openFraction,
@@ -61,6 +68,8 @@ export interface CrossValidation {
   /** The class that the scores are about, if it is one. */
   readonly positiveClass?: Label;
   readonly folds: readonly Evaluation[];
+  /** With early stopping, the median over folds of the rounds up to the best. */
+  readonly rounds?: number;
   /** For each row, what a model that did not see it predicts. It is null for a row that was never held out. */
   readonly predictions: readonly (Prediction | null)[];
   /** For a classifier, the same as probabilities of the classes in `classes`. A row that was never held out has NaN. */
@@ -99,7 +108,7 @@ export function foldingOf(given: Dataset, settings: Settings, shared = false): F
     data.table,
     settings,
   );
-  const stratify = classes && !groups && !times;
+  const stratify = hasStrata(data.table) && !groups && !times;
   const method = settings.method ?? (stratify ? "stratified" : undefined);
   const all =
     method === "random"
@@ -150,6 +159,7 @@ export async function scoreFolds<Options>(
     throw invalidOption(`Expected trainAuto, trainBooster, trainForest or trainTree, not ${show(train)}.`);
   const { rows, settings } = folding;
   const folds: Evaluation[] = [];
+  const rounds: number[] = [];
   const noticed = [...folding.notices];
   const predictions = new Array<Prediction | null>(rows).fill(null);
   let chances: Pick<CrossValidation, "probabilities" | "classes"> = {};
@@ -159,6 +169,7 @@ export async function scoreFolds<Options>(
       const [table, margins] = await labelledMargins(model, fold.test, {});
       const { definition, classes } = model;
       folds.push(judge(definition, table, margins, settings));
+      if (definition.bestIteration !== undefined) rounds.push(definition.bestIteration + 1);
       const decision = decisionOf(definition, settings);
       for (const [i, row] of fold.rows.entries()) predictions[row] = decide(definition, margins, i, decision);
       if (classes) {
@@ -205,6 +216,7 @@ export async function scoreFolds<Options>(
     baseline,
     ...(positiveClass !== undefined && { positiveClass }),
     folds,
+    ...(rounds.length > 0 && { rounds: rounds.sort((a, b) => a - b)[rounds.length >> 1] }),
     predictions,
     ...chances,
     notices,

@@ -5,8 +5,7 @@ import { isRecord } from "../../base/options.js";
 import type { Model } from "../../model/model.js";
 import type { Dataset } from "../../table/dataset.js";
 import type { groupAndTimeOptions } from "../../table/resample/resampling.js";
-import { isRandomSplit } from "../../table/resample/resampling.js";
-import { looksLikeClasses } from "../../table/roles/targets.js";
+import { hasStrata, isRandomSplit } from "../../table/resample/resampling.js";
 import { trainAuto } from "../auto/train.js";
 import { boosterLearner, trainBooster } from "../boost/train.js";
 import { forestLearner, trainForest, trainTree, treeLearner } from "../forest/train.js";
@@ -27,6 +26,11 @@ const LEARNERS = new Map<unknown, Learner>([
 /** The share of the rows that early stopping watches. */
 const WATCHED_SHARE = 0.15;
 
+/** Whether the options stop early, and leave the rows to watch to `TrainingSet`. */
+export function needsHoldOut(options: unknown): options is Record<string, unknown> {
+  return isRecord(options) && options.earlyStoppingRounds !== undefined && options.validation === undefined;
+}
+
 /** @internal */
 export class TrainingSet {
   private readonly preparer?: Preparer;
@@ -45,7 +49,7 @@ export class TrainingSet {
   fit<Options>(train: Trainer<Options>, options: Options | undefined): Promise<Model> {
     const { data, grouping } = this;
     if ((train as unknown) === trainAuto) return train(data, { ...grouping, ...options } as Options);
-    if (isRecord(options) && options.earlyStoppingRounds !== undefined && options.validation === undefined) {
+    if (needsHoldOut(options)) {
       this.watching ??= this.holdOut();
       return this.watching.train.fit(train, { ...options, validation: this.watching.validation });
     }
@@ -55,7 +59,7 @@ export class TrainingSet {
 
   private holdOut(): { train: TrainingSet; validation: Dataset } {
     const { data, grouping } = this;
-    const stratify = looksLikeClasses(data.table.targets) && isRandomSplit({ shuffle: true, ...grouping });
+    const stratify = hasStrata(data.table) && isRandomSplit({ shuffle: true, ...grouping });
     const { train, test } = data.settled().split({ ...grouping, stratify, testFraction: WATCHED_SHARE });
     return { train: new TrainingSet(train, {}, this.shared), validation: test };
   }

@@ -12,7 +12,7 @@ import type { Table } from "../../table/table.js";
 import { presentFeatures } from "../../table/table.js";
 import { NewCategories } from "./new-categories.js";
 import type { Source } from "./source.js";
-import { noWeight } from "./source.js";
+import { inTargetOrder, noWeight } from "./source.js";
 import { ZeroWeightFilter } from "./zero-weights.js";
 
 /** Rows whose cells are all at hand. */
@@ -26,9 +26,9 @@ export function residentRows(cells: Cells, columns: readonly Feature[], maxBins:
 }
 
 export function memorySource(given: Table): Source {
-  return async ({ fixed, addsCategories, keepsAll, missing, maxBins }) => {
+  return async ({ fixed, addsCategories, targetNames, keepsAll, missing, maxBins }) => {
     const zeroWeights = new ZeroWeightFilter(keepsAll);
-    const table = zeroWeights.filter(given);
+    const table = zeroWeights.filter(inTargetOrder(given, targetNames));
     if (!table) throw noWeight();
     const added = fixed && new NewCategories(fixed);
     if (addsCategories) added?.note(table);

@@ -3,6 +3,7 @@
 import type { DawnwoodError } from "../../base/errors.js";
 import { invalidData } from "../../base/errors.js";
 import type { Collective } from "../../base/numeric/collective.js";
+import { show } from "../../base/wording.js";
 import type { RowSource } from "../../binning/bin-rows.js";
 import type { MetaColumns } from "../../table/roles/meta-columns.js";
 import type { Label, Schema } from "../../table/schema/schema.js";
@@ -16,6 +17,8 @@ export interface ReadPlan {
   /** The schema of a model that is trained on, and whether it gains the categories that it lacks. */
   readonly fixed?: Schema;
   readonly addsCategories?: boolean;
+  /** The targets of that model, in its order. */
+  readonly targetNames?: readonly string[];
   /** Whether rows of weight 0 must keep their places. */
   readonly keepsAll?: boolean;
   /** Whether all the raw values are needed at once. */
@@ -44,6 +47,19 @@ export interface TrainingRows extends TableOutline, RowSource, Pick<Table, "weig
 }
 
 export type Source<Rows extends TableOutline = TrainingRows> = (plan: ReadPlan) => Promise<Rows>;
+
+/** The table with its targets, and any offset for each, in the order of `names`. Targets of other names go by position. */
+export function inTargetOrder(table: Table, names: readonly string[] = []): Table {
+  const { targets, offset } = table;
+  const places = names.map((name) => targets.findIndex((own) => own.name === name));
+  if (names.length !== targets.length || places.every((place, i) => place < 0 || place === i)) return table;
+  if (places.includes(-1))
+    throw invalidData(
+      `The initial model has the targets ${names.map(show).join(", ")}, but the data has ${targets.map(({ name }) => show(name)).join(", ")}.`,
+    );
+  const ordered = <T>(columns: readonly T[]): T[] => places.map((place) => columns[place]);
+  return { ...table, targets: ordered(targets), offset: offset?.length === names.length ? ordered(offset) : offset };
+}
 
 export function noWeight(): DawnwoodError {
   return invalidData("Every row's weight is 0.");

@@ -12,9 +12,10 @@ import { copiesOf } from "../../table/roles/weights.js";
 import { alignTable, matchColumns } from "../../table/schema/align.js";
 import { matrixCells } from "../../table/storage/cells.js";
 import type { Table } from "../../table/table.js";
+import { PassDigest } from "./digest.js";
 import { NewCategories } from "./new-categories.js";
 import type { ReadPlan, Source, TrainingRows } from "./source.js";
-import { noWeight } from "./source.js";
+import { inTargetOrder, noWeight } from "./source.js";
 import { surveyBatches } from "./survey.js";
 import { ZeroWeightFilter } from "./zero-weights.js";
 
@@ -28,18 +29,20 @@ export async function readStream(
     zeroWeights.restart();
     for await (const batch of batches()) {
       const table = zeroWeights.filter(tableOf(batch));
-      if (table) yield table;
+      if (table) yield inTargetOrder(table, plan.targetNames);
     }
   }
   const { fixed } = plan;
   const missing = fixed ? fixed.missing : plan.missing;
   const added = fixed && new NewCategories(fixed);
+  const surveyed = new PassDigest();
   const survey = await surveyBatches(
     tables,
     binLimit(plan.maxBins, Infinity),
     { missing, absentIsMissing: fixed?.absentIsMissing },
     new Pacer(plan.signal),
     (table) => {
+      surveyed.add(table);
       if (plan.addsCategories) added?.note(table);
     },
   );
@@ -62,8 +65,10 @@ export async function readStream(
       return binsFromSample(pool, weighSample(sample, sampler.rows, copiesOf(own)), schema.features, maxBins);
     },
     async forEachBatch(visit): Promise<void> {
+      const digest = new PassDigest();
       let done = 0;
       for await (const table of tables()) {
+        digest.add(table);
         if (done + table.cells.rows <= rows) await visit(alignTable(table, schema), done);
         done += table.cells.rows;
         if (done > rows) break;
@@ -71,6 +76,11 @@ export async function readStream(
       if (done !== rows)
         throw invalidData(
           `The stream gave ${rows} rows the first time, but not the second. It must give the same rows each time.`,
+        );
+      if (digest.value !== surveyed.value)
+        throw invalidData(
+          "The stream gave other rows the second time, or gave them in another order.",
+          "It must give the same rows each time: add ORDER BY to a query, and seed any shuffle.",
         );
     },
   };
