@@ -182,7 +182,11 @@ export function addTune(program: Command, signal: AbortSignal): void {
     ]);
     print(
       flags,
-      { best: trials[0].options, output: flags.output, trials: trials.map(({ folds: _, ...trial }) => trial) },
+      {
+        best: trials[0].options,
+        output: flags.output,
+        trials: trials.map(({ folds: _, tried: __, ...trial }) => trial),
+      },
       [
         `From best to worst${trials[0].positiveClass === undefined ? "" : `, with ${show(trials[0].positiveClass)} as the positive class`}:`,
         ...table([[...Object.keys(grid), ...Object.keys(trials[0].scores)], ...rows]),

@@ -45,7 +45,7 @@ export const fileOptions = {
 
   maxBytes: optional(
     integer(1),
-    "The most bytes that compressed data may unpack to. By default 200 times its size, or 256 MiB.",
+    "The most bytes that a compressed file, or an archive as a whole, may unpack to. By default 200 times its size, or 256 MiB.",
   ),
 };
 

@@ -40,12 +40,17 @@ export class Assembly implements Plan {
 
   private start(names: readonly string[], named: boolean, unit: string, usualDecimal: "." | undefined): FrameBuilder {
     // Some writers keep a key in the files too.
-    const keys = [...this.parts[0].keys.keys()].filter((key) => !names.includes(key));
+    const [{ keys: own, sharedKeys }] = this.parts;
+    const { keep = [], categorical = [], featureNames = [] } = this.settings;
+    const asked = new Set([...this.expected, ...keep, ...categorical, ...featureNames]);
+    const shared = [...(sharedKeys?.keys() ?? [])].filter((key) => named && asked.has(key) && !own.has(key));
+    const keys = [...own.keys(), ...shared].filter((key) => !names.includes(key));
     const requests = this.roles.request([...names, ...keys], named);
     const careful = { careful: new Set(requests.map(({ name }) => name)), mayRetype: () => false };
     const table = new FrameBuilder(this, keys, requests.slice(names.length), "part", ".", careful);
-    for (const [part, own] of this.parts.entries())
-      for (const [i, key] of keys.entries()) table.builders[i]?.add(own.keys.get(key) ?? "", part + 1);
+    for (const [index, part] of this.parts.entries())
+      for (const [i, key] of keys.entries())
+        table.builders[i]?.add(part.keys.get(key) ?? sharedKeys?.get(key) ?? "", index + 1);
     this.keys = table.finish().columns;
     return new FrameBuilder(this, names, requests.slice(0, names.length), unit, usualDecimal, this.knowledge);
   }
@@ -74,7 +79,7 @@ export class Assembly implements Plan {
     const { rows, columns, place } = (this.builder as FrameBuilder).finish();
     const { stretches, parts } = this;
     this.stretches = [];
-    if (parts[0].path === undefined) return { rows, columns, place };
+    if (parts[0].path === undefined && this.keys.length === 0) return { rows, columns, place };
     const partOf = new Uint32Array(rows);
     for (const [i, { part, end }] of stretches.entries()) partOf.fill(part, stretches[i - 1]?.end ?? 0, end);
     const keys = this.keys.map((key) => ({
@@ -83,6 +88,7 @@ export class Assembly implements Plan {
       values: Float64Array.from(partOf, (part) => key.values[part]),
       copies: key.copies && Array.from(partOf, (part) => key.copies?.[part]),
     }));
-    return { rows, columns: [...columns, ...keys], place: (row) => `${place(row)} of ${parts[partOf[row]].path}` };
+    const placeInPart = (row: number): string => `${place(row)} of ${parts[partOf[row]].path}`;
+    return { rows, columns: [...columns, ...keys], place: parts[0].path === undefined ? place : placeInPart };
   }
 }

@@ -77,6 +77,7 @@ export class ColumnBuilder extends Values {
   /** What the numbers stand for, where the file or the cells have said. */
   private meaning?: Reading["kind"];
   private rounded?: string;
+  private firstWithComma?: Spelling;
   private codes = new Map<string | number, number>();
   private spellings: Spelling[] = [];
   private nextLook: number;
@@ -203,8 +204,10 @@ export class ColumnBuilder extends Values {
     const value = read(text, type.way ?? ways[0]) ?? (isBoolean ? readBoolean(text) : undefined);
     if (value === undefined) return this.retype(strayError(this.setting, cell(), type.kind));
     if (type.kind === "date") this.meaning = isTime(text) && this.meaning !== "date" ? "time" : "date";
-    else if (text.includes(",")) this.setting.conventions.hasCommas = true;
-    else if (losesDigits(text)) this.rounded ??= text;
+    else if (text.includes(",")) {
+      this.setting.conventions.hasCommas = true;
+      this.firstWithComma ??= cell();
+    } else if (losesDigits(text)) this.rounded ??= text;
     return value;
   }
 
@@ -292,6 +295,19 @@ export class ColumnBuilder extends Values {
         notice(
           "AMBIGUOUS_NUMBER",
           words`${about(this.setting, type.assumed)} is read with a thousands separator, since another column has decimal commas. Set ${asOption("decimal")} to change that.`,
+        ),
+      );
+    const { firstWithComma: comma, setting } = this;
+    const isDoubtful =
+      conventions.mixesDecimals ||
+      (conventions.usualDecimal && !conventions.given.decimal && /^\(\d+,\d+\)$/.test(comma?.text ?? ""));
+    if (comma && type.way === "," && isDoubtful && !setting.numeric)
+      this.warnOnce(
+        "comma",
+        notice(
+          "AMBIGUOUS_NUMBER",
+          words`${about(setting, comma)} is read as a number with a decimal comma, though the file's other numbers have none.`,
+          words`If these are pairs or lists, list the column under ${asOption("categorical")}.`,
         ),
       );
     if (!type.way && type.kind === "number" && !this.setting.numeric && !this.setting.known && this.hasLongIntegers())

@@ -27,6 +27,11 @@ export class Conventions {
     if (way !== (remembered?.[READERS[kind].option] ?? way)) this.changed[kind].add(way);
   }
 
+  /** Whether one column has decimal points and another seems to have decimal commas, in a file that calls for points. */
+  get mixesDecimals(): boolean {
+    return this.usualDecimal === "." && !this.given.decimal && this.shown.number.size > 1;
+  }
+
   /** The way for a cell that could be read in two, in a column that does not show which. */
   settle(kind: Quantity, text: string, remembered: Reading | undefined): string | undefined {
     const usual = kind === "number" && !text.includes(",") ? this.usualDecimal : undefined;

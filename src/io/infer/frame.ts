@@ -5,6 +5,7 @@ import type { Warn } from "../../base/notices.js";
 import { notice } from "../../base/notices.js";
 import type { Reading } from "../../table/parse/reading.js";
 import type { ReadSettings } from "../options.js";
+import { checkBlanks } from "../source/limits.js";
 import type { Texts } from "./builder.js";
 import { ColumnBuilder, type Finding } from "./builder.js";
 import type { ReadColumn } from "./column-type.js";
@@ -73,6 +74,8 @@ export class FrameBuilder {
   /** Pairs of a row and its line, wherever a row is not on the line after the last. */
   private jumps: number[] = [];
   private firstEmpty?: string;
+  private readonly expected = { rows: 0, values: 0 };
+  private readonly width: number;
 
   constructor(
     private readonly plan: Pick<Plan, "settings" | "warn">,
@@ -83,6 +86,7 @@ export class FrameBuilder {
     { careful, findings, mayRetype }: Knowledge,
   ) {
     const { settings, warn } = plan;
+    this.width = requests.filter(({ as }) => as !== "skip").length;
     const conventions = new Conventions(settings, usualDecimal);
     this.builders = requests.map(({ name, as, copy = false, remembered }) => {
       if (as === "skip") return undefined;
@@ -108,6 +112,14 @@ export class FrameBuilder {
       throw invalidData("The columns are not in the same order in every part.");
   }
 
+  /** Is told of rows that give only so many `values`, before memory is taken for the rest of their cells. */
+  expectRows(rows: number, values: number): void {
+    const { expected } = this;
+    expected.rows += rows;
+    expected.values += values;
+    checkBlanks(expected.rows * this.width, expected.values, this.plan.settings.maxBytes);
+  }
+
   /** Counts `count` rows, on consecutive lines from `line`. */
   endRows(line: number, count: number): void {
     const { jumps } = this;
@@ -123,6 +135,7 @@ export class FrameBuilder {
     const staysInPlace = model !== undefined && !last;
     this.firstEmpty ??= this.placeOf(line);
     if (staysInPlace) {
+      this.expectRows(count, 0);
       for (const builder of this.builders) for (let row = 0; row < count; row++) builder?.add("", line + row);
       this.endRows(line, count);
     }

@@ -25,3 +25,18 @@ export function checkUnpacked(unpacked: number, packed: number, maxBytes: number
       words`The data unpacks to more than ${most} bytes. If that is as it should be, raise ${asOption("maxBytes")}.`,
     );
 }
+
+const FREE_BLANKS = 2 ** 23;
+const BLANKS_PER_VALUE = 256;
+
+/**
+ * Refuses a table of so many `cells` that holds only so many `values`. A workbook or JSON spends no bytes on an empty
+ * cell, but a dataset does.
+ */
+export function checkBlanks(cells: number, values: number, maxBytes: number | undefined): void {
+  const most = Math.max(FREE_BLANKS, BLANKS_PER_VALUE * values, (maxBytes ?? 0) / 8);
+  if (cells - values > most)
+    throw overLimit(
+      words`The table would have over ${most} empty cells, for only ${values} values. Give it as LibSVM or a sparse matrix, choose columns with ${asOption("featureNames")}, or raise ${asOption("maxBytes")} to 8 for each cell.`,
+    );
+}

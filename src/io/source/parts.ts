@@ -6,7 +6,8 @@ import { show } from "../../base/wording.js";
 import { compareLabels } from "../../table/schema/schema.js";
 import { isZip, notRead } from "../formats/detect.js";
 import type { ReadSettings } from "../options.js";
-import type { TableSource } from "./source.js";
+import { checkUnpacked } from "./limits.js";
+import type { Chunks, TableSource } from "./source.js";
 import { type FileSource, isLocal, type Opened, open } from "./source.js";
 import type { Archive } from "./zip.js";
 
@@ -17,6 +18,8 @@ export interface Part {
   readonly file?: string;
   /** The columns that its folders give it, as in `year=2020/`. */
   readonly keys: ReadonlyMap<string, string>;
+  /** Those that the caller's own path gives every part alike. They are read only if they are asked for. */
+  readonly sharedKeys?: ReadonlyMap<string, string>;
   open(): Promise<Opened>;
   /** The archive that it is, if it is a workbook. */
   readonly workbook?: Archive;
@@ -25,15 +28,15 @@ export interface Part {
 const NO_KEYS: ReadonlyMap<string, string> = new Map();
 const TABLE_NAME = /\.(csv|tsv|tab|data|json|jsonl|ndjson|parquet|pq|arrows?|feather|ipc|arff|(lib)?svm|xlsx)(\.|$)/i;
 
-/** Markers, checksums and metadata start with a dot or an underscore. */
+/** Markers, checksums and metadata start with a dot or an underscore. S3 marks a folder with an empty file beside it. */
 function isData(path: string): boolean {
-  return path.split("/").every((name) => !/^[._]/.test(name) || name.includes("="));
+  return !path.endsWith("_$folder$") && path.split("/").every((name) => !/^[._]/.test(name) || name.includes("="));
 }
 
 function keysOf(path: string): Map<string, string> {
   const decoded = (text: string): string =>
     text.replace(/(%[\da-f]{2})+/gi, (run) => new URLSearchParams(`=${run}`).get("") ?? run);
-  const pairs = path.split("/").slice(0, -1);
+  const pairs = path.split(/[/\\]/).slice(0, -1);
   return new Map(
     pairs.flatMap((folder): [string, string][] => {
       const [, key, value] = /^([^=]+)=(.*)$/.exec(folder) ?? [];
@@ -73,21 +76,31 @@ async function folderParts(folder: string, { maxBytes, signal }: ReadSettings): 
   const entries = await fs.readdir(folder, { recursive: true });
   for (const path of entries) if ((await fs.stat(`${folder}/${path}`)).isFile()) paths.push(path.replaceAll("\\", "/"));
   const parts = partsAmong(paths, (path) => open(`${folder}/${path}`, maxBytes, signal), refuse);
-  return parts.map((part) => ({ ...part, file: `${folder}/${part.path}` }));
+  return parts.map((part) => ({ ...part, file: `${folder}/${part.path}`, sharedKeys: keysOf(`${folder}/`) }));
 }
 
 async function archiveParts(file: Opened, settings: ReadSettings): Promise<Part[]> {
   const { maxBytes, signal } = settings;
   const archive = await (await import("./zip.js")).openArchive(file, maxBytes).finally(file.close);
-  if (archive.has("xl/workbook.xml")) return [{ keys: NO_KEYS, open: async () => file, workbook: archive }];
   if (archive.has("xl/workbook.bin")) throw notRead("an .xlsb workbook", "Save it as .xlsx");
+  if (archive.has("xl/workbook.xml") || archive.has("_rels/.rels"))
+    return [{ keys: NO_KEYS, open: async () => file, workbook: archive }];
   if (archive.has("content.xml")) throw notRead("an OpenDocument file (.ods)", "Save it as .xlsx");
   const all = [...archive.keys()];
   if (all.length > 0 && all.every((path) => path.endsWith(".npy"))) throw notRead("a NumPy archive (.npz)");
   const tables = all.filter((path) => TABLE_NAME.test(path) && isData(path));
+  // The parts may be compressed themselves.
+  let unpacked = 0;
+  async function* counted(chunks: Chunks): Chunks {
+    for await (const chunk of chunks) {
+      unpacked += chunk.length;
+      checkUnpacked(unpacked, file.size ?? unpacked, maxBytes);
+      yield chunk;
+    }
+  }
   const openPart = async (path: string): Promise<Opened> => {
-    const opened = await open((archive.get(path) as () => AsyncIterable<Uint8Array>)(), maxBytes, signal);
-    return { ...opened, name: path.replace(/\.(gz|zst)$/i, "") };
+    const opened = await open((archive.get(path) as () => Chunks)(), maxBytes, signal);
+    return { ...opened, chunks: counted(opened.chunks), name: path.replace(/\.(gz|zst)$/i, "") };
   };
   const refuse = (reason: string): Error => invalidData(`A zip archive must hold one table, and ${reason}.`);
   // Notes may lie beside the table.
@@ -108,7 +121,14 @@ async function archiveParts(file: Opened, settings: ReadSettings): Promise<Part[
 function listedParts(paths: readonly unknown[], { maxBytes, signal }: ReadSettings): Part[] {
   if (paths.length === 0 || !paths.every((path) => typeof path === "string"))
     throw invalidData("A list of files must be of paths, and not empty.");
-  return paths.map((path) => ({ path, file: path, keys: NO_KEYS, open: () => open(path, maxBytes, signal) }));
+  const all = paths.map(keysOf);
+  const common = [...all[0]].filter(([key]) => all.every((own) => own.has(key)));
+  const sharedKeys = new Map(common.filter(([key, value]) => all.every((own) => own.get(key) === value)));
+  const varying = common.map(([key]) => key).filter((key) => !sharedKeys.has(key));
+  return paths.map((path, index) => {
+    const keys = new Map(varying.map((key) => [key, all[index].get(key) as string]));
+    return { path, file: path, keys, sharedKeys, open: () => open(path, maxBytes, signal) };
+  });
 }
 
 export async function partsOf(given: TableSource, settings: ReadSettings): Promise<Part[]> {
@@ -122,5 +142,6 @@ export async function partsOf(given: TableSource, settings: ReadSettings): Promi
     throw fileError("read", path, cause);
   }
   const file = await open(source, settings.maxBytes, settings.signal);
-  return isZip(file) ? archiveParts(file, settings) : [{ keys: NO_KEYS, open: async () => file }];
+  if (isZip(file)) return archiveParts(file, settings);
+  return [{ keys: NO_KEYS, sharedKeys: isLocal(source) ? keysOf(String(path)) : undefined, open: async () => file }];
 }

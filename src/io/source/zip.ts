@@ -31,9 +31,13 @@ export async function openArchive(opened: Opened, maxBytes: number | undefined):
   const reader = new ZipReader(new SliceReader(file), { useWebWorkers: false, checkSignature: true });
   const entries = await reader.getEntries().catch((cause: unknown) => Promise.reject(damaged(cause)));
 
+  // An entry may be read twice.
+  const counted = new Set<FileEntry>();
+  let unpacked = 0;
   async function* unpack(entry: FileEntry): Chunks {
     if (entry.encrypted) throw invalidData(`${show(entry.filename)} is locked by a password. Unpack it first.`);
-    checkUnpacked(entry.uncompressedSize, file.byteLength, maxBytes);
+    if (counted.size < counted.add(entry).size) unpacked += entry.uncompressedSize;
+    checkUnpacked(unpacked, file.byteLength, maxBytes);
     let fail: (cause: unknown) => void = () => {};
     const { readable, writable } = new TransformStream<Uint8Array, Uint8Array>({
       start(controller): void {
@@ -51,5 +55,7 @@ export async function openArchive(opened: Opened, maxBytes: number | undefined):
     }
   }
 
-  return new Map(entries.flatMap((entry) => (entry.directory ? [] : [[entry.filename, () => unpack(entry)]])));
+  // Some writers part folders with backslashes, or start with a slash.
+  const pathOf = ({ filename }: FileEntry): string => filename.replaceAll("\\", "/").replace(/^\//, "");
+  return new Map(entries.flatMap((entry) => (entry.directory ? [] : [[pathOf(entry), () => unpack(entry)]])));
 }

@@ -58,9 +58,13 @@ function heldAsText(name: string, categories: readonly string[]): Notice | undef
   return undefined;
 }
 
-/** What two labels share if they differ only by letter case or by spaces around them. */
+/** What two labels share if they differ only by letter case, by spaces around them or by Unicode form. */
 export function folded(label: Label): string {
-  return String(label).trim().toLowerCase();
+  return String(label).trim().normalize("NFKC").toLowerCase();
+}
+
+function differenceOf(a: Label, b: Label, usual = "letter case or spaces"): string {
+  return String(a).trim().toLowerCase() === String(b).trim().toLowerCase() ? usual : "their Unicode form";
 }
 
 function twins(name: string, labels: readonly Label[] | undefined, what: string): Notice | undefined {
@@ -70,7 +74,7 @@ function twins(name: string, labels: readonly Label[] | undefined, what: string)
     if (other !== undefined)
       return notice(
         "SIMILAR_LABELS",
-        words`Column ${asColumn(name)} has the ${what} ${show(other)} and ${show(label)}, which differ only by letter case or spaces. Make them one if they mean the same.`,
+        words`Column ${asColumn(name)} has the ${what} ${show(other)} and ${show(label)}, which differ only by ${differenceOf(other, label)}. Make them one if they mean the same.`,
       );
     seen.set(folded(label), label);
   }
@@ -126,7 +130,7 @@ export function unseenCategoryNotice(
   if (twin !== undefined)
     return notice(
       "UNSEEN_CATEGORIES",
-      words`Column ${asColumn(name)}: the model has no category ${show(twin)}, and takes it as missing. It has ${show(known.get(folded(twin)))}, which differs only by letter case.`,
+      words`Column ${asColumn(name)}: the model has no category ${show(twin)}, and takes it as missing. It has ${show(known.get(folded(twin)))}, which differs only by ${differenceOf(twin, known.get(folded(twin)) as string, "letter case")}.`,
     );
   const count = [...unseen.values()].reduce((a, b) => a + b);
   if (2 * count <= present) return undefined;

@@ -26,6 +26,7 @@ const ZONES: Readonly<Record<string, number>> = {
 const TIME =
   /(?:^|t|,? (?:at )?|(?<=\d{4}):)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)? ?([a-z]{1,4})? ?(?:([-+])(\d\d?):?(\d\d)?(?: [a-z]{3,4}| ?[[(][a-z/_ ]+[\])])?)?$/;
 const DAY = /^(?:[a-z]{3,10}\.?,? )??(\d{4}|\d\d?|[a-z]{3,10})\.?[-/. ] ?(\d\d?|[a-z]{3,10})\.?,?[-/. ](\d{4}|\d\d?)$/;
+const LENGTH = /^(-?)(?:(\d{1,6}) days?|(\d{1,7}):([0-5]\d):([0-5]\d(?:[.,]\d+)?))$/i;
 const DAY_MILLISECONDS = 864e5;
 
 function monthOf(word: string): number {
@@ -69,13 +70,26 @@ function plainly(text: string): string {
 
 /** Whether what `readDate` reads here is a time of day or a length of time, with no date. */
 export function isTime(text: string): boolean {
-  return /^(?:\d\d?:|-?\d+ days?)/.test(text);
+  return /^(?:\d\d?:|-?\d+ days?)/.test(text) || LENGTH.test(text);
 }
 
-/** A date, a date and time, a time of day, or pandas' `2 days 05:30:00`. `order` says how to read 01/02/2020. */
+/** A length of time that is no time of day, such as 25:30:00, -0:45:00 or 1 day. */
+function readLength(text: string): number | undefined {
+  const [found, sign, days = "0", hours = "0", minutes = "0", seconds = "0"] = LENGTH.exec(text) ?? [];
+  if (!found) return undefined;
+  const size =
+    Number(days) * DAY_MILLISECONDS +
+    (60 * Number(hours) + Number(minutes)) * 60_000 +
+    Math.round(Number(seconds.replace(",", ".")) * 1e6) / 1000;
+  return sign ? 0 - size : size;
+}
+
+/** A date, a date and time, a time of day, or a length of time such as pandas' `2 days 05:30:00`. `order` says how to read 01/02/2020. */
 export function readDate(written: string, order: DateOrder): number | undefined {
   if (written.length > 80) return undefined;
   const text = plainly(written);
+  const length = readLength(text);
+  if (length !== undefined) return length;
   const days = /^(-?\d+) days?,? \+?(?=\d\d?:)/.exec(text);
   const time = TIME.exec(days ? text.slice(days[0].length) : text);
   if (!time) return readDay(text, order);

@@ -30,6 +30,15 @@ const [INTEGER, FLOAT, DECIMAL] = [2, 3, 7];
 /** Also null, text in three layouts, booleans, dates, times, timestamps and durations. */
 const SCALARS = new Set([INTEGER, FLOAT, DECIMAL, 1, 5, 20, 24, 6, 8, 9, 10, 18]);
 
+/** The integer that has these bytes, with the lowest first. */
+export function integerOf({ buffer, byteOffset, byteLength }: ArrayBufferView, signed: boolean): bigint {
+  const unsigned = new Uint8Array(buffer, byteOffset, byteLength).reduceRight(
+    (high, byte) => (high << 8n) | BigInt(byte),
+    0n,
+  );
+  return signed ? BigInt.asIntN(8 * byteLength, unsigned) : unsigned;
+}
+
 function valuesOf(vector: ArrowVector, name: string): ArrayLike<unknown> {
   const { typeId, scale = 0 } = vector.type.dictionary ?? vector.type;
   if (!SCALARS.has(typeId)) {
@@ -43,7 +52,12 @@ function valuesOf(vector: ArrowVector, name: string): ArrayLike<unknown> {
     // Half floats come as their bits.
     if (isNumericArray(values) && (typeId === INTEGER || values.BYTES_PER_ELEMENT > 2)) return values;
   }
-  return Array.from(vector, (value) => (typeId === DECIMAL && value !== null ? Number(`${value}e${-scale}`) : value));
+  if (typeId !== DECIMAL) return Array.from(vector);
+  // The library's own text for a decimal takes every width for 128 bits.
+  return Array.from(
+    vector as Iterable<ArrayBufferView | null>,
+    (words) => words && Number(`${integerOf(words, true)}e${-scale}`),
+  );
 }
 
 export function arrowSource(table: ArrowTable): Source {

@@ -22,6 +22,8 @@ export interface Source {
   /** False when the names are made up, so that columns match by position. */
   readonly named: boolean;
   column(index: number): ArrayLike<unknown>;
+  /** How many cells are given, where any may be left out. */
+  readonly filled?: number;
   /** The table itself, when it is all numbers and can be used in place. */
   readonly cells?: Cells;
 }
@@ -50,14 +52,18 @@ export function fieldOf(record: object, name: string): unknown {
 export function recordSource(records: readonly object[]): Source {
   if (!Array.isArray(records)) throw invalidData(`Records must be an array of objects, not ${show(records)}.`);
   const seen = new Set<string>();
+  let filled = 0;
   for (const [row, record] of records.entries()) {
     if (!isRecord(record)) throw invalidData(`Row ${row} is ${show(record)}, not a record.`);
-    for (const name of Object.keys(record)) seen.add(name);
+    const keys = Object.keys(record);
+    for (const name of keys) seen.add(name);
+    filled += keys.length;
     checkColumnCount(seen.size);
   }
   const names = [...seen];
   return {
     rows: records.length,
+    filled,
     names,
     named: true,
     column: (index) => records.map((record) => fieldOf(record, names[index])),

@@ -2,19 +2,23 @@
 
 import { CompressionType, compressionRegistry, DataType, type Table, tableFromIPC } from "apache-arrow";
 import { decompressZstd } from "hyparquet-compressors";
-import { arrowSource } from "../../../table/storage/arrow.js";
+import { arrowSource, integerOf } from "../../../table/storage/arrow.js";
 import type { Plan } from "../../infer/frame.js";
 import { checkUnpacked } from "../../source/limits.js";
 import { type Opened, readAll } from "../../source/source.js";
 import { addTyped, decoding, type Meaning } from "../binary-columns.js";
-import { PER_SECOND } from "./durations.js";
 import { unpackLz4Frame } from "./lz4.js";
+import { PER_SECOND, prepareSchema } from "./schema.js";
 
 function meaningOf(type: DataType): Meaning | undefined {
   if (DataType.isDictionary(type)) return meaningOf(type.dictionary);
   if (DataType.isDate(type) || DataType.isTimestamp(type)) return { kind: "date" };
   if (DataType.isTime(type)) return { kind: "time", perSecond: PER_SECOND[type.unit] };
   return DataType.isDuration(type) ? { kind: "span", perSecond: PER_SECOND[type.unit] } : undefined;
+}
+
+function wideIntegers(arrow: Table, column: number, signed: boolean): (bigint | null)[] {
+  return Array.from(arrow.getChildAt(column) ?? [], (bytes: Uint8Array | null) => bytes && integerOf(bytes, signed));
 }
 
 function unpackTable(bytes: Uint8Array, maxBytes: number | undefined): Table {
@@ -35,6 +39,7 @@ function unpackTable(bytes: Uint8Array, maxBytes: number | undefined): Table {
 export async function* readArrow(file: Opened, plan: Plan): AsyncGenerator<void> {
   const { maxBytes, model } = plan.settings;
   const bytes = await readAll(file.chunks, 2 ** 31);
+  const wide = await decoding("Arrow", () => prepareSchema(bytes));
   const arrow = await decoding("Arrow", () => unpackTable(bytes, maxBytes));
   const { rows, names, column: valuesOf } = arrowSource(arrow);
   if (rows === 0) return;
@@ -43,7 +48,9 @@ export async function* readArrow(file: Opened, plan: Plan): AsyncGenerator<void>
   for (const [column, builder] of table.builders.entries()) {
     if (!builder) continue;
     const index = names[column] === table.names[column] ? column : names.indexOf(table.names[column]);
-    const values = await decoding("Arrow", () => valuesOf(index));
+    const values = await decoding("Arrow", () =>
+      wide.has(index) ? wideIntegers(arrow, index, wide.get(index) as boolean) : valuesOf(index),
+    );
     addTyped(table, column, values, 1, meaningOf(arrow.schema.fields[index].type), model);
   }
   table.endRows(1, rows);

@@ -85,16 +85,19 @@ export function findLayout(head: Uint8Array, plan: Plan): Layout {
   return { delimiter, skipLines: header.line - 1, lines: lines.slice(lines.indexOf(header)) };
 }
 
-/** The names in a header. NumPy puts a `#` before them, and R leaves out the one above its row names. */
-export function namesOf(header: readonly string[], { delimiter, lines }: Layout): string[] {
-  const names = header.slice(0, header.findLastIndex(Boolean) + 1);
+/** The names in a header. NumPy puts a `#` before them, and R leaves out the one above its row names, and quotes the rest. */
+export function namesOf(header: readonly string[], isQuoted: boolean, { delimiter, lines }: Layout): string[] {
   const rows = lines.slice(1).map(({ cells }) => cells);
+  // A last column with no name is padding, unless it has values.
+  const isUsed = (name: string, column: number): boolean => name !== "" || rows.some((cells) => cells[column]);
+  const names = header.slice(0, header.findLastIndex(isUsed) + 1);
   const allHave = (width: number): boolean => rows.length > 0 && rows.every((cells) => cells.length === width);
   if (delimiter === ALIGNED && names[0] === "#" && allHave(names.length - 1)) return names.slice(1);
   const hasRowNames =
     allHave(header.length + 1) &&
     rows.some((cells) => cells[header.length]) &&
     new Set(rows.map(([name]) => name)).size === rows.length &&
-    (delimiter === ALIGNED || rows.every(([name], row) => name === String(row + 1)));
+    // Under a comma, a row of "1,5" with one name too few is more likely a decimal comma.
+    (delimiter !== "," || isQuoted || rows.every(([name], row) => name === String(row + 1)));
   return hasRowNames && rows.length > 1 ? ["", ...names] : names;
 }

@@ -29,7 +29,7 @@ function startTable(tokens: Tokenizer, plan: Plan, layout: Layout): FrameBuilder
   const { header } = plan.settings;
   const cells = tokens.texts();
   if (header === undefined) checkHeader([{ cells, line: tokens.line }, ...layout.lines.slice(1)], plan);
-  const names = header === false ? cells.map((_, i) => `f${i}`) : namesOf(cells, layout);
+  const names = header === false ? cells.map((_, i) => `f${i}`) : namesOf(cells, tokens.isQuoted(0), layout);
   const table = plan.table(names, header !== false, "line", layout.delimiter === ";" ? undefined : ".");
   table.checkOrder(names);
   tokens.width = Math.max(cells.length - Number(cells[0] === "#"), names.length);

@@ -129,48 +129,43 @@ export class Tokenizer {
     return this.count === (this.width ?? this.count);
   }
 
-  /**
-   * Whether each line of the record just scanned would be a row of its own, with numbers where the record has them.
-   * Undefined if they would be rows, but there is no number to tell by.
-   */
-  private linesAreRows(): boolean | undefined {
+  /** Whether each line of the record just scanned would be a row of its own, with numbers where the record has them. */
+  private linesAreRows(): boolean {
     const { end } = this;
     const numbered = this.texts().flatMap((text, cell) => (isNumber(text) ? [cell] : []));
     for (let from = this.at; from < end; from = this.end) {
       if (this.scan("line", from) !== "complete" || this.count !== this.width) return false;
       if (numbered.some((cell) => this.text(cell) !== "" && !isNumber(this.text(cell)))) return false;
     }
-    return numbered.length > 0 || this.delimiter === TAB ? true : undefined;
+    return true;
   }
 
-  /** Reads a record in the way that its quotes were meant, where doubled quotes give an ambiguous one. */
+  private warnOfQuote(problem: string): void {
+    this.warn(notice("STRAY_QUOTE", `Line ${this.nextLine}: ${problem}`));
+  }
+
+  /** A record that is valid by RFC 4180 is read as written. Any other is read in the way that its quotes were meant. */
   private reconsider(outcome: Outcome): Outcome {
     const { breaks, textAfterQuote, backslashed } = this;
-    const sound = outcome === "complete" && !textAfterQuote && this.fits;
-    if (backslashed) {
-      const other = this.scan("backslash");
-      if (other === "short" && !sound) return other;
-      if (other === "complete" && !this.textAfterQuote && this.fits && (!sound || this.breaks < breaks)) return other;
-      this.scan("doubled");
-    }
-    if (outcome !== "complete" || breaks === 0) return outcome;
-    const place = `Line ${this.nextLine}`;
-    const stray = sound ? this.linesAreRows() : textAfterQuote || undefined;
-    if (stray === false || (!stray && !sound)) return this.scan("doubled");
-    if (stray === undefined) {
-      this.warn(
-        notice(
-          "STRAY_QUOTE",
-          `${place}: a quoted cell holds lines that look like rows. If its quote is a stray one, remove it.`,
-        ),
-      );
+    const isValid = (found: Outcome): boolean => found === "complete" && !this.textAfterQuote && this.fits;
+    if (isValid(outcome)) {
+      if (
+        breaks > 0 &&
+        (this.linesAreRows() || (backslashed && isValid(this.scan("backslash")) && this.breaks < breaks))
+      )
+        this.warnOfQuote("a quoted cell holds lines that look like rows. If its quote is a stray one, remove it.");
       return this.scan("doubled");
     }
+    if (backslashed) {
+      const other = this.scan("backslash");
+      if (other === "short" || isValid(other)) return other;
+    }
+    if (outcome !== "complete" || breaks === 0 || !textAfterQuote) return this.scan("doubled");
     if (this.scan("line") !== "complete" || !this.fits)
-      throw invalidData(`${place}: a quote opens a cell, and the next one does not close it. Remove it, or double it.`);
-    this.warn(
-      notice("STRAY_QUOTE", `${place}: a quote opens a cell and does not close it, so it is read as part of the text.`),
-    );
+      throw invalidData(
+        `Line ${this.nextLine}: a quote opens a cell, and the next one does not close it. Remove it, or double it.`,
+      );
+    this.warnOfQuote("a quote opens a cell and does not close it, so it is read as part of the text.");
     return "complete";
   }
 

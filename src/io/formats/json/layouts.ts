@@ -4,9 +4,11 @@ import { invalidData } from "../../../base/errors.js";
 import { parseJson } from "../../../base/json.js";
 import type { Warn } from "../../../base/notices.js";
 import { notice } from "../../../base/notices.js";
+import { sum } from "../../../base/numeric/math.js";
 import { isRecord } from "../../../base/options.js";
 import { show } from "../../../base/wording.js";
 import { columnSource, fieldOf, recordSource, rowSource, type Source } from "../../../table/storage/sources.js";
+import { checkBlanks } from "../../source/limits.js";
 
 type Nested = Record<string, Record<string, unknown>>;
 
@@ -22,13 +24,14 @@ export function parseRecords(text: string, firstLine?: number): unknown {
 }
 
 /** pandas' `columns` layout is an object of columns, each keyed by row. Its `index` layout is the other way round. */
-function nestedSource(text: string, warn: Warn): Source {
+function nestedSource(text: string, warn: Warn, maxBytes: number | undefined): Source {
   const marked = text.replace(new RegExp(`${STRING}(\\s*:)?`, "g"), (token, colon?: string) =>
     colon ? `"${KEY_MARK}${token.slice(1)}` : token,
   );
   const nested = parseRecords(marked) as Nested;
   const outer = Object.keys(nested);
   const inner = [...new Set(Object.values(nested).flatMap(Object.keys))];
+  checkBlanks(outer.length * inner.length, sum(Object.values(nested).map((own) => Object.keys(own).length)), maxBytes);
   const types = (values: readonly unknown[]): number =>
     new Set(values.filter((value) => value !== null && value !== undefined).map((value) => typeof value)).size;
   const mixed = (lists: readonly unknown[][]): boolean => lists.some((values) => types(values) > 1);
@@ -62,7 +65,7 @@ function schemaSource(schema: object, records: readonly object[]): Source {
   return numbered ? { ...source, names: source.names.slice(1), column: (i) => source.column(i + 1) } : source;
 }
 
-export function documentSource(text: string, warn: Warn): Source {
+export function documentSource(text: string, warn: Warn, maxBytes?: number): Source {
   const json = parseRecords(text);
   if (Array.isArray(json)) return Array.isArray(json[0]) ? rowSource(json) : recordSource(json);
   if (!isRecord(json)) throw invalidData(`The JSON is ${show(json)}, not a table.`);
@@ -72,7 +75,7 @@ export function documentSource(text: string, warn: Warn): Source {
   if (isRecord(schema) && Array.isArray(data)) return schemaSource(schema, data);
   const values = Object.values(json);
   const lists = values.filter(Array.isArray);
-  if (values.length > 0 && values.every(isRecord)) return nestedSource(text, warn);
+  if (values.length > 0 && values.every(isRecord)) return nestedSource(text, warn, maxBytes);
   if (lists.length === 0) return recordSource([json]);
   return lists.length === 1 && isRecord(lists[0][0])
     ? recordSource(lists[0])

@@ -14,6 +14,7 @@ import { decode, linesOf } from "../../source/text.js";
 import { documentSource, parseRecords } from "./layouts.js";
 
 function addSource(table: FrameBuilder, source: Source, unit: string, lines: (row: number) => number): void {
+  if (source.filled !== undefined) table.expectRows(source.rows, source.filled);
   const places = new Map(source.names.map((name, index) => [name, index]));
   for (const [index, builder] of table.builders.entries()) {
     if (!builder) continue;
@@ -35,7 +36,11 @@ function addSource(table: FrameBuilder, source: Source, unit: string, lines: (ro
 }
 
 export async function* readJson(file: Opened, plan: Plan): AsyncGenerator<void> {
-  const source = documentSource(decode(await readAll(file.chunks, MAX_TEXT_BYTES), plan.settings.encoding), plan.warn);
+  const source = documentSource(
+    decode(await readAll(file.chunks, MAX_TEXT_BYTES), plan.settings.encoding),
+    plan.warn,
+    plan.settings.maxBytes,
+  );
   if (source.rows === 0) return;
   const table = plan.table(source.names, source.named, "record", ".");
   addSource(table, source, "record", (row) => row + 1);

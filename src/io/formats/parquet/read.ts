@@ -21,7 +21,7 @@ import { isNumericArray } from "../../../table/storage/cells.js";
 import type { Plan } from "../../infer/frame.js";
 import { checkUnpacked } from "../../source/limits.js";
 import { type Opened, randomAccess } from "../../source/source.js";
-import { durationUnits } from "../arrow/durations.js";
+import { durationUnits } from "../arrow/schema.js";
 import { addTyped, decoding, type Meaning } from "../binary-columns.js";
 
 /** Times as milliseconds, with no Date for each. */

@@ -1,6 +1,8 @@
 // What the sheets of a workbook share: their list, strings, number formats and date system (ECMA-376, part 1).
 
 import type { Archive } from "../../source/zip.js";
+import { notRead } from "../detect.js";
+import { linksOf } from "./links.js";
 import { TextGatherer, walkAll } from "./xml.js";
 
 /** What a cell's format makes of its number. A span is a length of time, which may pass a day. */
@@ -17,6 +19,8 @@ export interface Book {
   readonly strings: readonly string[];
   readonly styles: readonly Style[];
   readonly from1904: boolean;
+  /** Whether its writer asks for every formula to be calculated when it is opened, as one that calculates none does. */
+  readonly recalculates: boolean;
 }
 
 function builtInStyle(id: number): Style {
@@ -30,6 +34,8 @@ function customStyle(code: string): Style {
   if (/^0{3,}$/.test(code)) return { digits: code.length };
   if (/\[(h+|m+|s+)\]/i.test(code)) return "span";
   const bare = code.replace(/"[^"]*"|[\\_*].|\[[^\]]*\]|General/gi, "");
+  // Letters beside a digit's place are a unit, as in 0.00 CHF. A date has such places only for fractions of a second.
+  if (/[0#?]/.test(bare.replace(/s[.,]0+/gi, "s").split(";")[0])) return "number";
   return /[yd]/i.test(bare) ? "date" : /[hs]/i.test(bare) ? "time" : /m/i.test(bare) ? "date" : "number";
 }
 
@@ -60,24 +66,22 @@ async function readStrings(archive: Archive, path: string): Promise<string[]> {
 }
 
 export async function readBook(archive: Archive): Promise<Book> {
-  const links: { id?: string; type: string; path: string }[] = [];
-  await walkAll(archive, "xl/_rels/workbook.xml.rels", {
-    open(_, { Id, Type = "", Target = "" }) {
-      links.push({
-        id: Id,
-        type: Type.replace(/.*\//, ""),
-        path: Target[0] === "/" ? Target.slice(1) : `xl/${Target}`,
-      });
-    },
-  });
+  const main = (await linksOf(archive, "")).find(({ type }) => type === "officeDocument")?.path ?? "xl/workbook.xml";
+  if (main.endsWith(".bin")) throw notRead("an .xlsb workbook", "Save it as .xlsx");
+  const links = await linksOf(archive, main);
+  const paths = new Map(links.filter(({ type }) => type === "worksheet").map(({ id, path }) => [id, path]));
   const sheets: Sheet[] = [];
   let from1904 = false;
-  await walkAll(archive, "xl/workbook.xml", {
-    open(tag, { name = "", state = "visible", date1904, ...others }) {
+  let recalculates = false;
+  await walkAll(archive, main, {
+    open(tag, { name = "", state = "visible", date1904, fullCalcOnLoad, ...others }) {
+      if (fullCalcOnLoad === "1" || fullCalcOnLoad === "true") recalculates = true;
       if (date1904 === "1" || date1904 === "true") from1904 = true;
       const key = Object.keys(others).find((attribute) => attribute.endsWith(":id")) ?? "";
-      const link = tag === "sheet" && links.find(({ id, type }) => id === others[key] && type === "worksheet");
-      if (link) sheets.push({ name, path: link.path, hidden: state !== "visible" });
+      const path = tag === "sheet" && paths.get(others[key]);
+      // Sheets that name one part would have it read again and again.
+      paths.delete(others[key]);
+      if (path) sheets.push({ name, path, hidden: state !== "visible" });
     },
   });
   const [strings, styles] = ["sharedStrings", "styles"].map((part) => links.find(({ type }) => type === part)?.path);
@@ -86,5 +90,6 @@ export async function readBook(archive: Archive): Promise<Book> {
     strings: strings && archive.has(strings) ? await readStrings(archive, strings) : [],
     styles: styles && archive.has(styles) ? await readStyles(archive, styles) : [],
     from1904,
+    recalculates,
   };
 }

@@ -2,6 +2,7 @@
 
 import { Parser } from "htmlparser2";
 import { invalidData } from "../../../base/errors.js";
+import { MAX_CELL_BYTES, overLimit } from "../../source/limits.js";
 import type { Archive } from "../../source/zip.js";
 
 export type Attributes = Readonly<Record<string, string | undefined>>;
@@ -13,16 +14,27 @@ export interface Listener {
   close?(tag: string): void;
 }
 
+/** No writer nests tags half as deep, and the parser takes longer for each that is open. */
+const MOST_DEPTH = 64;
+
 /** Pauses after each chunk. */
 export async function* walk(archive: Archive, path: string, listener: Listener): AsyncGenerator<void> {
   const chunks = archive.get(path)?.();
   if (!chunks) throw invalidData(`The workbook is damaged: it lacks its part ${path}.`);
   const local = (tag: string): string => tag.slice(tag.indexOf(":") + 1);
+  let depth = 0;
   const parser = new Parser(
     {
-      onopentag: (tag, attributes) => listener.open?.(local(tag), attributes),
+      onopentag(tag, attributes): void {
+        if (++depth > MOST_DEPTH)
+          throw invalidData(`The workbook is damaged: tags in its part ${path} are never closed.`);
+        listener.open?.(local(tag), attributes);
+      },
       ontext: (text) => listener.text?.(text),
-      onclosetag: (tag) => listener.close?.(local(tag)),
+      onclosetag(tag): void {
+        depth--;
+        listener.close?.(local(tag));
+      },
     },
     { xmlMode: true },
   );
@@ -48,6 +60,8 @@ export class TextGatherer {
 
   text(text: string): void {
     if (this.inside) this.gathered += text;
+    if (this.gathered.length > MAX_CELL_BYTES)
+      throw overLimit(`A cell is longer than the limit of ${MAX_CELL_BYTES} characters.`);
   }
 
   close(tag: string): void {
