@@ -44,7 +44,7 @@ test("an imported ranker is judged as a ranker", async () => {
     importXGBoost(fileOf("ranker.json")),
     Dataset.fromRecords(ranked, { target: "y", queries: "query" }),
   );
-  expect([scores.ndcg, scores.rmse, warnings]).toEqual([1, undefined, []]);
+  expect([scores.ndcg, scores.rmse, warnings]).toEqual([expect.closeTo(1, 9), undefined, []]);
 });
 
 test.each([

@@ -89,7 +89,7 @@ test.each([
   ["a model", file("releases/0.2.0/softmax.model.json"), predictWith],
   ["a forest", file("releases/0.2.0/id3.model.json"), predictWith],
   ["a compiled model", file("releases/0.2.0/logloss.dwc"), predictWith],
-  ["an XGBoost model", file("imports/gamma.json"), predictWith],
+  ["an XGBoost model", file("settings/poisson.json"), predictWith],
   ["a LightGBM model", file("imports/lightgbm-stump.txt"), predictWith],
 ])(
   "%s that is damaged gives a result or a DawnwoodError, within bounds of time and memory",

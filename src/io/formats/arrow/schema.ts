@@ -16,6 +16,8 @@ const UNKNOWN_TYPES: Readonly<Record<number, string>> = {
   26: "large list view",
 };
 const LAST_TYPE = 26;
+const RECORD_BATCH = 3;
+const BLOCK_BYTES = 24;
 const MOST_DEPTH = 64;
 
 class FlatBuffer {
@@ -39,20 +41,33 @@ class FlatBuffer {
 
   /** The tables in a field that is a list of them. */
   tablesAt(table: number, field: number): number[] {
-    const at = this.fieldAt(table, field);
-    const list = at && this.follow(at);
-    const length = list && Math.min(this.bytes.length / 4, this.view.getUint32(list, true));
-    return Array.from({ length }, (_, index) => this.follow(list + 4 + 4 * index));
+    return this.structsAt(table, field, 4).map((at) => this.follow(at));
   }
 
-  /** The schema of a stream, or of a file's footer. */
-  get schema(): number {
+  /** Where each item starts, in a field that is a list of structs of `size` bytes. */
+  structsAt(table: number, field: number, size: number): number[] {
+    const at = this.fieldAt(table, field);
+    const length = at && this.view.getUint32(this.follow(at), true);
+    if (length * size > this.bytes.length) throw new Error("a list is longer than the file");
+    return Array.from({ length }, (_, index) => this.follow(at) + 4 + size * index);
+  }
+
+  /** A stream has none. */
+  get footer(): number | undefined {
     const { bytes, view } = this;
-    if (startsWith(bytes, "ARROW1")) {
-      const footer = bytes.length - 10 - view.getUint32(bytes.length - 10, true);
-      return this.follow(this.fieldAt(this.follow(footer), 1));
-    }
-    return this.follow(this.fieldAt(this.follow(view.getInt32(0, true) === -1 ? 8 : 4), 2));
+    return startsWith(bytes, "ARROW1")
+      ? this.follow(bytes.length - 10 - view.getUint32(bytes.length - 10, true))
+      : undefined;
+  }
+
+  /** The message that starts at a byte. */
+  messageAt(at: number): number {
+    return this.follow(at + (this.view.getInt32(at, true) === -1 ? 8 : 4));
+  }
+
+  get schema(): number {
+    const { footer } = this;
+    return this.follow(footer === undefined ? this.fieldAt(this.messageAt(0), 2) : this.fieldAt(footer, 1));
   }
 
   typeOf(field: number): { readonly id: number; readonly table: number } {
@@ -75,12 +90,26 @@ export function durationUnits(message: Uint8Array): (number | undefined)[] {
   });
 }
 
+/** The library would never end on a footer that lists another kind of message as a batch, or on an endless list. */
+function checkBatches(flat: FlatBuffer): void {
+  const { footer, view } = flat;
+  if (footer === undefined) return;
+  flat.structsAt(footer, 2, BLOCK_BYTES);
+  for (const block of flat.structsAt(footer, 3, BLOCK_BYTES)) {
+    const message = flat.messageAt(Number(view.getBigInt64(block, true)));
+    if (flat.bytes[flat.fieldAt(message, 1)] !== RECORD_BATCH)
+      throw new Error("its footer lists a batch where there is none");
+    for (const field of [1, 2]) flat.structsAt(flat.follow(flat.fieldAt(message, 2)), field, 16);
+  }
+}
+
 /**
  * Refuses what the library would misread, and rewrites integers of 128 bits, which Polars writes, as 16 bytes each. It
  * gives, for each column that is such, whether it is signed.
  */
 export function prepareSchema(bytes: Uint8Array): Map<number, boolean> {
   const flat = new FlatBuffer(bytes);
+  checkBatches(flat);
   const endianness = flat.fieldAt(flat.schema, 0);
   if (endianness && flat.view.getInt16(endianness, true) === 1)
     throw failure(
@@ -107,9 +136,13 @@ export function prepareSchema(bytes: Uint8Array): Map<number, boolean> {
       flat.view.setInt32(width, 16, true);
       rewritten.add(width);
     }
+    flat.tablesAt(field, 6);
     for (const child of flat.tablesAt(field, 5)) visit(child, column, name, depth + 1);
   };
   const rewritten = new Set<number>();
+  // Like each field's, these lists of notes are read only to see that they end.
+  flat.tablesAt(flat.schema, 2);
+  if (flat.footer !== undefined) flat.tablesAt(flat.footer, 4);
   for (const [column, field] of flat.tablesAt(flat.schema, 1).entries()) visit(field, column, flat.nameOf(field), 0);
   return wide;
 }

@@ -15,7 +15,9 @@ import {
   decompressLz4Raw,
   decompressZstd,
 } from "hyparquet-compressors";
+import { invalidData } from "../../../base/errors.js";
 import { Pacer } from "../../../base/platform.js";
+import { asColumn, asOption, words } from "../../../base/wording.js";
 import { checkColumnCount } from "../../../table/schema/schema.js";
 import { isNumericArray } from "../../../table/storage/cells.js";
 import type { Plan } from "../../infer/frame.js";
@@ -38,6 +40,14 @@ function meaningOf({ type, converted_type, logical_type }: SchemaElement, durati
   if (!name.startsWith("TIME")) return duration ? { kind: "span", perSecond: duration } : undefined;
   const unit = logical_type?.type === "TIME" ? logical_type.unit : name;
   return { kind: "time", perSecond: unit.endsWith("MILLIS") ? 1e3 : unit.endsWith("MICROS") ? 1e6 : 1e9 };
+}
+
+/** Old writers do not mark text as text, so bytes are taken for it unless they are not UTF-8. */
+function holdsBytes({ type, converted_type, logical_type }: SchemaElement, values: ArrayLike<unknown>): boolean {
+  const isUnmarked = type === "BYTE_ARRAY" && !converted_type && !logical_type;
+  return (
+    isUnmarked && Array.prototype.some.call(values, (value) => typeof value === "string" && value.includes("\ufffd"))
+  );
 }
 
 function durationsOf({ key_value_metadata: notes = [] }: FileMetaData): (number | undefined)[] {
@@ -116,6 +126,10 @@ export async function* readParquet(opened: Opened, plan: Plan): AsyncGenerator<v
       if (!builder) continue;
       const index = names[column] === table.names[column] ? column : names.indexOf(table.names[column]);
       const values = await decoding("Parquet", () => readColumn(index, done, groups));
+      if (holdsBytes(fields[index], values))
+        throw invalidData(
+          words`Column ${asColumn(builder.name)} holds binary values. List it under ${asOption("ignore")}.`,
+        );
       addTyped(table, column, values, done + 1, meaningOf(fields[index], durations[index]), model);
     }
     const rows = groups.reduce((a, b) => a + b);
