@@ -34,7 +34,7 @@ export const runOptions = {
     when("backend", "auto", "gpu"),
   ),
   adapter: optional(
-    domain<string>("a name", (value) => typeof value === "string" && value !== ""),
+    domain<string>("a name", (value) => typeof value === "string" && value !== "", "text"),
     "Part of the name of the GPU to use, where there are several. `dawnwood doctor` lists them. A browser offers only one.",
     when("backend", "auto", "gpu"),
   ),

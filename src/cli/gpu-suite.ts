@@ -84,6 +84,8 @@ export const GPU_SUITE: Readonly<Record<string, SuiteJob>> = {
   poisson: boosting(VALUES, { objective: "poisson", metric: "poissonDeviance" }),
   tweedie: boosting(VALUES, { objective: "tweedie" }),
   survival: boosting({ ...VALUES, roles: { events } }, { objective: "aft" }),
+  weibull: boosting({ ...VALUES, roles: { events } }, { objective: "aft", aftDistribution: "extreme" }),
+  logLogistic: boosting({ ...VALUES, roles: { events } }, { objective: "aft", aftDistribution: "logistic" }),
   ranking: boosting({ classes: 4, roles: { queries } }, { objective: "lambdarank" }),
   forest: growingForest({ classes: 3, categories: true }, "id3"),
   sparseForest: growingForest({ ...SPARSE, ...VALUES }, "cart"),

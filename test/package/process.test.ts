@@ -109,3 +109,21 @@ test("an uncaught error prints its name and message, and not the whole library",
   expect(stderr).toMatch(/^DawnwoodError: Unknown option "maxDeph"/m);
   expect(stderr.length).toBeLessThan(5000);
 });
+
+const TRAIN_ON_TWO = `const model = await dawnwood.trainForest(table(20000, 8), { nEstimators: 4, maxDepth: 6, threads: 2 });
+  console.log(model.run.threads, model.treeCount);`;
+
+test("a job runs on one thread where Node's permission model forbids workers", async () => {
+  const permission = Number.parseInt(process.versions.node, 10) < 23 ? "--experimental-permission" : "--permission";
+  const { stdout, status } = await runScript(TRAIN_ON_TWO, { flags: [permission, "--allow-fs-read=*"] });
+  expect([stdout, status]).toEqual(["1 4\n", 0]);
+});
+
+test("a job takes a smaller heap where 4 GiB cannot be reserved", async () => {
+  const limited = `const { Memory } = WebAssembly;
+    WebAssembly.Memory = function (limits) {
+      if (limits.maximum > 1000) throw new RangeError("could not allocate memory");
+      return new Memory(limits);
+    };`;
+  expect(await runScript(limited + TRAIN_ON_TWO)).toMatchObject({ stdout: expect.stringMatching(/ 4\n$/), status: 0 });
+});
