@@ -11,8 +11,11 @@ import { LOWEST } from "../grow/nodes.js";
 import { SUMMARY_BYTES } from "../grow/shape.js";
 import { expectSame, expectTrue } from "./check.js";
 
-/** A bound may be this much above the best score. The kernel's own margin is some millionths. */
-const SLACK = 1e-3;
+/**
+ * A bound may be above the best score by this share of that score and of the node's hessian, since a score can cancel to
+ * nothing. The kernel's own margin is some millionths of terms that are no more than a few times as large.
+ */
+const SLACK = 2e-4;
 /** Words of a `Summary`. */
 const [MOST, FIRST_BIN, END_BIN, OUTSIDE] = [5, 6, 7, 8];
 
@@ -108,7 +111,15 @@ export function expectTightBounds(
       "a cut scores more than its bound",
     );
     const best = Math.max(...scores, LOWEST);
-    const isTight = floats[MOST] <= best + SLACK * Math.abs(best) || node.workload.gain?.monotone[column] !== 0;
+    const { layout, channels } = node.workload;
+    const [, hessian] = totalOf(
+      node.histogram,
+      channels.channels,
+      layout.firstBins[column],
+      layout.firstBins[column + 1],
+    );
+    const isTight =
+      floats[MOST] <= best + SLACK * (Math.abs(best) + hessian) || node.workload.gain?.monotone[column] !== 0;
     expectTrue(access, "bound", isTight, "a bound is far above the best score");
   }
 }
