@@ -4,7 +4,15 @@ import { createObjective, lossFor } from "../../src/objective/families.js";
 import { onBackends, plainWorkload, rootOf } from "../support/backends.js";
 import { expectClose } from "../support/data.js";
 
-const SETTINGS = { quantile: 0.5, huberDelta: 1, tweediePower: 1.4, aftDistribution: "normal", aftScale: 0.8 };
+/** With `maxDeltaStep` given, no hessian has a floor. */
+const SETTINGS = {
+  maxDeltaStep: 0,
+  quantile: 0.5,
+  huberDelta: 1,
+  tweediePower: 1.4,
+  aftDistribution: "normal",
+  aftScale: 0.8,
+};
 const draws = (rows, seed, of) => Float64Array.from({ length: rows }, (_, row) => of(uniform(seed, row), row));
 
 /** The records of the objective, which must be the same on both backends. */
