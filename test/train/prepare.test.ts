@@ -20,8 +20,8 @@ test.each([
   const binnings = watchBinning();
   const trials = await tune(train, data, grid, { folds: 3 });
   expect(binnings()).toBe(3);
-  for (const { options, scores } of trials)
-    expect(scores).toEqual((await crossValidate(train, data, options, { folds: 3 })).scores);
+  for (const { tried, scores } of trials)
+    expect(scores).toEqual((await crossValidate(train, data, tried, { folds: 3 })).scores);
 });
 
 test("trials that need other bins get their own", async () => {

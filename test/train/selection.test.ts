@@ -65,5 +65,5 @@ test("a search ranks the grid, and a seeded sample of it repeats", async () => {
   const sample = () => tune(trainTree, data, grid, { trials: 2, seed: 5 });
   expect(await sample()).toHaveLength(2);
   expect(await sample()).toEqual(await sample());
-  await expect(tune(trainTree, data, { maxDepth: 3 })).rejects.toEqual(failure("INVALID_OPTION", /list of values/));
+  await expect(tune(trainTree, data, { maxDepth: [] })).rejects.toEqual(failure("INVALID_OPTION", /list of values/));
 });

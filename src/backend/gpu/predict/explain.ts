@@ -123,7 +123,10 @@ export class GpuExplainer {
   expectClose(found: Float64Array, expected: Float64Array): void {
     const run = this.format.columns + 1;
     for (const [at, value] of expected.entries()) {
-      const tolerance = TOLERANCE * (this.trees.length + 4) * this.scales[Math.floor(at / run) % this.outputs];
+      const output = Math.floor(at / run) % this.outputs;
+      // The CPU does not take leaves from their mean, so its own rounding grows with that.
+      const tolerance =
+        TOLERANCE * (this.trees.length + 4) * this.scales[output] + 1e-12 * Math.abs(this.biases[output]);
       if (Math.abs(found[at] - value) > tolerance + 1e-9 * Math.abs(value))
         throw wrongResult(
           this.context.access,
