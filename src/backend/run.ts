@@ -50,7 +50,10 @@ export const runOptions = {
 export type RunOptions = Given<typeof runOptions>;
 export type RunSettings = Resolved<typeof runOptions>;
 
-/** What a job asked of the GPU. All zero on the CPU, but for the trips to a cluster and the bytes that came back. */
+/**
+ * What a job asked of the GPU. The checks of a device's first job add only to the trips and the pipelines. All is zero on
+ * the CPU, but for the trips to a cluster and the bytes that came back.
+ */
 export interface Transfers {
   /** Times the host waited for the device. */
   roundTrips: number;

@@ -209,9 +209,7 @@ export class Scheduler {
       run,
       context: (purpose) => {
         if (!this.lease) throw gpuFailed("the job has left it.");
-        const context = purpose
-          ? new gpu.FencedContext({ ...access, deadline: new Deadline() }, purpose)
-          : new gpu.GpuContext(access, race ? "trial" : "job");
+        const context = purpose ? new gpu.FencedContext(access) : new gpu.GpuContext(access, race ? "trial" : "job");
         contexts.push(context);
         return context;
       },

@@ -100,7 +100,7 @@ export class ClusterRows implements BoostedRows {
       const opened = await shards.call("open", bins, rules, current());
       const { run } = source.scheduler;
       addNotices(run, ...distinctNotices(opened.flatMap(({ notices }) => notices)));
-      for (const [rank, worker] of run.workers?.entries() ?? []) worker.backend = opened[rank].backend;
+      for (const own of opened) if (run.workers) run.workers[own.rank].backend = own.backend;
       const merged = { ...opened[0].workload, layout: training.table };
       const batchSize = Math.min(...opened.map((own) => own.batchSize));
       backend = backendOver(heap, merged, new RemoteShard(shards, batchSize, this.advance));

@@ -78,10 +78,16 @@ export class ClusterSource {
 
   readonly read: Source<TableOutline> = (plan) => {
     const sent = { ...this.settings, ...HOST_ONLY };
-    const { maxBins, missing, fixed, addsCategories } = plan;
+    const { maxBins, missing, fixed, targetNames, addsCategories } = plan;
     let firstCount: number | undefined;
     return this.replayed(async () => {
-      const all = await this.shards.call("load", this.files, sent, { maxBins, missing, fixed, addsCategories });
+      const all = await this.shards.call("load", this.files, sent, {
+        maxBins,
+        missing,
+        fixed,
+        targetNames,
+        addsCategories,
+      });
       const outline = mergeOutlines(all, plan);
       firstCount ??= outline.rows;
       if (outline.rows !== firstCount)

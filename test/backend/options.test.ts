@@ -42,10 +42,7 @@ describe.each(
   }
 
   test("whole on the GPU, and in shards there", async () => {
-    const onGpu = async () => check({ backend: "gpu", device: (await watchedDevice()).device });
-    const first = await onGpu();
-    // A job that has new pipelines also has the buffers of their checks.
-    const whole = first.transfers.pipelines > 0 ? await onGpu() : first;
+    const whole = await check({ backend: "gpu", device: (await watchedDevice()).device });
     const bytes = maxBins ? 100_000 : 40_000;
     const { device, counts } = await watchedDevice({ limits: { maxStorageBufferBindingSize: bytes } });
     expect((await checkLarger({ device })).transfers.buffers).toBeGreaterThan(1.5 * whole.transfers.buffers);

@@ -139,7 +139,7 @@ export class Operations {
   }
 
   async open(bins: readonly FeatureBins[], rules: GrowthRules, model: Definition): Promise<OpenShard[]> {
-    return this.training ? [await this.training.open(bins, rules, model)] : [];
+    return this.training ? [{ ...(await this.training.open(bins, rules, model)), rank: this.place.rank }] : [];
   }
 
   async review(model: Definition, rounds: number): Promise<Notice[]> {

@@ -70,6 +70,7 @@ export interface ShardSample {
 export interface OpenShard {
   readonly workload: Omit<Workload, "layout">;
   readonly batchSize: number;
+  readonly rank: number;
   /** Where the shard runs, and why if that is not the GPU that it found. */
   readonly backend: Run["backend"];
   readonly notices: readonly Notice[];
@@ -168,7 +169,7 @@ export class TrainingShard {
   }
 
   /** Bins the rows, and brings their margins up to `model`. */
-  async open(bins: readonly FeatureBins[], rules: GrowthRules, model: Definition): Promise<OpenShard> {
+  async open(bins: readonly FeatureBins[], rules: GrowthRules, model: Definition): Promise<Omit<OpenShard, "rank">> {
     this.bins = bins;
     const opened = await this.local.open({ ...this.job, rules }, () => model, undefined);
     this.opened = opened;
