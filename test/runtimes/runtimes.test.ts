@@ -120,7 +120,8 @@ describe("a forest is grown on threads, with Node's bytes,", () => {
     const { Worker } = process.getBuiltinModule("node:worker_threads"), { on } = Worker.prototype;
     let fromWorkers = 0;
     Worker.prototype.on = function (name, listener) {
-      return on.call(this, name, (...given) => { fromWorkers += given[0]?.type === "result"; listener(...given); });
+      if (name === "message") on.call(this, name, (message) => { fromWorkers += message?.type === "result"; });
+      return on.call(this, name, listener);
     };
     const model = await dawnwood.trainForest(table(30000, 8), { nEstimators: 200, maxDepth: 6, threads: 2 });
     const hash = process.getBuiltinModule("node:crypto").createHash("sha256").update(JSON.stringify(model));
