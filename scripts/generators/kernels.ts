@@ -10,7 +10,7 @@ import { formulaModule } from "./formulas.js";
 import type { Generated } from "./generated.js";
 
 /** These make one module. Each says in its index.ts what the host may call. */
-const FOLDERS = ["wasm", "binning", "objective", "backend/cpu", "split", "explain"].map(
+const FOLDERS = ["wasm", "binning", "objective", "backend/cpu", "split", "split/whole-tree", "explain"].map(
   (folder) => `src/${folder}/kernels`,
 );
 /** The CSV reader's kernel, which has a memory of its own. */

@@ -93,6 +93,22 @@ export interface Query {
   readonly requests: readonly (SumsRequest | undefined)[];
 }
 
+/** A tree's rows, lent to a kernel that works on them where they lie in the job's heap. */
+export interface LentRows {
+  readonly scale: Scale;
+  readonly records: Float32Array;
+  /** How many threads are worth using on them, and how many blocks they are in. */
+  readonly threads: number;
+  readonly blocks: number;
+  /** The addresses of a `BlockJob`, a `HistogramJob`, the root's list and the two others. They never change. */
+  readonly blockJob: number;
+  readonly histogramJob: number;
+  readonly identity: number;
+  readonly lists: readonly number[];
+  /** Gives the rows back, in a list of `BlockNode`s. `places` has the place in the tree for each of their ids. */
+  keepLeaves(first: number, places: Int32Array): void;
+}
+
 export interface Backend {
   /** How many trees can grow side by side. */
   readonly treesAtOnce: number;
@@ -105,6 +121,8 @@ export interface Backend {
 
   /** Takes gradients, samples them, and sums them for each tree's root. */
   startTrees(starts: readonly TreeStart[]): Promise<RootAnswer[]>;
+  /** Takes the place of `startTrees` and `answer`, on a backend that has all the rows in the job's heap. */
+  lendRows?(start: TreeStart): Promise<LentRows>;
   /** Whether the backend has made this split ahead of the host, so that asking about it costs no wait. */
   hasSpeculated(tree: number, node: number, route: Route): boolean;
   answer(queries: readonly Query[]): Promise<NodeAnswer[][]>;

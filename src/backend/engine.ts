@@ -1,5 +1,6 @@
 // Gives a learner the backend for each step of its job, wherever the scheduler runs that step.
 
+import { flagBytes } from "../binning/table.js";
 import type { Tree } from "../tree/tree.js";
 import type { Heap } from "../wasm/heap.js";
 import type { Backend, Shard } from "./contract.js";
@@ -61,9 +62,9 @@ export class Engine {
     const { workload, rows } = this;
     const { pool, stages } = this.scheduler;
     const { table } = rows.bins;
-    const store = this.newStore(table.sparse ? 8 * Math.ceil(table.features.length / 8) : 0);
+    const store = this.newStore(flagBytes(table));
     const pageRows = table.rows;
-    const workspace = new CpuWorkspace(pool, stages, store, workload, pageRows);
+    const workspace = new CpuWorkspace(pool, stages, store, workload, table);
     if (pageRows === rows.count) return new CpuBackend(workspace, rows);
     const pages = cutRows(rows, Math.ceil(rows.count / pageRows), pageRows);
     const parts = pages.map((page) => ({ ...page, shard: new CpuBackend(workspace, page) }));

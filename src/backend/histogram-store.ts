@@ -4,7 +4,8 @@ import type { Heap } from "../wasm/heap.js";
 
 /** Past this, a waiting node gives up its histogram, and all its children's are built instead of all but one. */
 export const CACHE_BYTES = 2 ** 28;
-const BATCH_BYTES = 2 ** 27;
+/** The most that the histograms being built at one time may take. */
+export const BATCH_BYTES = 2 ** 27;
 const MOST_BATCH = 2048;
 /** A three-way split of a node whose histogram was dropped needs three. */
 const LEAST_BATCH = 3;

@@ -65,7 +65,8 @@ export function checkRowCount(rows: number, rowBytes: number): void {
 
 /** The store for pages and the rows in each, or nothing if the table fits the heap. */
 function planPages(rows: number, bins: readonly FeatureBins[], plan: BinningPlan): [PageStore, number] | undefined {
-  const rowBytes = (2 * bins.length + 3) * (bins.some(({ edges }) => edges.length > 255) ? 2 : 1);
+  const wide = bins.filter(({ edges }) => edges.length > 255).length;
+  const rowBytes = bins.length + wide + 3 + bins.length * (wide > 0 ? 2 : 1);
   const bytes = rows * rowBytes;
   const limit = plan.memoryLimit ?? memoryAllowance() / 2;
   if (bytes <= Math.min(limit, HEAP_ROOM - rows * plan.rowBytes)) return undefined;

@@ -4,10 +4,9 @@ import { firstAtLeast } from "../base/numeric/math.js";
 import { Bins } from "../generated/kernels.js";
 import type { Heap } from "../wasm/heap.js";
 import type { FeatureBins } from "./edges.js";
+import { describePanels, PANEL_BYTES, type Panels, planPanels } from "./panels.js";
 
-const PANEL_BYTES = 32;
-
-/** How a row's bins are laid out, as `Bins` in the kernels describes. */
+/** A table's bins, and how a device lays out a row of them: in panels of cells that all have 1 << cellShift bytes. */
 export interface RowLayout {
   readonly features: readonly FeatureBins[];
   /** Where each feature's bins start in a histogram, and then how many bins there are. */
@@ -48,17 +47,30 @@ export interface BinnedTable extends RowLayout {
   readonly header: Uint8Array;
   /** The panels, and from `columnsFrom` the columns. */
   readonly bytes: Uint8Array;
-  readonly panelBytes: number;
+  /** The CPU's, which are a device's too if the table is dense and every cell is a byte. */
+  readonly panels: Panels;
   readonly columnsFrom: number;
   readonly columnBytes: number;
-  /** In place of `bytes`: each feature's common bin, and the rows that are in another. */
-  readonly sparse?: {
-    readonly panels: number;
-    readonly common: Uint32Array;
-    readonly starts: Uint32Array;
-    readonly rows: Uint32Array;
-    readonly bins: Uint16Array;
-  };
+  /** In place of `bytes`. It has `panels` of stored cells, unless its features are bundled into the table's. */
+  readonly sparse?: SparseColumns & { readonly panels: number };
+}
+
+/** Each feature's common bin, and the rows that are in another. */
+export interface SparseColumns {
+  readonly common: Uint32Array;
+  readonly starts: Uint32Array;
+  readonly rows: Uint32Array;
+  readonly bins: Uint16Array;
+}
+
+/** Whether histograms are summed from stored cells, and so flag the features that their node has. */
+export function sumsStoredCells({ sparse }: BinnedTable): boolean {
+  return sparse !== undefined && sparse.panels > 0;
+}
+
+/** The room for those flags after a histogram's bins. */
+export function flagBytes(table: BinnedTable): number {
+  return sumsStoredCells(table) ? 8 * Math.ceil(table.features.length / 8) : 0;
 }
 
 export function binCount({ firstBins, features }: RowLayout): number {
@@ -84,17 +96,20 @@ export function layoutOf(
 
 /** Room for `rows` rows of bins. */
 export function allocateTable(heap: Heap, features: readonly FeatureBins[], rows: number): BinnedTable {
-  const { firstBins, cellShift, perPanel, panelCount, panelWidth } = layoutOf(features);
-  const panelBytes = rows * panelWidth;
-  const columnsFrom = Math.ceil((panelCount * panelBytes) / 64) * 64;
+  const layout = layoutOf(features);
+  const { firstBins, cellShift } = layout;
+  const panels = planPanels(firstBins, Int32Array.from(firstBins.keys()));
+  const columnsFrom = Math.ceil((panels.count * panels.width * rows) / 64) * 64;
   const columnBytes = (Math.ceil(rows / 64) + 1) * (64 << cellShift);
   const size = columnsFrom + features.length * columnBytes;
-  const panels = heap.allocate(size);
-  const shape = { rows, cellShift, perPanel, panelWidth, panelBytes, columnBytes };
-  const places = { panels, columns: panels + columnsFrom, firstBins: heap.copy(firstBins) };
-  const header = heap.create(Bins, { ...shape, ...places, features: features.length, sparse: 0 });
-  const views = { header: heap.bytes(header, Bins.size), bytes: heap.bytes(panels, size) };
-  return { ...shape, ...views, features, firstBins, panelCount, columnsFrom };
+  const address = heap.allocate(size);
+  const header = heap.create(Bins, {
+    ...describePanels(heap, panels, firstBins, address, rows),
+    ...{ rows, features: features.length, firstBins: heap.copy(firstBins) },
+    ...{ cellShift, columnBytes, columns: address + columnsFrom, sparse: 0 },
+  });
+  const views = { header: heap.bytes(header, Bins.size), bytes: heap.bytes(address, size) };
+  return { ...layout, ...views, rows, panels, columnsFrom, columnBytes };
 }
 
 /** Some rows of some features of a sparse table, written out in rows of `width` cells. */
@@ -105,7 +120,7 @@ function expand(
   start: number,
   count: number,
 ): Uint8Array | Uint16Array {
-  const { common, starts, rows, bins } = table.sparse as NonNullable<BinnedTable["sparse"]>;
+  const { common, starts, rows, bins } = table.sparse as SparseColumns;
   const cells = new (table.cellShift ? Uint16Array : Uint8Array)(count * width);
   cells.set(common.subarray(first, first + width));
   for (let done = width; done < cells.length; done *= 2) cells.copyWithin(done, 0, done);
@@ -117,11 +132,19 @@ function expand(
   return cells;
 }
 
-/** One panel of `count` rows from `start`. */
+/** One of a device's panels, for `count` rows from `start`. */
 export function panelRows(table: BinnedTable, panel: number, start: number, count: number): Uint8Array {
-  if (table.sparse) return new Uint8Array(expand(table, panel * table.perPanel, table.perPanel, start, count).buffer);
-  const from = panel * table.panelBytes + start * table.panelWidth;
-  return table.bytes.subarray(from, from + count * table.panelWidth);
+  const { perPanel, panelWidth } = table;
+  const first = panel * perPanel;
+  if (table.sparse) return new Uint8Array(expand(table, first, perPanel, start, count).buffer);
+  const from = (panel * table.rows + start) * panelWidth;
+  if (!table.cellShift) return table.bytes.subarray(from, from + count * panelWidth);
+  const cells = new Uint16Array(count * perPanel);
+  for (let feature = first; feature < Math.min(first + perPanel, table.features.length); feature++) {
+    const column = binColumn(table, feature);
+    for (let row = 0; row < count; row++) cells[row * perPanel + feature - first] = column[start + row];
+  }
+  return new Uint8Array(cells.buffer);
 }
 
 export function binAt(table: BinnedTable, feature: number, row: number): number {

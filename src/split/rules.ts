@@ -28,6 +28,8 @@ export interface GrowthRules {
   /** A third child for missing rows: how it is weighted, and for which features it is a leaf. */
   readonly missingBranch?: { readonly weight: "own" | "parent" | "average"; readonly terminal: readonly number[] };
   readonly boundParent: boolean;
+  /** Whether trees are given a `spread`. */
+  readonly spreadsThresholds?: boolean;
   /** -1, 0 or 1 for each feature. */
   readonly monotone: readonly number[];
   /** The features on a path from the root must all be in one of these groups. */

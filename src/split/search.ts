@@ -33,8 +33,7 @@ const CRITERIA = {
 const MISSING_WEIGHTS = { own: MISSING_OWN_WEIGHT, parent: MISSING_PARENT_WEIGHT, average: MISSING_AVERAGE_WEIGHT };
 
 function createRules(heap: Heap, { table }: TrainingTable, rules: GrowthRules, statistics: number): number {
-  // Only random thresholds need them.
-  const drawn = rules.treeType === "randomized" ? table.features : [];
+  const drawn = rules.treeType === "randomized" || rules.spreadsThresholds ? table.features : [];
   const edges = new Float64Array(drawn.length > 0 ? binCount(table) : 0);
   for (const [i, feature] of drawn.entries()) edges.set(feature.edges, table.firstBins[i] + 1);
   const twoChildren = rules.criterion === "secondOrder" && rules.allowMissingSplits && !rules.missingBranch;
@@ -83,6 +82,14 @@ export function createWorkspace(heap: Heap, { table, channels }: TrainingTable):
     heap.u32[(work + Workspace.at[field as keyof typeof sizes]) / 4] = address;
   }
   return work;
+}
+
+/** Lets a workspace gather up to so many rows. */
+export function makeRoomForRows(heap: Heap, { table, channels }: TrainingTable, work: number, rows: number): void {
+  const records = heap.allocate(rows * (2 * channels.recordBytes + 8));
+  const places = table.sparse && rows > 0 ? heap.allocate(4 * table.rows) : 0;
+  heap.u32[(work + Workspace.at.records) / 4] = records;
+  heap.u32[(work + Workspace.at.places) / 4] = places;
 }
 
 /** The room for a SearchNode with its sums after it. */
@@ -161,13 +168,7 @@ export class SplitSearch {
     const { heap, rows, work, training } = this;
     const address = rows.addressOf(node);
     if (node === this.gathered && rows.version === this.gatheredVersion) return address;
-    const field = (work + Workspace.at.records) / 4;
-    if (heap.u32[field] === 0) {
-      const records = heap.allocate(training.table.rows * (2 * training.channels.recordBytes + 8));
-      const places = training.table.sparse ? heap.allocate(4 * training.table.rows) : 0;
-      heap.u32[field] = records;
-      heap.u32[(work + Workspace.at.places) / 4] = places;
-    }
+    if (heap.u32[(work + Workspace.at.records) / 4] === 0) makeRoomForRows(heap, training, work, training.table.rows);
     heap.kernels.gatherRecords(this.statisticsAddress, work, address, node.count);
     this.gathered = node;
     this.gatheredVersion = rows.version;

@@ -61,3 +61,22 @@ export function spinWhile(heap: Heap, word: number, value: number, milliseconds:
   }
   return false;
 }
+
+/** What runs kernels: a pool, or one thread. */
+export interface Runner {
+  readonly heap: Heap;
+  readonly pacer: Pacer;
+  /** `cost` is the tasks' total work in rough nanoseconds. */
+  run(kernel: ParallelKernel, job: number, tasks: number, cost: number): Promise<void>;
+}
+
+/** Runs every task on this thread, as a script must. */
+export function alone(heap: Heap, pacer: Pacer): Runner {
+  return {
+    heap,
+    pacer,
+    async run(kernel, job, tasks): Promise<void> {
+      for (let task = 0; task < tasks; task++) heap.kernels[kernel](job, task, 0);
+    },
+  };
+}

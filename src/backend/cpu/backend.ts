@@ -1,15 +1,16 @@
 // The CPU backend. It grows one tree at a time, and works on its rows' margins where they lie.
 
 import { argmax, nearest, powerOfTwo } from "../../base/numeric/math.js";
+import { sumsStoredCells } from "../../binning/table.js";
 import type { Tree } from "../../tree/tree.js";
 import { type Magnitudes, type Scale, scaleOf } from "../../wasm/records.js";
 import { writeStatistics } from "../../wasm/structs.js";
-import type { NodeAnswer, Query, RootAnswer, Shard, TreeStart } from "../contract.js";
+import type { LentRows, NodeAnswer, Query, RootAnswer, Shard, TreeStart } from "../contract.js";
 import { planChildren } from "../histogram-store.js";
 import { BUCKETS, leafCount, numberLeaves, PREFIX_WORDS, selectQuantiles, weighResidual } from "../residuals.js";
 import { columnOfOutput, histogramBytes, type RowState, type Rows } from "../workload.js";
 import { evaluateOnCpu } from "./evaluate.js";
-import { buildHistograms, type Siblings } from "./histograms.js";
+import { buildHistograms, type Siblings, writeHistogramJob } from "./histograms.js";
 import type { Residuals } from "./quantiles.js";
 import { leafQuantiles, MOST_GROUPED_ROWS } from "./quantiles.js";
 import { CpuRecords } from "./records.js";
@@ -44,7 +45,7 @@ export class CpuBackend implements Shard {
 
   private readonly answerOf = ({ size, histogram }: ListedNode): NodeAnswer => {
     const { table } = this.rows.bins;
-    if (!histogram || !table.sparse) return { size, sums: histogram && { histogram } };
+    if (!histogram || !sumsStoredCells(table)) return { size, sums: histogram && { histogram } };
     const flags = histogram.byteOffset + histogramBytes(table, this.workspace.workload.channels);
     return { size, sums: { histogram, present: this.workspace.pool.heap.bytes(flags, table.features.length) } };
   };
@@ -61,20 +62,40 @@ export class CpuBackend implements Shard {
     return [await this.workspace.stages.time("gradients", () => this.records.measure(start))];
   }
 
-  async startTrees(starts: readonly TreeStart[]): Promise<RootAnswer[]> {
-    const { store, workload, wanted } = this.workspace;
-    const [start] = starts;
-    const scale = start.scale ?? scaleOf((await this.measure(starts))[0], workload.channels);
+  /** Readies the tree's records, and puts every row in a new root. */
+  private async begin(start: TreeStart): Promise<Scale> {
+    const { pool, store, workload, wanted, statistics } = this.workspace;
+    const { channels, sampling } = workload;
+    const scale = start.scale ?? scaleOf((await this.measure([start]))[0], channels);
     await this.records.sample(start);
-    wanted.fill(0);
-    for (const column of start.columns) wanted[column] = 1;
+    // A sparse table's bundles are not its columns.
+    const all = this.rows.bins.table.sparse !== undefined || start.columns.length === wanted.length;
+    pool.heap.kernels.fillBytes(wanted.byteOffset, Number(all), wanted.length);
+    if (!all) for (const column of start.columns) wanted[column] = 1;
+    writeStatistics(pool.heap, statistics, channels, scale, this.records.of(start), sampling !== undefined);
     for (const node of this.nodes) store.release(node);
-    const root = this.lists.restart();
-    root.histogram = store.take();
-    this.nodes = [root];
+    this.nodes = [this.lists.restart()];
     this.growing = { start, scale };
+    return scale;
+  }
+
+  async startTrees([start]: readonly TreeStart[]): Promise<RootAnswer[]> {
+    const scale = await this.begin(start);
+    const [root] = this.nodes;
+    root.histogram = this.workspace.store.take();
     await this.build([{ nodes: [root], parent: undefined }]);
     return [{ ...this.answerOf(root), scale }];
+  }
+
+  async lendRows(start: TreeStart): Promise<LentRows> {
+    const { workspace, lists } = this;
+    const { histogramJob, blockJob, identity, threads } = workspace;
+    const scale = await this.begin(start);
+    writeHistogramJob(workspace, histogramJob, lists.loadBins(), scale);
+    lists.writeJob(blockJob);
+    const { blocks, keepLeaves } = lists;
+    const records = this.records.of(start);
+    return { scale, records, threads, blocks, blockJob, histogramJob, identity, lists: lists.lists, keepLeaves };
   }
 
   hasSpeculated(): boolean {

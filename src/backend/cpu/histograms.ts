@@ -1,7 +1,7 @@
 // Lays out the work of kernels/histogram.ts.
 
 import { clamp, exponentOf, powerOfTwo } from "../../base/numeric/math.js";
-import type { BinnedTable } from "../../binning/table.js";
+import { type BinnedTable, sumsStoredCells } from "../../binning/table.js";
 import { HistogramJob, HistogramTask } from "../../generated/kernels.js";
 import type { Scale } from "../../wasm/records.js";
 import type { ListedNode } from "./row-lists.js";
@@ -20,6 +20,28 @@ function countBitsOf({ weightTotal, weightShift }: Scale, rows: number): number 
   return Math.min(30, 62 - exponentOf(weightTotal * powerOfTwo(weightShift) + rows));
 }
 
+export function writeHistogramJob(
+  workspace: CpuWorkspace,
+  at: number,
+  table: BinnedTable,
+  scale: Scale,
+  tasks = 0,
+): void {
+  const { pool, statistics, blockRows, packed, packedBytes } = workspace;
+  HistogramJob.write(pool.heap.view, at, {
+    bins: table.header.byteOffset,
+    statistics,
+    blockRows,
+    wanted: workspace.wanted.byteOffset,
+    tasks,
+    scratch: workspace.threadScratch,
+    scratchBytes: workspace.threadBytes,
+    countBits: packed ? countBitsOf(scale, table.rows) : 0,
+    packed,
+    packedBytes,
+  });
+}
+
 /** Cuts the work into tasks of about equal size, the largest first. */
 export function buildHistograms(
   workspace: CpuWorkspace,
@@ -28,17 +50,17 @@ export function buildHistograms(
   families: Siblings[],
   scale: Scale,
 ): Promise<void> {
-  const { pool, job, blockRows, workload, packed, panelBins } = workspace;
-  const { sparse } = table;
+  const { pool, job, workload } = workspace;
+  const sparse = sumsStoredCells(table) ? table.sparse : undefined;
   // A sparse table's task is a panel of a whole family, and needs one descriptor for each node.
-  const panels = sparse ? 1 : table.panelCount;
+  const panels = sparse ? 1 : table.panels.count;
   const { heap, threads } = pool;
-  const partialBytes = Math.ceil((panelBins * workload.channels.channels) / 8) * 64;
+  const partialBytes = Math.ceil((table.panels.mostBins * workload.channels.channels) / 8) * 64;
   let [rows, built, parts] = [0, 0, 0];
   for (const { nodes } of families) for (const { size } of nodes) rows += size;
-  const work = rows * table.panelCount;
+  const work = rows * table.panels.count;
   // A part must be worth the clearing and adding of its own histogram.
-  const leastRows = partialBytes / table.perPanel;
+  const leastRows = partialBytes / table.panels.mostBundles;
   const mostParts = Math.min(TASKS_PER_THREAD * threads, PARTIALS_BYTES / partialBytes);
   const partRows = threads === 1 || sparse ? Infinity : Math.max(leastRows, work / mostParts);
   const partsOf = ({ size }: ListedNode): number => clamp(Math.round(size / partRows), 1, Math.max(1, blocks));
@@ -76,21 +98,10 @@ export function buildHistograms(
       }
     }
   }
-  HistogramJob.write(heap.view, job, {
-    bins: table.header.byteOffset,
-    statistics: workspace.statistics,
-    blockRows,
-    wanted: workspace.wanted.byteOffset,
-    tasks,
-    scratch: workspace.threadScratch,
-    scratchBytes: workspace.threadBytes,
-    countBits: packed ? countBitsOf(scale, table.rows) : 0,
-    packed,
-    packedBytes: workspace.packedBytes,
-  });
+  writeHistogramJob(workspace, job, table, scale, tasks);
   if (sparse) {
     const cost = (2 * rows * sparse.rows.length) / table.rows + 4 * built * table.features.length;
     return pool.run("buildSparseHistogram", job, taskCount * sparse.panels, cost);
   }
-  return pool.run("buildHistogram", job, taskCount, work * table.perPanel + (taskCount * partialBytes) / 16);
+  return pool.run("buildHistogram", job, taskCount, work * table.panels.mostBundles + (taskCount * partialBytes) / 16);
 }

@@ -38,7 +38,9 @@ const SEGMENT_CHUNK_BYTES = 2 ** 16;
 export class RowLists {
   readonly blocks: number;
   root!: ListedNode;
-  private readonly lists: readonly number[];
+  readonly lists: readonly number[];
+  /** What `keepLeaves` was given, if the last tree grew in a kernel. */
+  private lent?: { readonly first: number; readonly places: Int32Array };
   private readonly segmentChunks: Scratch[] = [];
   private segmentsFree = { chunk: -1, at: 0, end: 0 };
 
@@ -55,6 +57,7 @@ export class RowLists {
   restart(): ListedNode {
     const { pool, blockRows, identity } = this.workspace;
     const size = this.rows.count;
+    this.lent = undefined;
     this.segmentsFree = { chunk: -1, at: 0, end: 0 };
     const segments = this.allocateSegments(1);
     for (let block = 0; block < this.blocks; block++) {
@@ -65,6 +68,10 @@ export class RowLists {
     return this.root;
   }
 
+  readonly keepLeaves = (first: number, places: Int32Array): void => {
+    this.lent = { first, places };
+  };
+
   /** Gives each node its `children`. */
   async divide(divisions: readonly Division[]): Promise<void> {
     if (divisions.length === 0) return;
@@ -72,7 +79,9 @@ export class RowLists {
     const visits = divisions.map(({ node, route }): Visit => {
       return { node, route, childSegments: this.allocateSegments(route.childCount), id: 0 };
     });
-    await this.visit("partitionBlock", visits, []);
+    const size = divisions.reduce((total, { node }) => total + node.size, 0);
+    this.writeJob(workspace.job, this.writeVisits(visits));
+    await workspace.pool.run("partitionBlock", workspace.job, blocks, 1.5 * size);
     const { u32 } = workspace.pool.heap;
     const listStride = 2 * workspace.blockRows;
     for (let index = 0; index < divisions.length; index++) {
@@ -90,6 +99,19 @@ export class RowLists {
 
   /** Adds each row's leaf value to its total. Nodes that are divided already must be divided as the tree's are. */
   async addLeaves(tree: Tree, totals: Float64Array): Promise<void> {
+    const { pool, job, partials } = this.workspace;
+    const { heap } = pool;
+    const { lent } = this;
+    const first = lent?.first ?? this.writeVisits(await this.findLeaves(tree));
+    const count = tree.value.length;
+    const values = partials.reserve(8 * count);
+    for (let id = 0; id < count; id++) heap.f64[values / 8 + id] = tree.value[lent ? lent.places[id] : id];
+    this.writeJob(job, first, values, count, totals.byteOffset);
+    await pool.run("addLeaves", job, this.blocks, 1.5 * this.rows.count);
+  }
+
+  /** The nodes that hold the tree's leaves. It divides those above them, where that is yet to be done. */
+  private async findLeaves(tree: Tree): Promise<Visit[]> {
     const { kind, firstChild, childCount } = tree;
     const visits: Visit[] = [];
     // A leaf that was split on speculation has its rows in its children.
@@ -121,7 +143,7 @@ export class RowLists {
       }
       [first, end] = [end, nextEnd];
     }
-    await this.visit("addLeaves", visits, tree.value, totals);
+    return visits;
   }
 
   loadBins(): BinnedTable {
@@ -148,22 +170,17 @@ export class RowLists {
     return free.at - bytes;
   }
 
-  private visit(
-    kernel: "partitionBlock" | "addLeaves",
-    visits: readonly Visit[],
-    given: ArrayLike<number>,
-    totals?: Float64Array,
-  ): Promise<void> {
-    const { pool, blockRows, job, descriptors, orders, threadScratch, threadBytes } = this.workspace;
+  /** Returns the address of the first. */
+  private writeVisits(visits: readonly Visit[]): number {
+    const { pool, descriptors } = this.workspace;
     const { heap } = pool;
-    const { blocks, rows } = this;
     const nodeBytes = visits.length * BlockNode.size;
     const nodes = descriptors.reserve(visits.reduce((n, { route }) => n + (route ? routeBytes(route) : 0), nodeBytes));
     let routeAt = nodes + nodeBytes;
-    let visited = 0;
     for (let i = 0; i < visits.length; i++) {
       const { node, route, childSegments, id } = visits[i];
       BlockNode.write(heap.view, nodes + i * BlockNode.size, {
+        next: i + 1 < visits.length ? nodes + (i + 1) * BlockNode.size : 0,
         segments: node.segments,
         list: node.list,
         listStride: node.listStride,
@@ -172,29 +189,30 @@ export class RowLists {
         childSegments,
         id,
       });
-      visited += node.size;
       if (route) {
         writeRoute(heap, routeAt, route);
         routeAt += routeBytes(route);
       }
     }
-    const table = this.loadBins();
-    const values = this.workspace.partials.reserve(8 * given.length);
-    heap.f64.set(given, values / 8);
-    BlockJob.write(heap.view, job, {
-      bins: table.header.byteOffset,
-      rows: rows.count,
+    return nodes;
+  }
+
+  /** Writes a `BlockJob`. */
+  writeJob(at: number, nodes = 0, values = 0, valueCount = 0, totals = 0): void {
+    const { pool, blockRows, orders, threadScratch, threadBytes } = this.workspace;
+    const bins = this.loadBins().header.byteOffset;
+    BlockJob.write(pool.heap.view, at, {
+      bins,
+      rows: this.rows.count,
       blockRows,
-      blocks,
+      blocks: this.blocks,
       nodes,
-      nodeCount: visits.length,
       orders,
       scratch: threadScratch,
       scratchBytes: threadBytes,
       values,
-      valueCount: given.length,
-      totals: totals?.byteOffset ?? 0,
+      valueCount,
+      totals,
     });
-    return pool.run(kernel, job, blocks, visited * 1.5);
   }
 }

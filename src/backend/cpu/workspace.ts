@@ -1,7 +1,7 @@
 // What all the CPU backends of a job share, since only one works at a time.
 
 import { clamp } from "../../base/numeric/math.js";
-import type { RowLayout } from "../../binning/table.js";
+import type { BinnedTable } from "../../binning/table.js";
 import {
   BATCH_ROWS,
   BlockJob,
@@ -38,51 +38,51 @@ function laneOrders(): Uint16Array {
   return orders;
 }
 
-function widestPanel({ features, firstBins, perPanel }: RowLayout): number {
-  let bins = 0;
-  for (let first = 0; first < features.length; first += perPanel)
-    bins = Math.max(bins, firstBins[Math.min(first + perPanel, features.length)] - firstBins[first]);
-  return bins;
-}
-
 export class CpuWorkspace {
   readonly blockRows: number;
   /** The list 0, 1, 2 and so on, which is the root's in every block. */
   readonly identity: number;
   readonly orders: number;
+  /** How many threads a tree is worth. */
+  readonly threads: number;
   readonly job: number;
+  /** For `LentRows`. */
+  readonly blockJob: number;
+  readonly histogramJob: number;
   readonly statistics: number;
-  /** u8 for each column: whether the tree may use it. */
+  /** u8 for each bundle: whether the tree may use it. */
   readonly wanted: Uint8Array;
   readonly threadBytes: number;
   readonly threadScratch: number;
   readonly descriptors: Scratch;
   readonly partials: Scratch;
   readonly meter: RecordMeter;
-  /** The most bins in a panel, and `HistogramJob.packed` if records are counted pairs. */
-  readonly panelBins: number;
+  /** `HistogramJob.packed`, if records are counted pairs. */
   readonly packed: number;
   readonly packedBytes: number;
 
-  /** `rows` is the most that a backend has. */
+  /** `table` is a page, if there are several. */
   constructor(
     readonly pool: Pool,
     readonly stages: StageClock,
     readonly store: HistogramStore,
     readonly workload: Workload,
-    rows: number,
+    { rows, panels }: BinnedTable,
   ) {
     const { heap, threads } = pool;
     const { layout, channels } = workload;
     const small = rows * layout.features.length < SMALL_TABLE;
     if (small) pool.leastShared = SMALL_TABLE_KERNEL;
-    const wantedBlocks = threads === 1 || small ? 1 : 2 * TASKS_PER_THREAD * threads;
+    this.threads = small ? 1 : threads;
+    const wantedBlocks = this.threads === 1 ? 1 : 2 * TASKS_PER_THREAD * threads;
     this.blockRows = clamp(Math.ceil(rows / wantedBlocks / 64) * 64, 1024, 65536);
     this.identity = heap.copy(new Uint16Array(this.blockRows).map((_, row) => row));
     this.orders = heap.copy(laneOrders());
     this.job = heap.allocate(
       Math.max(BlockJob.size, HistogramJob.size, GradientJob.size, PairJob.size, SampleJob.size),
     );
+    this.blockJob = heap.allocate(BlockJob.size);
+    this.histogramJob = heap.allocate(HistogramJob.size);
     this.statistics = heap.allocate(Statistics.size);
     this.wanted = heap.bytes(heap.allocate(layout.features.length), layout.features.length);
     this.threadBytes = Math.max(
@@ -93,8 +93,7 @@ export class CpuWorkspace {
     this.threadScratch = heap.allocate(threads * this.threadBytes);
     this.descriptors = new Scratch(heap);
     this.partials = new Scratch(heap);
-    this.panelBins = widestPanel(layout);
-    this.packedBytes = 16 * this.panelBins + 64;
+    this.packedBytes = 16 * panels.mostBins + 64;
     this.packed = channels.channels === 3 && !channels.classes ? heap.allocate(threads * this.packedBytes) : 0;
     this.meter = new RecordMeter(heap, channels, pool);
   }

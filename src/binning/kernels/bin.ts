@@ -1,6 +1,6 @@
 // Sorts the sample from which bins are chosen, and turns rows of floats into rows of bins.
 
-import { Bins, cellAt, orderKey } from "../../wasm/kernels/shared";
+import { Bins, cellAt, isWide, orderKey } from "../../wasm/kernels/shared";
 
 @unmanaged
 export class SortJob {
@@ -187,6 +187,8 @@ function binFeature<T, Cell>(job: BinJob, feature: i32, start: i32, end: i32): v
   }
   const width = bins.panelWidth;
   const panel = cellAt(bins, feature) + job.firstRow * width;
-  for (let row = start; row < end; row++) store<Cell>(panel + row * width, load<Cell>(column + row * size));
+  if (isWide(bins, feature))
+    for (let row = start; row < end; row++) store<u16>(panel + row * width, load<u16>(column + row * size));
+  else for (let row = start; row < end; row++) store<u8>(panel + row * width, load<u8>(column + row * size));
   if (inexact && !load<u8>(job.inexact + feature)) store<u8>(job.inexact + feature, 1);
 }

@@ -9,6 +9,7 @@ import {
   cellsFor,
   firstBin,
   isSparse,
+  isWide,
   pairOf,
   Sparse,
   Statistics,
@@ -254,7 +255,7 @@ export function loadRows(
   const cells = cellsFor(bins, feature, count);
   const stride = strideFor(bins, count);
   const few = count < binCount;
-  if (bins.cellShift) addRows<u16>(statistics, work, cells, stride, rows, count, few);
+  if (isWide(bins, feature)) addRows<u16>(statistics, work, cells, stride, rows, count, few);
   else addRows<u8>(statistics, work, cells, stride, rows, count, few);
   if (few) {
     loadTouched(statistics, work, binCount);
@@ -271,7 +272,7 @@ export function partitionRows(bins: Bins, route: Route, rows: usize, count: i32,
   const stride: u32 = sparse ? 1 << bins.cellShift : strideFor(bins, count);
   if (sparse && bins.cellShift) expandColumn<u32, u16>(bins.sparse, route.feature, 0, bins.rows, rows, count, column);
   else if (sparse) expandColumn<u32, u8>(bins.sparse, route.feature, 0, bins.rows, rows, count, column);
-  if (bins.cellShift) partition<u32, u16>(route, column, stride, rows, spare, count, sizes, 0);
+  if (isWide(bins, route.feature)) partition<u32, u16>(route, column, stride, rows, spare, count, sizes, 0);
   else partition<u32, u8>(route, column, stride, rows, spare, count, sizes, 0);
   for (let i = 0; i < count << 2; i += 4) store<u32>(rows + i, load<u32>(spare + i));
 }

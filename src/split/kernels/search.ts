@@ -1,6 +1,6 @@
 // Scores the features of a node: many nodes' stored histograms in parallel, or one list.
 
-import { Bins, firstBin, isSparse, pairOf, wordAt } from "../../wasm/kernels/shared";
+import { Bins, binCountOf, firstBin, isSparse, pairOf, wordAt } from "../../wasm/kernels/shared";
 import { NO_SPLIT, parentScore, Rules, SearchNode } from "./criteria";
 import { loadHistogram, Workspace } from "./list";
 import { addPlainGains, plainGain } from "./plain";
@@ -20,48 +20,46 @@ export class SearchJob {
 }
 
 // @inline
-function isPlain(rules: Rules, feature: i32): bool {
+export function isPlain(rules: Rules, feature: i32): bool {
   return rules.plain !== 0 && !load<u8>(rules.categorical + feature);
 }
 
 // @inline
-function lacks(node: SearchNode, feature: i32): bool {
+export function lacks(node: SearchNode, feature: i32): bool {
   return node.present !== 0 && !load<u8>(node.present + feature);
 }
 
 /** Whether the node has so few cells of the feature that most runs of four bins are empty. */
 // @inline
-function isThin(bins: Bins, node: SearchNode, feature: i32, binCount: u32): bool {
+export function isThin(bins: Bins, node: SearchNode, feature: i32, binCount: u32): bool {
   if (!isSparse(bins)) return 6 * node.rows < (binCount as f64);
   const cells = wordAt(bins.sparse.columnStarts, feature + 1) - wordAt(bins.sparse.columnStarts, feature);
   return 6 * node.rows * (cells as f64) < (binCount as f64) * (bins.rows as f64);
 }
 
-export function scoreHistograms(job: SearchJob, task: i32, thread: i32): void {
-  const rules = job.rules;
+/** The score of a feature in the node's stored histogram. */
+export function scoreHistogram(rules: Rules, node: SearchNode, work: Workspace, feature: i32): f64 {
   const bins = rules.bins;
   const statistics = rules.statistics;
+  if (lacks(node, feature)) return NO_SPLIT;
+  if (!isPlain(rules, feature)) {
+    loadHistogram(bins, statistics, work, feature, node.histogram);
+    return scanList(rules, node, work, feature);
+  }
+  const units = pairOf(1 / statistics.valueScale, 1 / statistics.weightScale);
+  const binCount = binCountOf(bins, feature);
+  const missing = node.histogram + firstBin(bins, feature) * (statistics.channels << 3);
+  const present = missing + (statistics.channels << 3);
+  return plainGain(rules, node, feature, present, binCount - 1, missing, units, isThin(bins, node, feature, binCount));
+}
+
+export function scoreHistograms(job: SearchJob, task: i32, thread: i32): void {
   const node = changetype<SearchNode>(job.nodes + (task / job.tasksPerNode) * job.nodeBytes);
   const work = changetype<Workspace>(load<usize>(job.workspaces + (thread << 2)));
-  const units = pairOf(1 / statistics.valueScale, 1 / statistics.weightScale);
   const first = (task % job.tasksPerNode) * job.taskFeatures;
-  for (let feature = first; feature < min(bins.features, first + job.taskFeatures); feature++) {
-    const offset = firstBin(bins, feature) * (statistics.channels << 3);
-    const binCount = firstBin(bins, feature + 1) - firstBin(bins, feature);
-    const histogram = node.histogram + offset;
+  for (let feature = first; feature < min(job.rules.bins.features, first + job.taskFeatures); feature++) {
     const score = node.scores + (feature << 3);
-    if (load<f64>(score) !== 0) continue;
-    if (lacks(node, feature)) store<f64>(score, NO_SPLIT);
-    else if (isPlain(rules, feature)) {
-      const present = histogram + (statistics.channels << 3);
-      store<f64>(
-        score,
-        plainGain(rules, node, feature, present, binCount - 1, histogram, units, isThin(bins, node, feature, binCount)),
-      );
-    } else {
-      loadHistogram(bins, statistics, work, feature, node.histogram);
-      store<f64>(score, scanList(rules, node, work, feature));
-    }
+    if (load<f64>(score) === 0) store<f64>(score, scoreHistogram(job.rules, node, work, feature));
   }
 }
 

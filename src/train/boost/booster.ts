@@ -8,12 +8,14 @@ import { toTree } from "../../grow/assemble.js";
 import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
 import { Requests, searchesRows } from "../../grow/requests.js";
 import type { Node } from "../../split/node.js";
-import type { TrainingTable } from "../../split/rules.js";
+import type { TrainingTable, TreeInputs } from "../../split/rules.js";
 import { spreadOfRound } from "../../split/thresholds.js";
+import { growsInKernel, TreeKernel } from "../../split/whole-tree/kernel.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Pool } from "../../wasm/pool.js";
+import type { Scale } from "../../wasm/records.js";
 import type { BoosterJob } from "./job.js";
-import { averageLeafWeights, refitLeaves } from "./leaves.js";
+import { averageLeafWeights, type GrownTree, refitLeaves } from "./leaves.js";
 import type { OpenRows } from "./rows.js";
 import { shareOf } from "./rules.js";
 
@@ -30,8 +32,21 @@ interface TreeGroup {
   }[];
 }
 
+function grownTree(nodes: readonly Node[], output: number): GrownTree {
+  const tree = toTree(nodes, output, 1);
+  const idle = new Set<number>();
+  for (let place = 0; place < nodes.length; place++) {
+    tree.value[place] = nodes[place].weight;
+    tree.cover[place] = nodes[place].sums[1];
+    if (nodes[place].split?.idle) idle.add(place);
+  }
+  return { tree, blocked: nodes[0].blocked, idle };
+}
+
 export class Booster {
-  private readonly growers: BackendGrowers;
+  private growers?: BackendGrowers;
+  private kernel?: TreeKernel;
+  private readonly inKernel: boolean;
   private readonly searchesRows: boolean;
   private readonly allFeatures: readonly number[];
   private readonly training: TrainingTable;
@@ -41,12 +56,12 @@ export class Booster {
   private lastGroup?: TreeGroup;
 
   constructor(
-    pool: Pool,
+    private readonly pool: Pool,
     private readonly job: BoosterJob,
     { training, workload, hostGradients }: OpenRows,
   ) {
     const { rules } = job;
-    this.growers = new BackendGrowers(pool, training, rules, 0);
+    this.inKernel = growsInKernel(rules, training);
     this.searchesRows = searchesRows(rules, training);
     this.allFeatures = range(rules.featureCount);
     this.training = training;
@@ -63,9 +78,9 @@ export class Booster {
     while (trees.length < objective.outputs) {
       const grown = await this.grow(backend, this.groupFrom(backend, round, trees.length));
       const group: Tree[] = [];
-      for (const nodes of grown) {
-        blocked &&= nodes[0].blocked;
-        group.push(await this.finishTree(backend, nodes, round, trees.length + group.length));
+      for (const own of grown) {
+        blocked &&= own.blocked === true;
+        group.push(await this.finishTree(backend, own, round));
       }
       await backend.addTrees(group, true);
       trees.push(...group);
@@ -113,29 +128,47 @@ export class Booster {
       .sort((a, b) => a - b);
   }
 
-  /** Each tree's nodes. */
-  private async grow(backend: Backend, { starts, plans }: TreeGroup): Promise<Node[][]> {
+  private inputsOf({ tree, round }: TreeStart, { plans }: TreeGroup, scale: Scale, records?: Float32Array): TreeInputs {
     const { settings } = this.job;
+    const { key, features } = plans[tree];
+    const reach = (scale.valueTotal * scale.valueTotal) / scale.weightTotal;
+    const minGain = Math.max(settings.gamma, LEAST_GAIN * (reach < 1 ? reach : 1), Number.MIN_VALUE);
+    return {
+      scale,
+      records,
+      key,
+      features,
+      minGain,
+      spread: settings.spreadThresholds ? spreadOfRound(round) : undefined,
+    };
+  }
+
+  /** An ordinary tree grows in one kernel, where the backend can lend that its rows. */
+  private async grow(backend: Backend, group: TreeGroup): Promise<GrownTree[]> {
+    if (!backend.lendRows || !this.inKernel) return this.growNodeByNode(backend, group);
+    const [start] = group.starts;
+    const lent = await backend.lendRows(start);
+    this.kernel ??= new TreeKernel(this.pool, this.training, this.job.rules, lent);
+    const tree = await this.kernel.growOn(lent, this.inputsOf(start, group, lent.scale, lent.records));
+    return [{ tree: { ...tree, output: start.output } }];
+  }
+
+  private async growNodeByNode(backend: Backend, group: TreeGroup): Promise<GrownTree[]> {
+    const { settings, rules } = this.job;
+    const { starts, plans } = group;
+    this.growers ??= new BackendGrowers(this.pool, this.training, rules, 0);
+    const { growers } = this;
     const started = async (start: TreeStart, root: RootAnswer, filter: number): Promise<StartedTree> => {
-      const { key, features, requests } = plans[start.tree];
-      const { scale } = root;
-      const reach = (scale.valueTotal * scale.valueTotal) / scale.weightTotal;
-      const inputs = {
-        scale,
-        records: this.searchesRows ? await backend.readRecords(start) : undefined,
-        key,
-        features,
-        minGain: Math.max(settings.gamma, LEAST_GAIN * (reach < 1 ? reach : 1), Number.MIN_VALUE),
-        canaryFilter: settings.canaries ? filter : undefined,
-        spread: settings.spreadThresholds ? spreadOfRound(start.round) : undefined,
-      };
-      return { start, requests, root, inputs };
+      const records = this.searchesRows ? await backend.readRecords(start) : undefined;
+      const canaryFilter = settings.canaries ? filter : undefined;
+      const inputs = { ...this.inputsOf(start, group, root.scale, records), canaryFilter };
+      return { start, requests: plans[start.tree].requests, root, inputs };
     };
     const growAll = async (these: readonly TreeStart[], filter: number): Promise<Node[][]> => {
       const roots = await backend.startTrees(these);
       const trees: StartedTree[] = [];
       for (const [index, start] of these.entries()) trees.push(await started(start, roots[index], filter));
-      return this.growers.grow(backend, trees);
+      return growers.grow(backend, trees);
     };
     const grown = await growAll(starts, settings.canaryFilter);
     const retried = starts.filter(({ tree, round }) => round === 0 && grown[tree][0].blocked);
@@ -143,19 +176,18 @@ export class Booster {
       for (const [index, nodes] of (await growAll(retried, settings.firstStageRetryFilter)).entries())
         grown[retried[index].tree] = nodes;
     }
-    return grown;
+    return grown.map((nodes, tree) => grownTree(nodes, starts[tree].output));
   }
 
-  private async finishTree(backend: Backend, nodes: readonly Node[], round: number, output: number): Promise<Tree> {
+  private async finishTree(backend: Backend, grown: GrownTree, round: number): Promise<Tree> {
     const { settings, objective, rules } = this.job;
-    const tree = toTree(nodes, output, 1);
-    if (settings.missingNodeTreatment === "averageLeafWeight") averageLeafWeights(nodes);
+    const { tree } = grown;
+    if (settings.missingNodeTreatment === "averageLeafWeight") averageLeafWeights(tree);
     if (objective.refit !== undefined)
-      refitLeaves(nodes, await backend.residualQuantiles(tree), rules.monotone, objective.maxDeltaStep);
+      refitLeaves(grown, await backend.residualQuantiles(tree), rules.monotone, objective.maxDeltaStep);
     const longest = (settings.maxDeltaStep === undefined && objective.longestStep) || Infinity;
-    for (let i = 0; i < nodes.length; i++) {
-      tree.value[i] = clamp(nodes[i].weight * settings.learningRate, -longest, longest) + 0;
-      tree.cover[i] = nodes[i].sums[1];
+    for (let i = 0; i < tree.value.length; i++) {
+      tree.value[i] = clamp(tree.value[i] * settings.learningRate, -longest, longest) + 0;
       if (!Number.isFinite(tree.value[i]))
         throw invalidData(`Round ${round}: a leaf's value overflowed. Lower learningRate, or raise l2.`);
     }

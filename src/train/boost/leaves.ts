@@ -1,53 +1,63 @@
 // Settles a grown tree's weights where the split search's are not the last word.
 
 import { clamp } from "../../base/numeric/math.js";
-import type { Node, Split } from "../../split/node.js";
+import { NodeKind, type Tree } from "../../tree/tree.js";
 
-const HESSIAN = 1;
+/** A tree whose values are its nodes' weights, before the learning rate. */
+export interface GrownTree {
+  readonly tree: Tree;
+  /** Whether a canary beat the root's best split. */
+  readonly blocked?: boolean;
+  /** The nodes of an oblivious tree at which their level's split breaks a rule. */
+  readonly idle?: ReadonlySet<number>;
+}
 
-function meanWeight(nodes: readonly Node[]): number {
-  let [total, cover] = [0, 0];
-  for (const { weight, sums } of nodes) {
-    total += weight * sums[HESSIAN];
-    cover += sums[HESSIAN];
+/** The mean weight of `count` siblings from `first`. */
+function meanWeight({ value, cover }: Tree, first: number, count: number): number {
+  let [total, covered] = [0, 0];
+  for (let node = first; node < first + count; node++) {
+    total += value[node] * cover[node];
+    covered += cover[node];
   }
-  return cover > 0 ? total / cover : nodes[0].weight;
+  return covered > 0 ? total / covered : value[first];
 }
 
 /** Gives each inner node, and each missing branch that is a leaf, the mean of the other leaves below the node. */
-export function averageLeafWeights(nodes: readonly Node[]): void {
-  for (const node of nodes.toReversed()) {
-    if (!node.grown) continue;
-    const [left, right, missing] = node.children as Node[];
-    node.weight = meanWeight(missing.grown ? [left, right, missing] : [left, right]);
-    if (!missing.grown) missing.weight = node.weight;
+export function averageLeafWeights(tree: Tree): void {
+  const { kind, firstChild, value } = tree;
+  for (let node = kind.length - 1; node >= 0; node--) {
+    if (kind[node] === NodeKind.Leaf) continue;
+    const missing = firstChild[node] + 2;
+    value[node] = meanWeight(tree, firstChild[node], kind[missing] === NodeKind.Leaf ? 2 : 3);
+    if (kind[missing] === NodeKind.Leaf) value[missing] = value[node];
   }
 }
 
 /** Moves each leaf to its residuals' quantile. The constraints are then applied again, on this new scale. */
 export function refitLeaves(
-  nodes: readonly Node[],
+  { tree, idle }: GrownTree,
   quantiles: Float64Array,
   monotone: readonly number[],
   maxDeltaStep: number,
 ): void {
-  for (const [place, leaf] of nodes.filter(({ grown }) => !grown).entries()) leaf.weight = quantiles[place] || 0;
-  for (const node of nodes.toReversed()) if (node.grown) node.weight = meanWeight(node.children as Node[]);
-  nodes[0].upper = maxDeltaStep || Infinity;
-  nodes[0].lower = -nodes[0].upper;
-  for (const node of nodes) {
-    node.weight = clamp(node.weight, node.lower, node.upper);
-    if (!node.grown) continue;
-    const children = node.children as Node[];
-    const { condition, idle } = node.split as Split;
-    for (const child of children) {
-      child.lower = node.lower;
-      child.upper = node.upper;
-      if (idle || child.sums[HESSIAN] === 0) child.weight = node.weight;
+  const { kind, firstChild, childCount, value } = tree;
+  for (let node = kind.length - 1, leaf = quantiles.length; node >= 0; node--)
+    value[node] =
+      kind[node] === NodeKind.Leaf ? quantiles[--leaf] || 0 : meanWeight(tree, firstChild[node], childCount[node]);
+  const upper = new Float64Array(kind.length).fill(maxDeltaStep || Infinity);
+  const lower = upper.map((limit) => -limit);
+  for (let node = 0; node < kind.length; node++) {
+    value[node] = clamp(value[node], lower[node], upper[node]);
+    if (kind[node] === NodeKind.Leaf) continue;
+    const first = firstChild[node];
+    for (let child = first; child < first + childCount[node]; child++) {
+      lower[child] = lower[node];
+      upper[child] = upper[node];
+      if (idle?.has(node) || tree.cover[child] === 0) value[child] = value[node];
     }
-    const direction = condition.threshold === -Infinity ? 0 : monotone[condition.feature];
+    const direction = tree.threshold[node] === -Infinity ? 0 : monotone[tree.feature[node]];
     if (direction === 0) continue;
-    const [low, high] = direction > 0 ? children : [children[1], children[0]];
-    low.upper = high.lower = clamp((low.weight + high.weight) / 2, node.lower, node.upper);
+    const [low, high] = direction > 0 ? [first, first + 1] : [first + 1, first];
+    upper[low] = lower[high] = clamp((value[low] + value[high]) / 2, lower[node], upper[node]);
   }
 }

@@ -82,6 +82,7 @@ export function boosterRules(
     allowMissingSplits,
     missingBranch: settings.createMissingBranch ? { weight, terminal } : undefined,
     boundParent,
+    spreadsThresholds: settings.spreadThresholds,
     monotone: monotoneDirections(settings.monotoneConstraints, features),
     interactions: settings.interactionConstraints?.map((group) => find("interactionConstraints", group)),
     featureCount: features.length,

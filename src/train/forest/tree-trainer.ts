@@ -9,12 +9,12 @@ import { Requests } from "../../grow/requests.js";
 import type { Node } from "../../split/node.js";
 import type { NodeRows } from "../../split/node-rows.js";
 import type { GrowthRules, TrainingTable, TreeInputs } from "../../split/rules.js";
-import { growsInKernel, TreeKernel } from "../../split/tree-kernel.js";
+import { growsInKernel, TreeKernel } from "../../split/whole-tree/kernel.js";
 import { matrixCells } from "../../table/storage/cells.js";
 import type { Tree } from "../../tree/tree.js";
 import type { Heap } from "../../wasm/heap.js";
 import { RecordMeter, scaleOf } from "../../wasm/records.js";
-import type { Script } from "../../wasm/tasks.js";
+import { alone, type Script } from "../../wasm/tasks.js";
 import type { SettledSettings } from "./rules.js";
 import { fillTree } from "./values.js";
 
@@ -170,7 +170,7 @@ export const forestScript: Script<{ forest: ForestInputs; first: number }, Tree>
     const trainer = new TreeTrainer(forest, memory);
     const training = trainingTableOf(forest);
     if (growsInKernel(forest.rules, training)) {
-      const search = new TreeKernel(memory, training, forest.rules, pacer);
+      const search = new TreeKernel(alone(memory, pacer), training, forest.rules);
       return (task) => trainer.growInKernel(first + task, search);
     }
     const grower = new Grower(memory, training, forest.rules, pacer);

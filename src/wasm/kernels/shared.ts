@@ -1,8 +1,8 @@
 // Layouts and helpers that several kernels use.
 
 /**
- * The cells that are outside their feature's common bin, held twice. Histograms read them by row, in panels of
- * consecutive features. Partitions read them by column.
+ * The cells that are outside their feature's common bin, held twice. Partitions read them by column. Histograms read them
+ * by row, in panels of consecutive features, unless the table has bundles and so no need of those.
  */
 @unmanaged
 export class Sparse {
@@ -23,24 +23,55 @@ export class Sparse {
 }
 
 /**
- * A binned table, held twice. Histograms read `panels`: rows cut into strips of at most 32 bytes, strip after strip.
- * Partitions read `columns`: one feature after another. A cell is 1 << cellShift bytes.
+ * Consecutive features that share one cell of a row. The cell counts bins from the first feature's, and takes two bytes if
+ * there are over 256. In a dense table each feature is a bundle. In a sparse one a bundle's features are exclusive: at
+ * most one is outside its common bin, and if none is, the cell has the first feature's common bin.
+ */
+@unmanaged
+export class Bundle {
+  firstFeature: i32;
+  firstBin: u32;
+  /** Where the cell is in a row of its panel, and where that panel is. */
+  offset: u32;
+  panel: usize;
+}
+
+/**
+ * A binned table, held twice. Histograms read panels: rows of bundles cut into strips of at most 32 bytes. Partitions read
+ * `columns`: one feature after another, in cells of 1 << cellShift bytes.
  */
 @unmanaged
 export class Bins {
   rows: i32;
   features: i32;
-  cellShift: i32;
-  perPanel: i32;
-  panelWidth: u32;
-  panelBytes: u32;
-  panels: usize;
-  columnBytes: u32;
-  columns: usize;
   /** i32[features + 1]: where each feature's bins start in a histogram. */
   firstBins: usize;
-  /** If given, it stands in for `panels` and `columns`. */
+  panelCount: i32;
+  panelWidth: u32;
+  /** The bundles and one that ends them, and i32[panelCount + 1]: each panel's first. */
+  bundles: usize;
+  firstBundles: usize;
+  cellShift: i32;
+  columnBytes: u32;
+  columns: usize;
+  /** If given, it stands in for `columns`, and for the panels too if there are none. */
   sparse: Sparse;
+}
+
+// @inline
+export function bundleAt(bins: Bins, index: i32): Bundle {
+  return changetype<Bundle>(bins.bundles + index * offsetof<Bundle>());
+}
+
+// @inline
+export function binCountOf(bins: Bins, feature: i32): u32 {
+  return firstBin(bins, feature + 1) - firstBin(bins, feature);
+}
+
+/** Whether a feature's bins need two bytes. If not, one is read even from a wider column. */
+// @inline
+export function isWide(bins: Bins, feature: i32): bool {
+  return binCountOf(bins, feature) > 256;
 }
 
 // @inline
@@ -74,9 +105,10 @@ export class Statistics {
 /** The rows that one task of a row-by-row kernel covers. */
 export const TASK_ROWS = 8192;
 
+/** The first row's cell in a dense table's panels. */
 // @inline
 export function cellAt(bins: Bins, feature: i32): usize {
-  return bins.panels + (feature / bins.perPanel) * bins.panelBytes + ((feature % bins.perPanel) << bins.cellShift);
+  return bundleAt(bins, feature).panel + bundleAt(bins, feature).offset;
 }
 
 /**
@@ -182,4 +214,19 @@ export function addRecord(bin: usize, record: usize, valueBytes: u32, classes: b
 export function orderKey<T, K>(value: T): K {
   const bits = reinterpret<K>((value + (0 as T)) as T);
   return (bits ^ ((bits >> ((sizeof<K>() * 8 - 1) as K)) >>> (1 as K))) as K;
+}
+
+/** Adds one histogram, times `sign`, to another. */
+export function addHistogram(to: usize, from: usize, bytes: u32, sign: f64): void {
+  const factor = f64x2.splat(sign);
+  let i: u32 = 0;
+  for (; i + 64 <= bytes; i += 64) {
+    const target = to + i;
+    const source = from + i;
+    v128.store(target, f64x2.add(v128.load(target), f64x2.mul(v128.load(source), factor)));
+    v128.store(target, f64x2.add(v128.load(target, 16), f64x2.mul(v128.load(source, 16), factor)), 16);
+    v128.store(target, f64x2.add(v128.load(target, 32), f64x2.mul(v128.load(source, 32), factor)), 32);
+    v128.store(target, f64x2.add(v128.load(target, 48), f64x2.mul(v128.load(source, 48), factor)), 48);
+  }
+  for (; i < bytes; i += 8) store<f64>(to + i, load<f64>(to + i) + sign * load<f64>(from + i));
 }

@@ -1,6 +1,6 @@
-// Reads a column of a sparse table.
+// Restores what a sparse table leaves out: the common bin's rows in a column, and its sums in a histogram.
 
-import { Sparse, wordAt } from "./shared";
+import { Bins, firstBin, Sparse, wordAt } from "./shared";
 
 /** The first of the column entries from `first` to `end` whose row is at least `row`. */
 // @inline
@@ -53,4 +53,25 @@ export function expandColumn<Row, Cell>(
   }
   for (let at = first; at < end; at++)
     store<Cell>(column + (wordAt(rows, at) - firstRow) * sizeof<Cell>(), load<u16>(bins + (at << 1)));
+}
+
+// @inline
+export function commonBinOf(bins: Bins, feature: i32): u32 {
+  return firstBin(bins, feature) + wordAt(bins.sparse.common, feature);
+}
+
+/** Sets a feature's common bin, which is zero so far, to `total` less the others. */
+// @inline
+export function fillCommon(bins: Bins, feature: i32, histogram: usize, total: usize, binBytes: u32): void {
+  const first = histogram + firstBin(bins, feature) * binBytes;
+  const end = histogram + firstBin(bins, feature + 1) * binBytes;
+  const common = histogram + commonBinOf(bins, feature) * binBytes;
+  let rest = v128.load(total);
+  for (let at = first; at < end; at += binBytes) rest = f64x2.sub(rest, v128.load(at));
+  v128.store(common, rest);
+  for (let i: u32 = 16; i < binBytes; i += 8) {
+    let left = load<f64>(total + i);
+    for (let at = first + i; at < end; at += binBytes) left -= load<f64>(at);
+    store<f64>(common + i, left);
+  }
 }

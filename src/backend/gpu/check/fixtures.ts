@@ -4,6 +4,7 @@ import { range, sum } from "../../../base/numeric/math.js";
 import { hash, uniform } from "../../../base/random.js";
 import { resident } from "../../../binning/bin-rows.js";
 import type { FeatureBins } from "../../../binning/edges.js";
+import { NO_PANELS } from "../../../binning/panels.js";
 import type { BinnedTable, RowLayout } from "../../../binning/table.js";
 import { layoutOf } from "../../../binning/table.js";
 import type { Cells } from "../../../table/storage/cells.js";
@@ -71,8 +72,8 @@ export function madeUpTable(like: RowLayout, rows: number, features: number, mos
       return feature % 2 === 0 && draw > 0.9 ? 0 : 1 + Math.floor(uniform(~row, feature) ** 2 * edges.length);
     }),
   );
-  const panelBytes = rows * layout.panelWidth;
-  const places = { panelBytes, columnsFrom: layout.panelCount * panelBytes, columnBytes: columnBytes(layout, rows) };
+  const columnsFrom = layout.panelCount * rows * layout.panelWidth;
+  const places = { panels: NO_PANELS, columnsFrom, columnBytes: columnBytes(layout, rows) };
   const bytes = new Uint8Array(places.columnsFrom + features * places.columnBytes);
   const cells = like.cellShift ? new Uint16Array(bytes.buffer) : bytes;
   for (const [feature, column] of columns.entries()) {

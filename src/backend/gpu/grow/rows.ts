@@ -2,7 +2,7 @@
 
 import { firstAtLeast } from "../../../base/numeric/math.js";
 import type { BinnedTable, DeviceSparsity, RowLayout } from "../../../binning/table.js";
-import { binCount, deviceSparsity, panelRows } from "../../../binning/table.js";
+import { binCount, deviceSparsity, panelRows, type SparseColumns } from "../../../binning/table.js";
 import type { Cells, FloatArray } from "../../../table/storage/cells.js";
 import { sliceRows } from "../../../table/storage/cells.js";
 import type { Rows } from "../../workload.js";
@@ -94,7 +94,7 @@ function rankBins(ranks: Uint32Array, places: Uint32Array): void {
 }
 
 function packSparseBins(table: BinnedTable, firstRow: number, count: number): Uint32Array {
-  const { common, starts, rows, bins } = table.sparse as NonNullable<BinnedTable["sparse"]>;
+  const { common, starts, rows, bins } = table.sparse as SparseColumns;
   const { firstBins } = table;
   const width = binsWidth(table);
   const words = new Uint32Array(binBytes(table, count) / 4);

@@ -1,19 +1,22 @@
-// Scores a feature straight from a node's rows, for the commonest forests: by variance, of one target or of two classes.
-// A row is a pair of doubles: its value and weight, or its weight in each class. The gains are `sweepNarrow`'s to the bit.
+// Searches a small node straight from its rows, visiting only the bins that they occupy. A row is a pair of doubles: a
+// booster's gradient and hessian, or in the commonest forests a value and weight, or a weight in each of two classes.
 
-import { cellsFor, firstBin, strideFor } from "../../wasm/kernels/shared";
-import { NO_SPLIT, Rules } from "./criteria";
-import { Workspace } from "./list";
-import { keepsOwnOrder } from "./scan";
+import { binCountOf, cellsFor, isWide, strideFor } from "../../../wasm/kernels/shared";
+import { NO_SPLIT, Rules } from "../../kernels/criteria";
+import { Workspace } from "../../kernels/list";
+import { keepsOwnOrder } from "../../kernels/scan";
+import { boundGain } from "./bound";
+import { TreeWorker } from "./job";
 
 /** Up to so many rows are ranked by comparing each with all. */
 const FEW_ROWS = 32;
 
-/** Writes the pairs of the `count` records that are gathered. */
-export function writePairs(rules: Rules, work: Workspace, count: i32, pairs: usize): void {
+/** Writes the pairs of the `count` records that are gathered: in real units, or else in fixed point. */
+export function writePairs(rules: Rules, work: Workspace, count: i32, pairs: usize, real: bool): void {
   const statistics = rules.statistics;
-  const units = f64x2.div(f64x2.splat(1), f64x2(statistics.valueScale, statistics.weightScale));
-  for (let to = pairs, record = work.records; to < pairs + (count << 4); to += 16, record += 24) {
+  const units = real ? f64x2(1 / statistics.valueScale, 1 / statistics.weightScale) : f64x2.splat(1);
+  const recordBytes = statistics.channels === 2 ? 16 : 24;
+  for (let to = pairs, record = work.records; to < pairs + (count << 4); to += 16, record += recordBytes) {
     if (!statistics.classes) v128.store(to, f64x2.mul(v128.load(record), units));
     else {
       v128.store(to, f64x2.splat(0));
@@ -22,7 +25,7 @@ export function writePairs(rules: Rules, work: Workspace, count: i32, pairs: usi
   }
 }
 
-/** The best gain of sending left any of the running totals from `first` to `last`, which is that of all the rows. */
+/** `sweepNarrow`'s best gain, to the bit, of the running totals from `first` to `last`, which is that of all the rows. */
 // @inline
 function bestGain(rules: Rules, first: usize, last: usize): f64 {
   const classes = i64x2.splat(rules.statistics.classes ? -1 : 0);
@@ -67,26 +70,27 @@ function rankBins(count: i32, spare: usize): void {
 }
 
 /**
- * The feature's score, or NaN if it has missing rows or categories to rank, and so needs `scanList`. `marks` is a zero for
- * each bin, and 64 more.
+ * Lists the sums of the occupied bins in `work.spareSums`, or with `totals` their running totals, and returns where they end.
+ * It sets `work.hasMissing`, and then the first is the missing bin's.
  */
-export function scorePairs<Cell>(
+// @inline
+function listOccupied<Cell>(
   rules: Rules,
-  work: Workspace,
+  worker: TreeWorker,
   feature: i32,
   rows: usize,
   count: i32,
-  pairs: usize,
-  marks: usize,
-): f64 {
+  totals: bool,
+): usize {
   const bins = rules.bins;
+  const work = worker.work;
+  const pairs = worker.pairs;
+  const marks = worker.marks;
   const cells = cellsFor(bins, feature, count);
   const stride = strideFor(bins, count);
   const dense = work.dense;
-  const totals = work.spareSums;
   let running = f64x2.splat(0);
-  let to = totals;
-  let missing = false;
+  let to = work.spareSums;
   if (count <= FEW_ROWS) {
     const spare = work.order;
     let lowest: u32 = 1;
@@ -96,7 +100,7 @@ export function scorePairs<Cell>(
       lowest = min(lowest, bin);
       store<u16>(spare + (i << 1), bin ^ 0x8000);
     }
-    if (!lowest) return NaN;
+    work.hasMissing = !lowest as i32;
     rankBins(count, spare);
     for (let i = 0; i < count; i++) {
       const rank = load<u16>(spare + (i << 1), 64) as u32;
@@ -104,7 +108,8 @@ export function scorePairs<Cell>(
       v128.store(dense + (rank << 4), f64x2.add(v128.load(dense + (rank << 4)), v128.load(pairs + (i << 4))));
     }
     for (; filled; filled &= filled - 1, to += 16) {
-      running = f64x2.add(running, v128.load(dense + (ctz(filled) << 4)));
+      const sums = v128.load(dense + (ctz(filled) << 4));
+      running = totals ? f64x2.add(running, sums) : sums;
       v128.store(dense + (ctz(filled) << 4), f64x2.splat(0));
       v128.store(to, running);
     }
@@ -114,24 +119,44 @@ export function scorePairs<Cell>(
       store<u8>(marks + bin, 255);
       v128.store(dense + (bin << 4), f64x2.add(v128.load(dense + (bin << 4)), v128.load(pairs + (i << 4))));
     }
-    missing = load<u8>(marks) !== 0;
-    for (let first: u32 = 0, end = firstBin(bins, feature + 1) - firstBin(bins, feature); first < end; first += 64) {
+    work.hasMissing = load<u8>(marks) & 1;
+    for (let first: u32 = 0, end = binCountOf(bins, feature); first < end; first += 64) {
       const at = marks + first;
       const low = i8x16.bitmask(v128.load(at)) | (i8x16.bitmask(v128.load(at, 16)) << 16);
       const high = i8x16.bitmask(v128.load(at, 32)) | (i8x16.bitmask(v128.load(at, 48)) << 16);
+      for (let i = 0; i < 64; i += 16) v128.store(at + i, f64x2.splat(0));
       for (let filled = (low as u32 as u64) | ((high as u64) << 32); filled; filled &= filled - 1, to += 16) {
         const bin = first + (ctz(filled) as u32);
-        running = f64x2.add(running, v128.load(dense + (bin << 4)));
+        const sums = v128.load(dense + (bin << 4));
+        running = totals ? f64x2.add(running, sums) : sums;
         v128.store(dense + (bin << 4), f64x2.splat(0));
-        store<u8>(marks + bin, 0);
         v128.store(to, running);
       }
     }
   }
-  const present = ((to - totals) >> 4) as i32;
+  return to;
+}
+
+/** A forest's score for the feature, or NaN if it has missing rows or categories to rank, and so needs `scanList`. */
+export function scoreOccupied(rules: Rules, worker: TreeWorker, feature: i32, rows: usize, count: i32): f64 {
+  const end = isWide(rules.bins, feature)
+    ? listOccupied<u16>(rules, worker, feature, rows, count, true)
+    : listOccupied<u8>(rules, worker, feature, rows, count, true);
+  const first = worker.work.spareSums;
+  const present = ((end - first) >> 4) as i32;
   if (present > 2 && load<u8>(rules.categorical + feature)) {
-    const weight = f64x2.extract_lane(running, 1) + (rules.statistics.classes ? f64x2.extract_lane(running, 0) : 0);
+    const weight = load<f64>(end - 8) + (rules.statistics.classes ? load<f64>(end - 16) : 0);
     if (!keepsOwnOrder(rules, weight, present)) return NaN;
   }
-  return missing ? NaN : bestGain(rules, totals, to - 16);
+  return worker.work.hasMissing ? NaN : bestGain(rules, first, end - 16);
+}
+
+/** `boundGain` for a booster's numeric feature. */
+export function boundOccupied(rules: Rules, worker: TreeWorker, feature: i32, rows: usize, count: i32): f64 {
+  const end = isWide(rules.bins, feature)
+    ? listOccupied<u16>(rules, worker, feature, rows, count, false)
+    : listOccupied<u8>(rules, worker, feature, rows, count, false);
+  const first = worker.work.spareSums;
+  if (worker.work.hasMissing) return boundGain(worker.bound, first + 16, end, 16, v128.load(first), false);
+  return boundGain(worker.bound, first, end, 16, f64x2.splat(0), false);
 }

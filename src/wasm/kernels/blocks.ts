@@ -4,12 +4,14 @@
 // block is partitioned in cache and by one thread. A node is a segment of each block's list: a u32 pair of start and
 // count. Children are written to the other of two lists. The root reads a list that holds 0, 1, 2 and so on.
 
-import { childOf, partition, Route } from "../../../wasm/kernels/partition";
-import { addPair, Bins, isSparse } from "../../../wasm/kernels/shared";
-import { expandColumn } from "../../../wasm/kernels/sparse";
+import { childOf, partition, Route } from "./partition";
+import { addPair, Bins, isSparse } from "./shared";
+import { expandColumn } from "./sparse";
 
 @unmanaged
 export class BlockNode {
+  /** The next node of the job, or 0. */
+  next: usize;
   segments: usize;
   /** The list that holds the node's rows, and how far apart its blocks start, in bytes. */
   list: usize;
@@ -29,8 +31,8 @@ export class BlockJob {
   rows: i32;
   blockRows: i32;
   blocks: i32;
+  /** The first node. */
   nodes: usize;
-  nodeCount: i32;
   /** For each mask of which of 8 rows go right, 16 bytes: the order that puts the others first, and those last to first. */
   orders: usize;
   /** For each thread, a u32 and then a u16 for each row of a block. */
@@ -53,18 +55,25 @@ function columnOf(job: BlockJob, route: Route, block: i32, list: usize, count: u
   return column;
 }
 
+/** Writes a node's rows in one block to its children's list. Returns where the children's i32 sizes are. */
+export function partitionSegment(job: BlockJob, node: BlockNode, block: i32, thread: i32): usize {
+  const sizes = job.scratch + thread * job.scratchBytes;
+  const start = load<u32>(node.segments + (block << 3));
+  const count = load<i32>(node.segments + (block << 3), 4);
+  const source = node.list + block * node.listStride + (start << 1);
+  const target = node.childList + ((block * job.blockRows + start) << 1);
+  const column = columnOf(job, node.route, block, source, count, sizes);
+  if (job.bins.cellShift) partition<u16, u16>(node.route, column, 0, source, target, count, sizes, job.orders);
+  else partition<u16, u8>(node.route, column, 0, source, target, count, sizes, job.orders);
+  return sizes;
+}
+
 /** One task splits every node of the job within one block. */
 export function partitionBlock(job: BlockJob, task: i32, thread: i32): void {
-  const sizes = job.scratch + thread * job.scratchBytes;
-  for (let i = 0; i < job.nodeCount; i++) {
-    const node = changetype<BlockNode>(job.nodes + i * offsetof<BlockNode>());
+  for (let next = job.nodes; next; next = changetype<BlockNode>(next).next) {
+    const node = changetype<BlockNode>(next);
+    const sizes = partitionSegment(job, node, task, thread);
     let start = load<u32>(node.segments + (task << 3));
-    const count = load<i32>(node.segments + (task << 3), 4);
-    const source = node.list + task * node.listStride + (start << 1);
-    const target = node.childList + ((task * job.blockRows + start) << 1);
-    const column = columnOf(job, node.route, task, source, count, sizes);
-    if (job.bins.cellShift) partition<u16, u16>(node.route, column, 0, source, target, count, sizes, job.orders);
-    else partition<u16, u8>(node.route, column, 0, source, target, count, sizes, job.orders);
     for (let child = 0; child < node.route.childCount; child++) {
       const segment = node.childSegments + ((child * job.blocks + task) << 3);
       store<u32>(segment, start);
@@ -90,8 +99,8 @@ function markChildren<Cell, Mark>(node: BlockNode, column: usize, source: usize,
 }
 
 function addLeavesBy<Mark>(job: BlockJob, task: i32, marks: usize): void {
-  for (let i = 0; i < job.nodeCount; i++) {
-    const node = changetype<BlockNode>(job.nodes + i * offsetof<BlockNode>());
+  for (let next = job.nodes; next; next = changetype<BlockNode>(next).next) {
+    const node = changetype<BlockNode>(next);
     const source = node.list + task * node.listStride + (load<u32>(node.segments + (task << 3)) << 1);
     const end = source + (load<u32>(node.segments + (task << 3), 4) << 1);
     const id = node.id;

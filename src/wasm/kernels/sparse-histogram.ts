@@ -4,12 +4,12 @@
 // has a byte for each feature, which is 0 if all the node's rows are in the common bin. Such a feature's sums are left
 // as zeros, so that a small node costs nothing for the features that it lacks.
 
-import { addPair, addRecord, Bins, firstBin, pairOf, widenRecord, wordAt } from "../../../wasm/kernels/shared";
-
-import { addHistogram, HistogramJob, HistogramTask, widenPair } from "./histogram";
+import { HistogramJob, HistogramTask, widenPair } from "./histogram";
+import { addHistogram, addPair, addRecord, firstBin, pairOf, widenRecord, wordAt } from "./shared";
+import { commonBinOf, fillCommon } from "./sparse";
 
 // @inline
-function flagsOf(job: HistogramJob, histogram: usize): usize {
+export function flagsOf(job: HistogramJob, histogram: usize): usize {
   return histogram + firstBin(job.bins, job.bins.features) * (job.statistics.channels << 3);
 }
 
@@ -146,28 +146,8 @@ function addSparseColumns(job: HistogramJob, first: i32, end: i32, histogram: us
   }
 }
 
-// @inline
-function commonBinOf(bins: Bins, feature: i32): u32 {
-  return firstBin(bins, feature) + wordAt(bins.sparse.common, feature);
-}
-
-/** Sets a feature's common bin, which is zero so far, to `total` less the others. */
-// @inline
-function fillCommon(bins: Bins, feature: i32, histogram: usize, total: usize, binBytes: u32): void {
-  const first = histogram + firstBin(bins, feature) * binBytes;
-  const end = histogram + firstBin(bins, feature + 1) * binBytes;
-  const common = histogram + commonBinOf(bins, feature) * binBytes;
-  let rest = v128.load(total);
-  for (let at = first; at < end; at += binBytes) rest = f64x2.sub(rest, v128.load(at));
-  v128.store(common, rest);
-  for (let i: u32 = 16; i < binBytes; i += 8) {
-    let left = load<f64>(total + i);
-    for (let at = first + i; at < end; at += binBytes) left -= load<f64>(at);
-    store<f64>(common + i, left);
-  }
-}
-
-function buildNode(job: HistogramJob, node: HistogramTask, panel: i32, total: usize): void {
+/** Sums a panel of a node, and subtracts it from the parent if there is one. `total` is room for two bins and a record. */
+export function sumSparsePanel(job: HistogramJob, node: HistogramTask, panel: i32, total: usize): void {
   const bins = job.bins;
   const sparse = bins.sparse;
   const first = wordAt(sparse.bounds, panel) as i32;
@@ -210,6 +190,6 @@ export function buildSparseHistogram(job: HistogramJob, index: i32, thread: i32)
   const lead = changetype<HistogramTask>(at);
   for (let part = 0; lead.part === 0 && part < lead.parts; part++) {
     const node = changetype<HistogramTask>(at + part * offsetof<HistogramTask>());
-    buildNode(job, node, index % panels, job.scratch + thread * job.scratchBytes);
+    sumSparsePanel(job, node, index % panels, job.scratch + thread * job.scratchBytes);
   }
 }

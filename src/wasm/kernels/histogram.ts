@@ -1,20 +1,26 @@
 // Builds histograms from the row lists of blocks.ts.
 //
-// One task sums one panel of features over some blocks of one node. It gathers BATCH_ROWS rows at a time into a
-// buffer, a loop of independent loads whose cache misses overlap, and then sums the buffer four features at a time.
+// One task sums one panel over some blocks of one node. It gathers BATCH_ROWS rows at a time into a
+// buffer, a loop of independent loads whose cache misses overlap, and then sums the buffer four bundles at a time.
 // When a node's rows are shared among tasks, each has its own histogram. The last task of a family and panel to finish
 // adds those up, and takes the children from their parent's histogram while they are in cache.
 
 import {
+  addDoubles,
+  addHistogram,
   addPair,
   addRecord,
   Bins,
+  bundleAt,
   firstBin,
+  isSparse,
   pairOf,
   Statistics,
   wideBytes,
   widenRecord,
-} from "../../../wasm/kernels/shared";
+  wordAt,
+} from "./shared";
+import { commonBinOf, fillCommon } from "./sparse";
 
 export const BATCH_ROWS = 1024;
 
@@ -23,7 +29,7 @@ export class HistogramJob {
   bins: Bins;
   statistics: Statistics;
   blockRows: i32;
-  /** u8[features]: 0 for a feature that the tree will not use. */
+  /** u8 for each bundle: 0 for one that the tree will not use. */
   wanted: usize;
   tasks: usize;
   /** For each thread, room for BATCH_ROWS gathered rows of 32 bytes and their widened records. */
@@ -87,62 +93,106 @@ function addToFour<Cell, Sum>(cells: usize, pair: v128, h0: usize, h1: usize, h2
   v128.store(b3, s3);
 }
 
+/** `base` is where bin 0 of the first feature would be. */
 // @inline
-function addFour<Cell, Sum>(
-  cells: usize,
-  stride: u32,
-  records: usize,
-  count: i32,
-  base: usize,
-  firstBins: usize,
-): void {
-  const h0 = base + (load<u32>(firstBins) << 4);
-  const h1 = base + (load<u32>(firstBins, 4) << 4);
-  const h2 = base + (load<u32>(firstBins, 8) << 4);
-  const h3 = base + (load<u32>(firstBins, 12) << 4);
-  const end = records + (count << 4);
-  for (let record = records, at = cells; record < end; record += 16, at += stride) {
+function histogramOf(bins: Bins, bundle: i32, base: usize): usize {
+  return base + (bundleAt(bins, bundle).firstBin << 4);
+}
+
+/** Adds pairs to four consecutive bundles of one width. */
+function addFour<Cell, Sum>(bins: Bins, bundle: i32, cells: usize, records: usize, end: usize, base: usize): void {
+  const h0 = histogramOf(bins, bundle, base);
+  const h1 = histogramOf(bins, bundle + 1, base);
+  const h2 = histogramOf(bins, bundle + 2, base);
+  const h3 = histogramOf(bins, bundle + 3, base);
+  for (let record = records, at = cells + bundleAt(bins, bundle).offset; record < end; record += 16, at += 32) {
     addToFour<Cell, Sum>(at, v128.load(record), h0, h1, h2, h3);
   }
 }
 
-/** Adds `count` rows of one panel. `base` is where bin 0 of feature 0 would be. */
-function addRows<Cell, Sum>(
-  job: HistogramJob,
-  panel: i32,
+/** Adds pairs to any two bundles of one width. */
+function addTwo<Cell, Sum>(
+  bins: Bins,
+  one: i32,
+  two: i32,
   cells: usize,
   records: usize,
-  count: i32,
+  end: usize,
   base: usize,
 ): void {
-  const bins = job.bins;
+  const h0 = histogramOf(bins, one, base);
+  const h1 = histogramOf(bins, two, base);
+  const apart = bundleAt(bins, two).offset - bundleAt(bins, one).offset;
+  for (let record = records, at = cells + bundleAt(bins, one).offset; record < end; record += 16, at += 32) {
+    const b0 = h0 + ((load<Cell>(at) as u32) << 4);
+    const b1 = h1 + ((load<Cell>(at + apart) as u32) << 4);
+    const s1 = plus<Sum>(v128.load(b1), v128.load(record));
+    v128.store(b0, plus<Sum>(v128.load(b0), v128.load(record)));
+    v128.store(b1, s1);
+  }
+}
+
+function addOne<Cell, Sum>(
+  job: HistogramJob,
+  bundle: i32,
+  cells: usize,
+  records: usize,
+  end: usize,
+  base: usize,
+): void {
   const statistics = job.statistics;
-  const first = panel * bins.perPanel;
-  const end = min(bins.features, first + bins.perPanel);
   const binBytes = isFloat<Sum>() ? statistics.channels << 3 : 16;
-  const recordBytes = isFloat<Sum>() ? wideBytes(statistics) : 16;
+  const histogram = base + bundleAt(job.bins, bundle).firstBin * binBytes;
+  let at = cells + bundleAt(job.bins, bundle).offset;
+  if (binBytes === 16) {
+    for (let record = records; record < end; record += 16, at += 32) {
+      const bin = histogram + ((load<Cell>(at) as u32) << 4);
+      v128.store(bin, plus<Sum>(v128.load(bin), v128.load(record)));
+    }
+    return;
+  }
+  const recordBytes = wideBytes(statistics);
   const valueBytes = statistics.values << 3;
   const classes = statistics.classes !== 0;
-  const recordsEnd = records + count * recordBytes;
-  for (let feature = first; feature < end; feature++) {
-    let at = cells + (feature - first) * sizeof<Cell>();
-    if (binBytes === 16 && feature + 4 <= end && load<u32>(job.wanted + feature) === 0x01010101) {
-      addFour<Cell, Sum>(at, 32, records, count, base, bins.firstBins + (feature << 2));
-      feature += 3;
-    } else if (load<u8>(job.wanted + feature)) {
-      const histogram = base + firstBin(bins, feature) * binBytes;
-      if (binBytes === 16) {
-        for (let record = records; record < recordsEnd; record += 16, at += 32) {
-          const bin = histogram + ((load<Cell>(at) as u32) << 4);
-          v128.store(bin, plus<Sum>(v128.load(bin), v128.load(record)));
-        }
-      } else {
-        for (let record = records; record < recordsEnd; record += recordBytes, at += 32) {
-          addRecord(histogram + (load<Cell>(at) as u32) * binBytes, record, valueBytes, classes);
-        }
-      }
+  for (let record = records; record < end; record += recordBytes, at += 32)
+    addRecord(histogram + (load<Cell>(at) as u32) * binBytes, record, valueBytes, classes);
+}
+
+// @inline
+function isSummedAs<Cell>(job: HistogramJob, bundle: i32): bool {
+  const wide = bundleAt(job.bins, bundle + 1).firstBin - bundleAt(job.bins, bundle).firstBin > 256;
+  return load<u8>(job.wanted + bundle) !== 0 && wide === (sizeof<Cell>() === 2);
+}
+
+/** Adds `count` gathered rows to those of a panel's bundles whose cells are of this width. */
+function addCells<Cell, Sum>(job: HistogramJob, panel: i32, cells: usize, count: i32, base: usize): void {
+  const bins = job.bins;
+  const pairs = !isFloat<Sum>() || job.statistics.channels === 2;
+  const records = cells + (BATCH_ROWS << 5);
+  const end = records + count * (pairs ? 16 : wideBytes(job.statistics));
+  const last = wordAt(bins.firstBundles, panel + 1) as i32;
+  let unpaired = -1;
+  for (let bundle = wordAt(bins.firstBundles, panel) as i32; bundle < last; bundle++) {
+    let run = 0;
+    while (run < 4 && bundle + run < last && isSummedAs<Cell>(job, bundle + run)) run++;
+    if (run === 0) continue;
+    if (!pairs) addOne<Cell, Sum>(job, bundle, cells, records, end, base);
+    else if (run === 4) {
+      addFour<Cell, Sum>(bins, bundle, cells, records, end, base);
+      bundle += 3;
+    } else if (unpaired < 0) unpaired = bundle;
+    else {
+      addTwo<Cell, Sum>(bins, unpaired, bundle, cells, records, end, base);
+      unpaired = -1;
     }
   }
+  if (unpaired >= 0) addOne<Cell, Sum>(job, unpaired, cells, records, end, base);
+}
+
+// @inline
+function addRows<Sum>(job: HistogramJob, panel: i32, cells: usize, count: i32, base: usize): void {
+  addCells<u8, Sum>(job, panel, cells, count, base);
+  addCells<u16, Sum>(job, panel, cells, count, base);
 }
 
 // @inline
@@ -155,7 +205,7 @@ function copyCells(to: usize, from: usize): void {
 function gather(job: HistogramJob, panel: i32, firstRow: u32, list: usize, end: usize, cells: usize, filled: i32): i32 {
   const statistics = job.statistics;
   const width = job.bins.panelWidth;
-  const source = job.bins.panels + panel * job.bins.panelBytes + firstRow * width;
+  const source = bundleAt(job.bins, wordAt(job.bins.firstBundles, panel)).panel + firstRow * width;
   const records = cells + (BATCH_ROWS << 5);
   let count = filled;
   if (job.countBits) {
@@ -204,7 +254,7 @@ function addNarrowRows(job: HistogramJob, firstRow: u32, list: usize, end: usize
   const bins = job.bins;
   const features = bins.features;
   const width = bins.panelWidth;
-  const source = bins.panels + firstRow * width;
+  const source = bundleAt(bins, 0).panel + firstRow * width;
   const pairs = job.statistics.records + (firstRow << 3);
   const scales = pairOf(job.statistics.valueScale, job.statistics.weightScale);
   const firstBins = bins.firstBins;
@@ -232,13 +282,6 @@ function addNarrowRows(job: HistogramJob, firstRow: u32, list: usize, end: usize
   }
 }
 
-/** Adds one histogram, times `sign`, to another. */
-export function addHistogram(to: usize, from: usize, bytes: u32, sign: f64): void {
-  const factor = f64x2.splat(sign);
-  for (let i: u32 = 0; i + 16 <= bytes; i += 16) addPair(to + i, f64x2.mul(v128.load(from + i), factor));
-  if (bytes & 8) store<f64>(to + bytes - 8, load<f64>(to + bytes - 8) + sign * load<f64>(from + bytes - 8));
-}
-
 /** Moves `count` packed bins into bins of three doubles. With `adds` those hold sums already. */
 function unpack(packed: usize, to: usize, count: u32, bits: i64, adds: bool): void {
   const mask = ((1 as i64) << bits) - 1;
@@ -251,20 +294,41 @@ function unpack(packed: usize, to: usize, count: u32, bits: i64, adds: bool): vo
   }
 }
 
-export function buildHistogram(job: HistogramJob, index: i32, thread: i32): void {
-  const task = changetype<HistogramTask>(job.tasks + index * offsetof<HistogramTask>());
+/** Sets the common bins of a panel's bundled features. `total` is room for a bin. */
+function unbundle(job: HistogramJob, panel: i32, base: usize, total: usize): void {
+  const bins = job.bins;
+  const channels = job.statistics.channels;
+  const binBytes = channels << 3;
+  const first = wordAt(bins.firstBundles, panel);
+  memory.fill(total, 0, binBytes);
+  for (let bin = bundleAt(bins, first).firstBin; bin < bundleAt(bins, first + 1).firstBin; bin++)
+    addDoubles(total, base + bin * binBytes, channels);
+  const end = bundleAt(bins, wordAt(bins.firstBundles, panel + 1)).firstFeature;
+  for (let feature = bundleAt(bins, first).firstFeature; feature < end; feature++) {
+    const common = base + commonBinOf(bins, feature) * binBytes;
+    for (let i = 0; i < binBytes; i += 8) store<f64>(common + i, 0);
+    fillCommon(bins, feature, base, total, binBytes);
+  }
+}
+
+/** Where a panel's bins start in a histogram, in bytes. */
+// @inline
+export function panelOffset(job: HistogramJob, panel: i32): u32 {
+  return bundleAt(job.bins, wordAt(job.bins.firstBundles, panel)).firstBin * (job.statistics.channels << 3);
+}
+
+/** Sums the task's rows for its panel, and writes the panel's bins to `target`. */
+export function sumPanel(job: HistogramJob, task: HistogramTask, target: usize, thread: i32): void {
   const bins = job.bins;
   const binBytes = job.statistics.channels << 3;
-  const offset = firstBin(bins, task.panel * bins.perPanel) * binBytes;
-  const bytes = firstBin(bins, min(bins.features, (task.panel + 1) * bins.perPanel)) * binBytes - offset;
-  const target = task.partial ? task.partial : task.histogram + offset;
+  const offset = panelOffset(job, task.panel);
+  const bytes = panelOffset(job, task.panel + 1) - offset;
   const cells = job.scratch + thread * job.scratchBytes;
-  const records = cells + (BATCH_ROWS << 5);
   const packed = job.packed + thread * job.packedBytes;
   let packedRows = 0;
   let unpacked = false;
   if (!job.countBits) memory.fill(target, 0, bytes);
-  const narrow = bins.features >= 4 && bins.features <= 8 && !bins.cellShift && binBytes === 16;
+  const narrow = bins.features >= 4 && bins.features <= 8 && !bins.cellShift && !isSparse(bins) && binBytes === 16;
   let filled = 0;
   for (let block = task.firstBlock; block < task.endBlock; block++) {
     let list = task.list + block * task.listStride + (load<u32>(task.segments + (block << 3)) << 1);
@@ -285,15 +349,21 @@ export function buildHistogram(job: HistogramJob, index: i32, thread: i32): void
             packedRows = 0;
           }
           packedRows += filled;
-          if (bins.cellShift) addRows<u16, i64>(job, task.panel, cells, records, filled, packed - (offset / 3) * 2);
-          else addRows<u8, i64>(job, task.panel, cells, records, filled, packed - (offset / 3) * 2);
-        } else if (bins.cellShift) addRows<u16, f64>(job, task.panel, cells, records, filled, target - offset);
-        else addRows<u8, f64>(job, task.panel, cells, records, filled, target - offset);
+          addRows<i64>(job, task.panel, cells, filled, packed - (offset / 3) * 2);
+        } else addRows<f64>(job, task.panel, cells, filled, target - offset);
         filled = 0;
       }
     } while (list < end);
   }
   if (job.countBits) unpack(packed, target, bytes / 24, job.countBits, unpacked);
+  if (isSparse(bins)) unbundle(job, task.panel, target - offset, cells);
+}
+
+export function buildHistogram(job: HistogramJob, index: i32, thread: i32): void {
+  const task = changetype<HistogramTask>(job.tasks + index * offsetof<HistogramTask>());
+  const offset = panelOffset(job, task.panel);
+  const bytes = panelOffset(job, task.panel + 1) - offset;
+  sumPanel(job, task, task.partial ? task.partial : task.histogram + offset, thread);
   const first = changetype<usize>(task) - task.part * offsetof<HistogramTask>();
   if (atomic.add<i32>(first + offsetof<HistogramTask>("finished"), 1) + 1 < task.parts) return;
   for (let part = task.parts - 1; part >= 0; part--) {

@@ -1,0 +1,2 @@
+export { stockUp } from "./job";
+export { growTree, plantTree } from "./tree";
