@@ -32,9 +32,25 @@ const read = (path: string): string => readFileSync(path, "utf8");
 async function compile(folders: readonly string[], memory: string): Promise<Uint8Array> {
   let binary: Uint8Array = new Uint8Array();
   const { main } = await import("assemblyscript/asc");
+  const { default: binaryen } = await import("assemblyscript/binaryen");
+  /**
+   * Binaryen would fold each function that has one caller into that caller. V8 then runs short of registers in the hot
+   * loops, and is later to optimize them. So only "@inline" functions and the accessors of structs are inlined.
+   */
+  const keepFunctions = {
+    afterCompile(module: InstanceType<typeof binaryen.Module>): void {
+      for (let index = 0; index < module.getNumFunctions(); index++) {
+        const { name } = binaryen.getFunctionInfo(module.getFunctionByIndex(index));
+        if (name.startsWith("~lib") || name.includes("#")) continue;
+        binaryen.setPassArgument("no-inline", name);
+        module.runPasses(["no-inline"]);
+      }
+    },
+  };
   const { error, stderr } = await main(
     [...folders.map((folder) => join(folder, "index.ts")), "-o", "out", ...`${FLAGS} ${memory}`.split(" ")],
     {
+      transforms: [keepFunctions as never],
       readFile(name, base): string | null {
         if (name.endsWith("formulas.ts")) return formulaModule();
         const path = join(base, name);

@@ -2,39 +2,26 @@
 
 import { clamp, nearest } from "../base/numeric/math.js";
 import { BinJob, EdgeGrid } from "../generated/kernels.js";
-import type { Cells } from "../table/storage/cells.js";
+import type { Cells, FloatArray } from "../table/storage/cells.js";
 import type { Heap } from "../wasm/heap.js";
 import type { Pool } from "../wasm/pool.js";
 import type { BinnedTable } from "./table.js";
 
 /** Rows are copied into the heap about this many bytes at a time. */
-const CHUNK_BYTES = 2 ** 22;
+const CHUNK_BYTES = 2 ** 21;
 
-/** Enough that most of 255 edges have a cell to themselves. A grid is not worth making for few rows. */
+/** Enough that most of 255 edges have a cell to themselves. */
 const GRID_CELLS = 2048;
 
-/** The address of the kernel's `EdgeGrid`. */
-function createGrid(heap: Heap, values: Float64Array, single: boolean, cells: number): number {
-  const { fround } = Math;
-  const padded = 2 * values.length + 2;
-  const address = heap.allocate(padded * (single ? 4 : 8));
-  const edges = heap.floats(single, address, padded).fill(NaN);
-  edges.set(values);
-  // The first edge also takes all that is lower, so it is not on the grid.
-  const low = fround(edges[1]);
-  const scale = fround((cells - 1) / (fround(edges[values.length - 1]) - low));
-  const cellOf = (edge: number): number =>
-    nearest(Math.min(Math.max(fround(fround(fround(edge) - low) * scale) || 0, 0), cells - 1));
-  const last = Number.isFinite(low) && scale > 0 && scale < Infinity ? cells - 1 : 0;
-  const starts = new Uint16Array(last + 1);
-  let fullest = 0;
-  for (let cell = 0, next = 1; cell <= last; cell++) {
-    starts[cell] = next - 1;
-    while (next < values.length && (last === 0 || cellOf(edges[next]) === cell)) next++;
-    fullest = Math.max(fullest, next - 1 - starts[cell]);
-  }
-  const firstStep = fullest && 2 ** (31 - Math.clz32(fullest));
-  return heap.create(EdgeGrid, { edges: address, starts: heap.copy(starts), low, scale, last, firstStep });
+/** The address of the kernel's `EdgeGrid`, for finding the bins of so many rows. */
+export function createGrid(heap: Heap, values: FloatArray, single: boolean, rows: number): number {
+  const cells = Math.min(GRID_CELLS, 8 * values.length + 1, Math.ceil(rows / 2) + 1);
+  const edges = heap.allocate((2 * values.length + 2) * (single ? 4 : 8));
+  heap.floats(single, edges, values.length).set(values);
+  const starts = heap.allocate(2 * cells);
+  const grid = heap.create(EdgeGrid, { edges, count: values.length, starts, low: 0, scale: 0, last: cells - 1, firstStep: 0 });
+  heap.kernels.fillGrid(grid, Number(single));
+  return grid;
 }
 
 /** Writes the bins of `cells` into `table` from `firstRow`. Says which features had inexact bins. */
@@ -43,19 +30,26 @@ export async function binCells(pool: Pool, cells: Cells, table: BinnedTable, fir
   const { columns, single } = cells;
   const size = single ? 4 : 8;
   const mark = heap.mark();
-  const gridCells = cells.rows < 4 * GRID_CELLS ? 1 : GRID_CELLS;
-  const grids = heap.copy(Uint32Array.from(table.features, ({ edges }) => createGrid(heap, edges, single, gridCells)));
+  const grids = heap.copy(Uint32Array.from(table.features, ({ edges }) => createGrid(heap, edges, single, cells.rows)));
   const taskRows = clamp(Math.floor(2 ** 17 / (columns * size) / 64) * 64, 64, 1024);
   const chunkRows = taskRows * Math.max(4 * pool.threads, Math.floor(CHUNK_BYTES / (taskRows * columns * size)));
-  const chunk = heap.allocate(Math.min(chunkRows, cells.rows) * columns * size);
+  const chunkBytes = Math.min(chunkRows, cells.rows) * columns * size;
+  const chunks = [heap.allocate(chunkBytes)];
+  if (pool.threads > 1 && cells.rows > chunkRows) chunks.push(heap.allocate(chunkBytes));
   const inexact = heap.allocate(columns);
   const job = heap.allocate(BinJob.size);
+  const rowsFrom = (start: number): number => Math.min(chunkRows, cells.rows - start);
+  const chunkOf = (start: number): number => chunks[(start / chunkRows) % chunks.length];
+  const load = (start: number): void => {
+    if (start < cells.rows) cells.copyRows(start, rowsFrom(start), heap.floats(single, chunkOf(start), rowsFrom(start) * columns));
+  };
   for (let start = 0; start < cells.rows; start += chunkRows) {
-    const rows = Math.min(chunkRows, cells.rows - start);
-    cells.copyRows(start, rows, heap.floats(single, chunk, rows * columns));
+    const rows = rowsFrom(start);
+    if (start === 0 || chunks.length === 1) load(start);
     const where = { bins: table.header.byteOffset, firstRow: firstRow + start, rows, taskRows };
-    BinJob.write(heap.view, job, { ...where, chunk, single: Number(single), grids, inexact });
-    await pool.run("binRows", job, Math.ceil(rows / taskRows), rows * columns * 4);
+    BinJob.write(heap.view, job, { ...where, chunk: chunkOf(start), single: Number(single), grids, inexact });
+    const loadNext = chunks.length > 1 ? (): void => load(start + chunkRows) : undefined;
+    await pool.run("binRows", job, Math.ceil(rows / taskRows), rows * columns * 4, loadNext);
   }
   const flags = heap.u8.slice(inexact, inexact + columns);
   heap.release(mark);

@@ -68,7 +68,10 @@ function quantileStarts(sorted: FloatArray, count: number, before?: Float64Array
   const heavySize = Math.ceil((2 * total) / count);
   const heavyRuns: [start: number, end: number][] = [];
   let lightRows = total;
-  for (let probe = 1; probe <= total; probe += Math.floor(heavySize / 2) || 1) {
+  const half = Math.floor(heavySize / 2);
+  for (let probe = 1; probe <= total; probe += half || 1) {
+    // A heavy run reaches at least this far on one side.
+    if (!before && sorted[probe - 1] !== sorted[probe - 1 - half] && sorted[probe - 1] !== sorted[probe - 1 + half]) continue;
     const start = firstAtLeast(sorted, sorted[holding(probe)]);
     const end = endOfRun(sorted, start);
     if (rowsBefore(end) - rowsBefore(start) < heavySize || heavyRuns.at(-1)?.[0] === start) continue;

@@ -20,6 +20,11 @@ const IDLE_MILLISECONDS = 3000;
 /** Work, in rough nanoseconds, below which a job starts no workers and a kernel is not shared out. */
 export const SMALL_JOB = 2e7;
 const SMALL_KERNEL = 15_000;
+/**
+ * A worker takes some 40 ms to start, on a core that the engine's compilers need just then. So workers start only for a job
+ * of this much work, or once smaller jobs have done as much between them.
+ */
+const WORTH_STARTING = 1.2e8;
 
 const canBlock = node !== undefined || typeof document === "undefined";
 const idle = new Map<Pool, ReturnType<typeof setTimeout>>();
@@ -28,8 +33,11 @@ let compiled: Promise<WebAssembly.Module> | undefined;
 let workerScript: string | undefined;
 
 async function compileKernels(): Promise<WebAssembly.Module> {
+  if (node) {
+    const packed = node.getBuiltinModule("node:buffer").Buffer.from(BINARY, "base64");
+    return WebAssembly.compile(new Uint8Array(node.getBuiltinModule("node:zlib").inflateSync(packed)));
+  }
   const packed = Uint8Array.from(atob(BINARY), (character) => character.charCodeAt(0));
-  if (node) return WebAssembly.compile(new Uint8Array(node.getBuiltinModule("node:zlib").inflateSync(packed)));
   const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("deflate"));
   return WebAssembly.compile(await new Response(stream).arrayBuffer());
 }
@@ -48,6 +56,8 @@ export class Pool {
   pacer = new Pacer();
   private readonly workers: Thread<Order>[] = [];
   private readonly stillborn = new Set<Thread<Order>>();
+  /** The work of its jobs so far, this one included. */
+  private work = 0;
   private epoch = 0;
   private serving = false;
   /** Whether workers may be in the middle of a task. */
@@ -66,6 +76,7 @@ export class Pool {
     if (count > 1) workerScript ??= (await import("../generated/pool-worker.js")).SCRIPT;
     const pool = Pool.takeIdle() ?? (await Pool.create());
     pool.threads = count;
+    pool.work += cost;
     pool.leastShared = SMALL_KERNEL;
     pool.pacer = new Pacer(signal);
     try {
@@ -157,11 +168,23 @@ export class Pool {
     if (this.failure) throw this.failure;
   }
 
-  /** Runs `tasks` tasks of a kernel. `cost` is their total work in rough nanoseconds. */
-  async run(kernel: ParallelKernel, job: number, tasks: number, cost: number): Promise<void> {
+  /** Whether the job's kernels are shared with workers. */
+  get shares(): boolean {
+    return this.threads > 1 && (this.work >= WORTH_STARTING || this.workers.length > 0);
+  }
+
+  /**
+   * Runs `tasks` tasks of a kernel. `cost` is their total work in rough nanoseconds. This thread does `meanwhile` before it
+   * takes any.
+   */
+  async run(kernel: ParallelKernel, job: number, tasks: number, cost: number, meanwhile?: () => void): Promise<void> {
     const { heap, pacer } = this;
-    if (cost < this.leastShared) {
-      for (let task = 0; task < tasks; task++) heap.kernels[kernel](job, task, 0);
+    if (cost < this.leastShared || !this.shares) {
+      meanwhile?.();
+      for (let task = 0; task < tasks; task++) {
+        heap.kernels[kernel](job, task, 0);
+        if (cost >= this.leastShared && pacer.due) await pacer.breathe();
+      }
       return;
     }
     if (!this.serving) {
@@ -175,6 +198,7 @@ export class Pool {
     i32[Control.Job] = job;
     i32[Control.Done] = 0;
     this.offer(tasks);
+    meanwhile?.();
     while (runKernelTask(heap, this.epoch, 0)) if (pacer.due) await this.breathe();
     for (let done = Atomics.load(i32, Control.Done); done < tasks; done = Atomics.load(i32, Control.Done)) {
       if (!spinWhile(heap, Control.Done, done, 1) && canBlock) Atomics.wait(i32, Control.Done, done, 5);

@@ -73,7 +73,7 @@ export class CpuWorkspace {
     const { layout, channels } = workload;
     const small = rows * layout.features.length < SMALL_TABLE;
     if (small) pool.leastShared = SMALL_TABLE_KERNEL;
-    this.threads = small ? 1 : threads;
+    this.threads = small || !pool.shares ? 1 : threads;
     const wantedBlocks = this.threads === 1 ? 1 : 2 * TASKS_PER_THREAD * threads;
     this.blockRows = clamp(Math.ceil(rows / wantedBlocks / 64) * 64, 1024, 65536);
     this.identity = heap.copy(new Uint16Array(this.blockRows).map((_, row) => row));
@@ -86,7 +86,7 @@ export class CpuWorkspace {
     this.statistics = heap.allocate(Statistics.size);
     this.wanted = heap.bytes(heap.allocate(layout.features.length), layout.features.length);
     this.threadBytes = Math.max(
-      (BATCH_ROWS + 8) * (32 + 2 * channels.recordBytes + 8),
+      (BATCH_ROWS + 8) * (32 + 2 * channels.recordBytes + 10),
       6 * this.blockRows + 64,
       32 * channels.channels,
     );

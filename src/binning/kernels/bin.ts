@@ -1,6 +1,7 @@
 // Sorts the sample from which bins are chosen, and turns rows of floats into rows of bins.
 
 import { Bins, cellAt, isWide, orderKey } from "../../wasm/kernels/shared";
+import { binValues, EdgeGrid } from "./grid";
 
 @unmanaged
 export class SortJob {
@@ -84,24 +85,6 @@ function sortAs<T, K>(job: SortJob, column: i32, thread: i32): void {
   store<i32>(job.counts + (column << 2), count);
 }
 
-/**
- * A feature's edges, and an even grid over them that tells a search where to start. A value's cell is the integer nearest
- * to (value - low) * scale, in float32, from 0 to `last`. That never falls as the value rises, so only the edges in the
- * value's own cell remain to be searched.
- */
-@unmanaged
-export class EdgeGrid {
-  /** Floats like the chunk's, padded with NaN as far as a search can step. */
-  edges: usize;
-  /** u16 for each cell: the last edge that is in an earlier cell, or 0. */
-  starts: usize;
-  low: f64;
-  scale: f64;
-  last: i32;
-  /** The first step of a search, in edges: a power of two, or 0. */
-  firstStep: u32;
-}
-
 @unmanaged
 export class BinJob {
   bins: Bins;
@@ -130,61 +113,14 @@ export function binRows(job: BinJob, task: i32, _thread: i32): void {
   }
 }
 
-// @inline
-function startOf<T>(edges: usize, starts: usize, cell: u32): usize {
-  return edges + (load<u16>(starts + (cell << 1)) as usize) * sizeof<T>();
-}
-
-// @inline
-function advance<T>(edge: usize, step: u32, value: T): usize {
-  return edge + (step & -((load<T>(edge + step) <= value) as u32));
-}
-
-/** Stores the bin of `value`, and says whether the value differs from the bin's edge. */
-// @inline
-function finish<T, Cell>(to: usize, edges: usize, edge: usize, value: T): i32 {
-  const present = !isNaN<T>(value) as i32;
-  store<Cell>(to, ((edge - edges) / sizeof<T>() + 1) & -present);
-  return present & ((load<T>(edge) !== value) as i32);
-}
-
 function binFeature<T, Cell>(job: BinJob, feature: i32, start: i32, end: i32): void {
   const bins = job.bins;
   const grid = changetype<EdgeGrid>(load<usize>(job.grids + (feature << 2)));
-  const edges = grid.edges;
-  const starts = grid.starts;
-  const firstStep = grid.firstStep * (sizeof<T>() as u32);
-  const low = f32x4.splat(grid.low as f32);
-  const scale = f32x4.splat(grid.scale as f32);
-  const last = f32x4.splat(grid.last as f32);
-  const stride = bins.features * sizeof<T>();
+  const stride = (bins.features * sizeof<T>()) as u32;
   const size = sizeof<Cell>();
   const column = bins.columns + feature * bins.columnBytes + job.firstRow * size;
-  let inexact = 0;
-  // Four branch-free searches at once hide each other's latency.
-  for (let row = start; row < end; row += 4) {
-    const at = job.chunk + row * stride + feature * sizeof<T>();
-    const x0 = load<T>(at);
-    const x1 = row + 1 < end ? load<T>(at + stride) : x0;
-    const x2 = row + 2 < end ? load<T>(at + 2 * stride) : x0;
-    const x3 = row + 3 < end ? load<T>(at + 3 * stride) : x0;
-    const scaled = f32x4.mul(f32x4.sub(f32x4(x0 as f32, x1 as f32, x2 as f32, x3 as f32), low), scale);
-    // NaN goes to the first cell. Adding 2^23 leaves the nearest integer in the low bits.
-    const cells = f32x4.add(f32x4.pmin(f32x4.pmax(f32x4.splat(0), scaled), last), f32x4.splat(8388608));
-    let e0 = startOf<T>(edges, starts, i16x8.extract_lane_u(cells, 0));
-    let e1 = startOf<T>(edges, starts, i16x8.extract_lane_u(cells, 2));
-    let e2 = startOf<T>(edges, starts, i16x8.extract_lane_u(cells, 4));
-    let e3 = startOf<T>(edges, starts, i16x8.extract_lane_u(cells, 6));
-    for (let step = firstStep; step >= sizeof<T>(); step >>= 1) {
-      e0 = advance<T>(e0, step, x0);
-      e1 = advance<T>(e1, step, x1);
-      e2 = advance<T>(e2, step, x2);
-      e3 = advance<T>(e3, step, x3);
-    }
-    const to = column + row * size;
-    inexact |= finish<T, Cell>(to, edges, e0, x0) | finish<T, Cell>(to + size, edges, e1, x1);
-    inexact |= finish<T, Cell>(to + 2 * size, edges, e2, x2) | finish<T, Cell>(to + 3 * size, edges, e3, x3);
-  }
+  const values = job.chunk + start * stride + feature * sizeof<T>();
+  const inexact = binValues<T, Cell>(grid, values, stride, end - start, column + start * size);
   const width = bins.panelWidth;
   const panel = cellAt(bins, feature) + job.firstRow * width;
   if (isWide(bins, feature))

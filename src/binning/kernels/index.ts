@@ -1,1 +1,2 @@
 export { binRows, sortColumn } from "./bin";
+export { fillGrid } from "./grid";

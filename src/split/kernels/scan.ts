@@ -203,9 +203,9 @@ function sweep(
 }
 
 /** A random cut between the node's least and greatest bins, uniform in the feature's own units. */
-function randomCut(rules: Rules, work: Workspace, feature: i32, draw: f64): i32 {
-  let low = idAt(work, 0);
-  let high = idAt(work, work.count - 1);
+export function randomCut(rules: Rules, feature: i32, lowest: i32, highest: i32, draw: f64): i32 {
+  let low = lowest;
+  let high = highest;
   const edges = rules.edges + (firstBin(rules.bins, max(feature, 0)) << 3);
   const least = load<f64>(edges + (low << 3));
   const value = least + draw * (load<f64>(edges + (high << 3)) - least);
@@ -267,7 +267,7 @@ export function scanList(rules: Rules, node: SearchNode, work: Workspace, featur
   if (rules.randomized && count > 1) {
     const draw = uniform(node.key, feature);
     if (categorical) first = 1 + ((draw * (last as f64)) as i32);
-    else for (cut = randomCut(rules, work, feature, draw); idAt(work, first) < cut; ) first++;
+    else for (cut = randomCut(rules, feature, idAt(work, 0), idAt(work, last), draw); idAt(work, first) < cut; ) first++;
     last = first;
   }
   const twoWays = work.hasMissing && !rules.missingBranch;

@@ -1,10 +1,10 @@
 // Scores the features of a node: many nodes' stored histograms in parallel, or one list.
 
-import { Bins, binCountOf, firstBin, isSparse, pairOf, wordAt } from "../../wasm/kernels/shared";
-import { NO_SPLIT, parentScore, Rules, SearchNode } from "./criteria";
-import { loadHistogram, Workspace } from "./list";
+import { Bins, binCountOf, copyDoubles, firstBin, isSparse, pairOf, uniform, wordAt } from "../../wasm/kernels/shared";
+import { CRITERION_SECOND_ORDER, NO_SPLIT, parentScore, Rules, SearchNode } from "./criteria";
+import { loadHistogram, loadList, Workspace } from "./list";
 import { addPlainGains, plainGain } from "./plain";
-import { addLevelGains, scanList } from "./scan";
+import { addLevelGains, randomCut, scanList } from "./scan";
 
 @unmanaged
 export class SearchJob {
@@ -37,13 +37,53 @@ export function isThin(bins: Bins, node: SearchNode, feature: i32, binCount: u32
   return 6 * node.rows * (cells as f64) < (binCount as f64) * (bins.rows as f64);
 }
 
+// @inline
+function isEmpty(bin: usize, stride: u32): bool {
+  return stride > 16 ? load<f64>(bin, 16) === 0 : !v128.any_true(f64x2.ne(v128.load(bin), f64x2.splat(0)));
+}
+
+/** Writes the sum of a booster's bins from `first` to `end` to `to`. */
+function mergeBins(first: usize, end: usize, stride: u32, to: usize): void {
+  let even = f64x2.splat(0);
+  let odd = even;
+  let rows = 0.0;
+  let at = first;
+  for (; at + stride < end; at += stride << 1) {
+    even = f64x2.add(even, v128.load(at));
+    odd = f64x2.add(odd, v128.load(at + stride));
+  }
+  v128.store(to, f64x2.add(at < end ? f64x2.add(even, v128.load(at)) : even, odd));
+  for (at = first; stride > 16 && at < end; at += stride) rows += load<f64>(at, 16);
+  if (stride > 16) store<f64>(to, rows, 16);
+}
+
+/** Loads a booster's feature with the bins on each side of its random cut merged, which gives the same split. */
+function loadAroundCut(rules: Rules, node: SearchNode, work: Workspace, feature: i32): void {
+  const channels = rules.statistics.channels;
+  const stride = channels << 3;
+  const bins = node.histogram + firstBin(rules.bins, feature) * stride;
+  let low = 1;
+  let high = (binCountOf(rules.bins, feature) as i32) - 1;
+  while (low <= high && isEmpty(bins + low * stride, stride)) low++;
+  while (low < high && isEmpty(bins + high * stride, stride)) high--;
+  const cut = low < high ? randomCut(rules, feature, low, high, uniform(node.key, feature)) : high + 1;
+  copyDoubles(work.spareSums, bins, channels);
+  mergeBins(bins + low * stride, bins + cut * stride, stride, work.spareSums + stride);
+  mergeBins(bins + cut * stride, bins + (high + 1) * stride, stride, work.spareSums + 2 * stride);
+  store<i32>(work.spareIds, low, 4);
+  store<i32>(work.spareIds, high, 8);
+  loadList(rules.statistics, work, low < high ? 3 : 2 + high - low);
+}
+
 /** The score of a feature in the node's stored histogram. */
 export function scoreHistogram(rules: Rules, node: SearchNode, work: Workspace, feature: i32): f64 {
   const bins = rules.bins;
   const statistics = rules.statistics;
   if (lacks(node, feature)) return NO_SPLIT;
   if (!isPlain(rules, feature)) {
-    loadHistogram(bins, statistics, work, feature, node.histogram);
+    const drawn = rules.randomized && rules.criterion === CRITERION_SECOND_ORDER && !load<u8>(rules.categorical + feature);
+    if (drawn) loadAroundCut(rules, node, work, feature);
+    else loadHistogram(bins, statistics, work, feature, node.histogram);
     return scanList(rules, node, work, feature);
   }
   const units = pairOf(1 / statistics.valueScale, 1 / statistics.weightScale);

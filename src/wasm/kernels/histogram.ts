@@ -32,7 +32,7 @@ export class HistogramJob {
   /** u8 for each bundle: 0 for one that the tree will not use. */
   wanted: usize;
   tasks: usize;
-  /** For each thread, room for BATCH_ROWS gathered rows of 32 bytes and their widened records. */
+  /** For each thread, room for BATCH_ROWS gathered rows of 32 bytes, their widened records and a u16 each. */
   scratch: usize;
   scratchBytes: u32;
   /**
@@ -99,35 +99,20 @@ function histogramOf(bins: Bins, bundle: i32, base: usize): usize {
   return base + (bundleAt(bins, bundle).firstBin << 4);
 }
 
-/** Adds pairs to four consecutive bundles of one width. */
-function addFour<Cell, Sum>(bins: Bins, bundle: i32, cells: usize, records: usize, end: usize, base: usize): void {
-  const h0 = histogramOf(bins, bundle, base);
-  const h1 = histogramOf(bins, bundle + 1, base);
-  const h2 = histogramOf(bins, bundle + 2, base);
-  const h3 = histogramOf(bins, bundle + 3, base);
-  for (let record = records, at = cells + bundleAt(bins, bundle).offset; record < end; record += 16, at += 32) {
+/** Adds pairs to four consecutive bundles of one width. `cells` is the first one's in the first row. */
+function addFour<Cell, Sum>(cells: usize, records: usize, end: usize, h0: usize, h1: usize, h2: usize, h3: usize): void {
+  for (let record = records, at = cells; record < end; record += 16, at += 32)
     addToFour<Cell, Sum>(at, v128.load(record), h0, h1, h2, h3);
-  }
 }
 
-/** Adds pairs to any two bundles of one width. */
-function addTwo<Cell, Sum>(
-  bins: Bins,
-  one: i32,
-  two: i32,
-  cells: usize,
-  records: usize,
-  end: usize,
-  base: usize,
-): void {
-  const h0 = histogramOf(bins, one, base);
-  const h1 = histogramOf(bins, two, base);
-  const apart = bundleAt(bins, two).offset - bundleAt(bins, one).offset;
-  for (let record = records, at = cells + bundleAt(bins, one).offset; record < end; record += 16, at += 32) {
+/** Adds pairs to any two bundles of one width, whose cells are `apart`. */
+function addTwo<Cell, Sum>(cells: usize, apart: u32, records: usize, end: usize, h0: usize, h1: usize): void {
+  for (let record = records, at = cells; record < end; record += 16, at += 32) {
+    const pair = v128.load(record);
     const b0 = h0 + ((load<Cell>(at) as u32) << 4);
     const b1 = h1 + ((load<Cell>(at + apart) as u32) << 4);
-    const s1 = plus<Sum>(v128.load(b1), v128.load(record));
-    v128.store(b0, plus<Sum>(v128.load(b0), v128.load(record)));
+    const s1 = plus<Sum>(v128.load(b1), pair);
+    v128.store(b0, plus<Sum>(v128.load(b0), pair));
     v128.store(b1, s1);
   }
 }
@@ -176,13 +161,18 @@ function addCells<Cell, Sum>(job: HistogramJob, panel: i32, cells: usize, count:
     let run = 0;
     while (run < 4 && bundle + run < last && isSummedAs<Cell>(job, bundle + run)) run++;
     if (run === 0) continue;
+    const offset = bundleAt(bins, bundle).offset;
+    const histogram = histogramOf(bins, bundle, base);
     if (!pairs) addOne<Cell, Sum>(job, bundle, cells, records, end, base);
     else if (run === 4) {
-      addFour<Cell, Sum>(bins, bundle, cells, records, end, base);
+      const h1 = histogramOf(bins, bundle + 1, base);
+      const h2 = histogramOf(bins, bundle + 2, base);
+      addFour<Cell, Sum>(cells + offset, records, end, histogram, h1, h2, histogramOf(bins, bundle + 3, base));
       bundle += 3;
     } else if (unpaired < 0) unpaired = bundle;
     else {
-      addTwo<Cell, Sum>(bins, unpaired, bundle, cells, records, end, base);
+      const earlier = bundleAt(bins, unpaired).offset;
+      addTwo<Cell, Sum>(cells + earlier, offset - earlier, records, end, histogramOf(bins, unpaired, base), histogram);
       unpaired = -1;
     }
   }
@@ -195,65 +185,104 @@ function addRows<Sum>(job: HistogramJob, panel: i32, cells: usize, count: i32, b
   addCells<u16, Sum>(job, panel, cells, count, base);
 }
 
-// @inline
-function copyCells(to: usize, from: usize): void {
-  v128.store(to, v128.load(from));
-  v128.store(to, v128.load(from, 16), 16);
+// Each loop of a gather reads one array and does little else, so that many of its cache misses overlap.
+
+function gatherCells(source: usize, width: u32, list: usize, end: usize, cells: usize): void {
+  for (let at = list, to = cells; at < end; at += 2, to += 32) {
+    const from = source + (load<u16>(at) as u32) * width;
+    v128.store(to, v128.load(from));
+    v128.store(to, v128.load(from, 16), 16);
+  }
+}
+
+function gatherPairs(pairs: usize, scales: v128, list: usize, end: usize, records: usize): void {
+  for (let at = list, to = records; at < end; at += 2, to += 16)
+    v128.store(to, widenPair(pairs + ((load<u16>(at) as u32) << 3), scales));
+}
+
+/** As two integers, with a count of 1 in the low `bits` of the second. */
+function gatherCounted(pairs: usize, scales: v128, bits: i32, list: usize, end: usize, records: usize): void {
+  // Adding 1.5 * 2^52 leaves the nearest integer in the low bits.
+  const magic = f64x2.splat(6755399441055744.0);
+  const one = i64x2.splat(1);
+  for (let at = list, to = records; at < end; at += 2, to += 16) {
+    const scaled = f64x2.mul(f64x2.promote_low_f32x4(v128.load64_zero(pairs + ((load<u16>(at) as u32) << 3))), scales);
+    const integers = i64x2.sub(f64x2.add(scaled, magic), magic);
+    v128.store(to, v128.shuffle<i64>(integers, v128.or(i64x2.shl(integers, bits), one), 0, 3));
+  }
+}
+
+/** Copies the list to `kept` without the rows whose pairs are zeros, and returns where that ends. */
+function keepActive(pairs: usize, list: usize, end: usize, kept: usize): usize {
+  let to = kept;
+  for (let at = list; at < end; at += 2) {
+    const row = load<u16>(at) as u32;
+    store<u16>(to, row);
+    to += (((load<u64>(pairs + (row << 3)) & 0x7fffffff7fffffff) !== 0) as u32) << 1;
+  }
+  return to;
 }
 
 /** Appends the rows listed from `list` to `end` after the `filled` in the buffers. Returns how many are there now. */
 function gather(job: HistogramJob, panel: i32, firstRow: u32, list: usize, end: usize, cells: usize, filled: i32): i32 {
   const statistics = job.statistics;
+  const paired = job.countBits !== 0 || statistics.channels === 2;
+  const recordBytes = paired ? 16 : wideBytes(statistics);
+  const records = cells + (BATCH_ROWS << 5) + filled * recordBytes;
+  const kept = cells + (BATCH_ROWS + 1) * (32 + recordBytes);
+  const pairs = statistics.records + (firstRow << 3);
+  const scales = pairOf(statistics.valueScale, statistics.weightScale);
+  let first = list;
+  let last = end;
+  if (!paired) {
+    first = last = kept;
+    for (let at = list; at < end; at += 2) {
+      store<u16>(last, load<u16>(at));
+      const record = records + ((last - kept) >> 1) * recordBytes;
+      last += (widenRecord(statistics, firstRow + load<u16>(at), record) as u32) << 1;
+    }
+  } else if (job.countBits || statistics.sampled) {
+    first = kept;
+    last = keepActive(pairs, list, end, kept);
+  }
+  if (job.countBits) gatherCounted(pairs, scales, job.countBits, first, last, records);
+  else if (paired) gatherPairs(pairs, scales, first, last, records);
   const width = job.bins.panelWidth;
   const source = bundleAt(job.bins, wordAt(job.bins.firstBundles, panel)).panel + firstRow * width;
-  const records = cells + (BATCH_ROWS << 5);
-  let count = filled;
-  if (job.countBits) {
-    // Adding 1.5 * 2^52 leaves the nearest integer in the low bits.
-    const magic = f64x2.splat(6755399441055744.0);
-    const factors = pairOf(statistics.valueScale, statistics.weightScale);
-    const bits = job.countBits;
-    const given = statistics.records + (firstRow << 3);
-    for (let at = list; at < end; at += 2) {
-      const row = load<u16>(at) as u32;
-      const scaled = f64x2.mul(f64x2.promote_low_f32x4(v128.load64_zero(given + (row << 3))), factors);
-      const integers = i64x2.sub(f64x2.add(scaled, magic), magic);
-      copyCells(cells + (count << 5), source + row * width);
-      v128.store(
-        records + (count << 4),
-        v128.shuffle<i64>(integers, v128.or(i64x2.shl(integers, bits), i64x2.splat(1)), 0, 3),
-      );
-      count += (load<u64>(given + (row << 3)) & 0x7fffffff7fffffff ? 1 : 0) as i32;
-    }
-    return count;
-  }
-  if (statistics.channels > 2) {
-    for (let at = list; at < end; at += 2) {
-      const row = load<u16>(at) as u32;
-      copyCells(cells + (count << 5), source + row * width);
-      count += widenRecord(statistics, firstRow + row, records + count * wideBytes(statistics)) as i32;
-    }
-    return count;
-  }
-  const scales = pairOf(statistics.valueScale, statistics.weightScale);
-  const pairs = statistics.records + (firstRow << 3);
-  const sampled = statistics.sampled !== 0;
-  for (let at = list; at < end; at += 2) {
-    const row = load<u16>(at) as u32;
-    const pair = widenPair(pairs + (row << 3), scales);
-    copyCells(cells + (count << 5), source + row * width);
-    v128.store(records + (count << 4), pair);
-    if (sampled) count += (load<u64>(pairs + (row << 3)) & 0x7fffffff7fffffff ? 1 : 0) as i32;
-    else count++;
-  }
-  return count;
+  gatherCells(source, width, first, last, cells + (filled << 5));
+  return filled + (((last - first) >> 1) as i32);
 }
 
-/** For rows of 4 to 8 one-byte cells, which are too few to repay gathering. `scratch` takes a word of no meaning. */
-function addNarrowRows(job: HistogramJob, firstRow: u32, list: usize, end: usize, target: usize, scratch: usize): void {
+/** The narrow rows that are read ahead at a time, in each of the four runs. */
+const AHEAD_BYTES = 256;
+
+/** WebAssembly has no prefetch. A loop of nothing but loads overlaps far more cache misses than one that does more. */
+function readAhead(source: usize, width: u32, pairs: usize, list: usize, end: usize): i32 {
+  let touched = 0;
+  for (let at = list; at < end; at += 2) {
+    const row = load<u16>(at) as u32;
+    touched |= load<i32>(source + row * width) | load<i32>(pairs + (row << 3));
+  }
+  return touched;
+}
+
+/**
+ * Adds the rows listed from `list` to `end`, each followed by those at `runs - 1` places that are `apart`. Sorted rows fall
+ * in one bin after another, and would each wait for the last one's sum.
+ */
+// @inline
+function addNarrowRuns(
+  job: HistogramJob,
+  firstRow: u32,
+  list: usize,
+  end: usize,
+  apart: u32,
+  runs: u32,
+  target: usize,
+  features: i32,
+): void {
   const bins = job.bins;
-  const features = bins.features;
-  const width = bins.panelWidth;
+  const width: u32 = features > 4 ? 8 : 4;
   const source = bundleAt(bins, 0).panel + firstRow * width;
   const pairs = job.statistics.records + (firstRow << 3);
   const scales = pairOf(job.statistics.valueScale, job.statistics.weightScale);
@@ -261,25 +290,42 @@ function addNarrowRows(job: HistogramJob, firstRow: u32, list: usize, end: usize
   const h1 = target + (firstBin(bins, 1) << 4);
   const h2 = target + (firstBin(bins, 2) << 4);
   const h3 = target + (firstBin(bins, 3) << 4);
-  const sparse = ((end - list) as i32) < job.blockRows;
-  for (let first = list; first < end; first += 512) {
-    const stop = min<usize>(end, first + 512);
-    // WebAssembly has no prefetch. A loop of nothing but loads overlaps far more cache misses than the one below.
-    let touched = 0;
-    for (let at = first; sparse && at < stop; at += 2) {
-      const row = load<u16>(at) as u32;
-      touched |= load<i32>(source + row * width) | load<i32>(pairs + (row << 3));
-    }
-    store<i32>(scratch, touched);
-    for (let at = first; at < stop; at += 2) {
-      const row = load<u16>(at) as u32;
-      const cells = source + row * width;
-      const pair = widenPair(pairs + (row << 3), scales);
-      addToFour<u8, f64>(cells, pair, target, h1, h2, h3);
-      for (let i = 4; i < features; i++)
-        addPair(target + ((load<u32>(firstBins + (i << 2)) + load<u8>(cells + i)) << 4), pair);
-    }
+  for (let step: u32 = 0, steps = ((end - list) as u32) << 1; step < steps; step += runs > 1 ? 1 : 4) {
+    const row = load<u16>(list + ((step >> 2) << 1) + (step & 3) * apart) as u32;
+    const cells = source + row * width;
+    const pair = widenPair(pairs + (row << 3), scales);
+    addToFour<u8, f64>(cells, pair, target, h1, h2, h3);
+    if (features > 4) addPair(target + ((load<u32>(firstBins, 16) + load<u8>(cells, 4)) << 4), pair);
+    if (features > 5) addPair(target + ((load<u32>(firstBins, 20) + load<u8>(cells, 5)) << 4), pair);
+    if (features > 6) addPair(target + ((load<u32>(firstBins, 24) + load<u8>(cells, 6)) << 4), pair);
+    if (features > 7) addPair(target + ((load<u32>(firstBins, 28) + load<u8>(cells, 7)) << 4), pair);
   }
+}
+
+function addNarrow(job: HistogramJob, firstRow: u32, list: usize, end: usize, apart: u32, runs: u32, target: usize): void {
+  const features = job.bins.features;
+  if (runs === 1) addNarrowRuns(job, firstRow, list, end, 0, 1, target, features);
+  else if (features === 4) addNarrowRuns(job, firstRow, list, end, apart, 4, target, 4);
+  else if (features === 5) addNarrowRuns(job, firstRow, list, end, apart, 4, target, 5);
+  else if (features === 6) addNarrowRuns(job, firstRow, list, end, apart, 4, target, 6);
+  else if (features === 7) addNarrowRuns(job, firstRow, list, end, apart, 4, target, 7);
+  else addNarrowRuns(job, firstRow, list, end, apart, 4, target, 8);
+}
+
+/** For rows of 4 to 8 one-byte cells, which are too few to repay gathering. `scratch` takes a word of no meaning. */
+function addNarrowRows(job: HistogramJob, firstRow: u32, list: usize, end: usize, target: usize, scratch: usize): void {
+  const width = job.bins.panelWidth;
+  const source = bundleAt(job.bins, 0).panel + firstRow * width;
+  const pairs = job.statistics.records + (firstRow << 3);
+  const apart = (((end - list) >> 3) << 1) as u32;
+  const scattered = ((end - list) as i32) < job.blockRows;
+  for (let first = list; first < list + apart; first += AHEAD_BYTES) {
+    const stop = min<usize>(list + apart, first + AHEAD_BYTES);
+    for (let run: u32 = 0; scattered && run < 4; run++)
+      store<i32>(scratch, readAhead(source, width, pairs, first + run * apart, stop + run * apart));
+    addNarrow(job, firstRow, first, stop, apart, 4, target);
+  }
+  addNarrow(job, firstRow, list + 4 * apart, end, 0, 1, target);
 }
 
 /** Moves `count` packed bins into bins of three doubles. With `adds` those hold sums already. */
