@@ -25,7 +25,7 @@ const TOOLS = [
 
 /** `--debug` keeps the functions' names, for stacks and profiles. It does not hold the optimizer back. */
 const FLAGS =
-  "-O3 --debug --disableWarning 201,112 --noAssert --runtime stub --use abort= --enable simd,threads --importMemory --noExportMemory";
+  "-O3 --debug --disableWarning 201 --disableWarning 112 --noAssert --runtime stub --use abort= --enable simd,threads --importMemory --noExportMemory";
 
 const read = (path: string): string => readFileSync(path, "utf8");
 

@@ -27,7 +27,7 @@ export function repeatRow(base: readonly number[], rows: number): Float64Array {
   return sums;
 }
 
-/** For each row, `base` plus the trees' leaf values. */
+/** For each row, `base` plus the trees' leaf values. The list of trees must never change, since its layout is kept. */
 export async function evaluateTrees(
   trees: readonly Tree[],
   base: readonly number[],
@@ -65,7 +65,7 @@ export async function evaluateTrees(
           begun = true;
           await (onGpu
             ? gpu.evaluate(part, sums, pool.pacer)
-            : evaluateOnCpu(pool, { trees, cells: part, outputs, sums }));
+            : evaluateOnCpu(pool, { trees, cells: part, outputs, sums }, true));
           return rows;
         });
         done += rows;

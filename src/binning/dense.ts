@@ -1,6 +1,6 @@
 // Turns a dense table's rows into bins, on the pool.
 
-import { clamp, nearest } from "../base/numeric/math.js";
+import { clamp } from "../base/numeric/math.js";
 import { BinJob, EdgeGrid } from "../generated/kernels.js";
 import type { Cells, FloatArray } from "../table/storage/cells.js";
 import type { Heap } from "../wasm/heap.js";
@@ -16,10 +16,19 @@ const GRID_CELLS = 2048;
 /** The address of the kernel's `EdgeGrid`, for finding the bins of so many rows. */
 export function createGrid(heap: Heap, values: FloatArray, single: boolean, rows: number): number {
   const cells = Math.min(GRID_CELLS, 8 * values.length + 1, Math.ceil(rows / 2) + 1);
-  const edges = heap.allocate((2 * values.length + 2) * (single ? 4 : 8));
+  const edges = heap.allocate((2 * values.length + 4) * (single ? 4 : 8));
   heap.floats(single, edges, values.length).set(values);
   const starts = heap.allocate(2 * cells);
-  const grid = heap.create(EdgeGrid, { edges, count: values.length, starts, low: 0, scale: 0, last: cells - 1, firstStep: 0 });
+  const grid = heap.create(EdgeGrid, {
+    edges,
+    count: values.length,
+    starts,
+    firstEdge: 0,
+    low: 0,
+    scale: 0,
+    last: cells - 1,
+    firstStep: 0,
+  });
   heap.kernels.fillGrid(grid, Number(single));
   return grid;
 }
@@ -33,15 +42,17 @@ export async function binCells(pool: Pool, cells: Cells, table: BinnedTable, fir
   const grids = heap.copy(Uint32Array.from(table.features, ({ edges }) => createGrid(heap, edges, single, cells.rows)));
   const taskRows = clamp(Math.floor(2 ** 17 / (columns * size) / 64) * 64, 64, 1024);
   const chunkRows = taskRows * Math.max(4 * pool.threads, Math.floor(CHUNK_BYTES / (taskRows * columns * size)));
-  const chunkBytes = Math.min(chunkRows, cells.rows) * columns * size;
+  const chunkBytes = (Math.min(chunkRows, cells.rows) + 3) * columns * size;
   const chunks = [heap.allocate(chunkBytes)];
   if (pool.threads > 1 && cells.rows > chunkRows) chunks.push(heap.allocate(chunkBytes));
-  const inexact = heap.allocate(columns);
+  // A code is always one of its feature's edges, so categories need no check.
+  const inexact = heap.copy(Uint8Array.from(table.features, ({ exact, categorical }) => Number(!exact || categorical)));
   const job = heap.allocate(BinJob.size);
   const rowsFrom = (start: number): number => Math.min(chunkRows, cells.rows - start);
   const chunkOf = (start: number): number => chunks[(start / chunkRows) % chunks.length];
   const load = (start: number): void => {
-    if (start < cells.rows) cells.copyRows(start, rowsFrom(start), heap.floats(single, chunkOf(start), rowsFrom(start) * columns));
+    if (start < cells.rows)
+      cells.copyRows(start, rowsFrom(start), heap.floats(single, chunkOf(start), rowsFrom(start) * columns));
   };
   for (let start = 0; start < cells.rows; start += chunkRows) {
     const rows = rowsFrom(start);
@@ -51,7 +62,7 @@ export async function binCells(pool: Pool, cells: Cells, table: BinnedTable, fir
     const loadNext = chunks.length > 1 ? (): void => load(start + chunkRows) : undefined;
     await pool.run("binRows", job, Math.ceil(rows / taskRows), rows * columns * 4, loadNext);
   }
-  const flags = heap.u8.slice(inexact, inexact + columns);
+  const flags = heap.u8.slice(inexact, inexact + columns).map((flag, i) => (table.features[i].categorical ? 0 : flag));
   heap.release(mark);
   return flags;
 }

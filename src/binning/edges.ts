@@ -71,7 +71,8 @@ function quantileStarts(sorted: FloatArray, count: number, before?: Float64Array
   const half = Math.floor(heavySize / 2);
   for (let probe = 1; probe <= total; probe += half || 1) {
     // A heavy run reaches at least this far on one side.
-    if (!before && sorted[probe - 1] !== sorted[probe - 1 - half] && sorted[probe - 1] !== sorted[probe - 1 + half]) continue;
+    if (!before && sorted[probe - 1] !== sorted[probe - 1 - half] && sorted[probe - 1] !== sorted[probe - 1 + half])
+      continue;
     const start = firstAtLeast(sorted, sorted[holding(probe)]);
     const end = endOfRun(sorted, start);
     if (rowsBefore(end) - rowsBefore(start) < heavySize || heavyRuns.at(-1)?.[0] === start) continue;

@@ -1,6 +1,6 @@
 // What a model's margins stand for.
 
-import { argmax, exp, log, sigmoid } from "../base/numeric/math.js";
+import { argmax, exp, expOfEach, log, sigmoid } from "../base/numeric/math.js";
 
 export type Task = "regression" | "classification";
 
@@ -66,17 +66,31 @@ const OF_ROWS: Partial<Record<Link, (margins: Float64Array, at: number, outputs:
   },
 };
 
-/** Turns rows of margins into values, or into a probability for each class. It may reuse `margins`. */
-export function applyLink(link: Link, margins: Float64Array, outputs: number): Float64Array {
-  if (isBinary(link)) {
-    const probabilities = new Float64Array(2 * margins.length);
-    for (let row = 0; row < margins.length; row++) {
-      const lesser = link === "step" ? 0 : sigmoid(-Math.abs(margins[row]));
-      const positive = Number(margins[row] > 0);
+const TILE_ROWS = 1024;
+
+/** The lesser of each pair is `sigmoid(-|margin|)`, which keeps its digits however small it is. */
+function binaryProbabilities(margins: Float64Array, step: boolean): Float64Array {
+  const probabilities = new Float64Array(2 * margins.length);
+  const odds = new Float64Array(Math.min(TILE_ROWS, margins.length));
+  const writeTile = (first: number, count: number): void => {
+    for (let i = 0; i < count; i++) odds[i] = step ? Infinity : Math.abs(margins[first + i]);
+    expOfEach(odds);
+    for (let i = 0, row = first; i < count; i++, row++) {
+      const lesser = 1 / (1 + odds[i]);
+      const positive = +(margins[row] > 0);
       probabilities[2 * row + positive] = 1 - lesser;
       probabilities[2 * row + 1 - positive] = lesser;
     }
-    return probabilities;
+  };
+  for (let first = 0; first < margins.length; first += TILE_ROWS)
+    writeTile(first, Math.min(TILE_ROWS, margins.length - first));
+  return probabilities;
+}
+
+/** Turns rows of margins into values, or into a probability for each class. It may reuse `margins`. */
+export function applyLink(link: Link, margins: Float64Array, outputs: number): Float64Array {
+  if (isBinary(link)) {
+    return binaryProbabilities(margins, link === "step");
   }
   const [ofEach, ofRow] = [OF_EACH[link], OF_ROWS[link]];
   for (let i = 0; ofEach && i < margins.length; i++) margins[i] = ofEach(margins[i]);

@@ -1,4 +1,4 @@
-// Runs a program on one row at a time. It walks four trees together without a branch, so that their loads overlap.
+// Runs a program on one row at a time. It walks eight trees together without a branch, so that their loads overlap.
 // A leaf leads to itself, and so does a node with a test that is not plain, which the slower `finish` then takes.
 
 import { DawnwoodError } from "../base/errors.js";
@@ -14,6 +14,13 @@ function isBelow(value: number, end: number): boolean {
   return Number.isInteger(value) && value >= 0 && value < end;
 }
 
+const ABREAST = 8;
+
+/** How far to walk trees together. Past 8 levels or the shallowest of them, and past 16, `finish` is the quicker. */
+function sharedLevels(depths: readonly number[]): number {
+  return Math.min(Math.max(...depths), Math.max(8, Math.min(...depths)), 16);
+}
+
 export class Walker {
   /** The features that some node reads, ascending. */
   readonly used: number[];
@@ -21,8 +28,14 @@ export class Walker {
   private readonly keys: Float64Array;
   private readonly details: Float64Array;
   private readonly values: Float64Array;
-  /** For each tree: its root, first output, width and depth. */
-  private readonly trees: Int32Array;
+  readonly treeCount: number;
+  /** For each tree: its first output and its width. */
+  private readonly outputs: Int32Array;
+  /** For each tree, and as many more as fill the last eight: its root, and the node that the last row reached. */
+  private readonly roots: Int32Array;
+  private readonly reached: Int32Array;
+  /** For each eight trees. */
+  private readonly levels: Int32Array;
   /** For each node: its slot and the node that it leads to, or that plus 1 if the slot's key reaches its threshold. */
   private readonly links: Int32Array;
   private readonly thresholds: Float64Array;
@@ -42,14 +55,19 @@ export class Walker {
     this.keys = new Float64Array(this.slots.length + 1);
     this.details = Float64Array.from(details);
     this.values = Float64Array.from(program.values);
-    this.trees = new Int32Array(4 * Math.floor(program.trees.length / 3));
+    this.treeCount = Math.floor(program.trees.length / 3);
+    this.outputs = new Int32Array(2 * this.treeCount);
+    this.levels = new Int32Array(Math.ceil(this.treeCount / ABREAST));
+    this.roots = new Int32Array(ABREAST * this.levels.length);
+    this.reached = this.roots.slice();
     this.links = new Int32Array(2 * tests.length);
     this.thresholds = new Float64Array(tests.length).fill(NaN);
     this.leaves = new Int32Array(tests.length).fill(-1);
     this.others = new Int32Array(details.length > 0 ? 3 * tests.length : 0);
     const used = new Set(this.slots.map((slot) => slot >> 1));
     let [node, threshold, detail, value] = [0, 0, 0, 0];
-    for (let tree = 0; tree < this.trees.length / 4; tree++) {
+    const depths: number[] = [];
+    for (let tree = 0; tree < this.treeCount; tree++) {
       const [size, output, width] = [0, 1, 2].map((i) => program.trees[3 * tree + i]);
       check(
         size > 0 &&
@@ -87,8 +105,11 @@ export class Walker {
         }
       }
       check(child === node);
-      this.trees.set([root, output, width, depth], 4 * tree);
+      this.roots[tree] = root;
+      this.outputs.set([output, width], 2 * tree);
+      depths.push(depth);
     }
+    this.levels.set(this.levels.map((_, group) => sharedLevels(depths.slice(ABREAST * group, ABREAST * (group + 1)))));
     this.used = [...used].sort((a, b) => a - b);
     check(
       node === tests.length &&
@@ -121,21 +142,74 @@ export class Walker {
     return leaves[node];
   }
 
-  private add(tree: number, node: number, cells: Float64Array, margins: Float64Array, at: number): void {
-    const { trees, values } = this;
-
-    const first = this.leaves[node] < 0 ? this.finish(node, cells) : this.leaves[node];
-    const to = at + trees[tree + 1];
-    for (let i = 0; i < trees[tree + 2]; i++) margins[to + i] += values[first + i];
-  }
-
-  get treeCount(): number {
-    return this.trees.length / 4;
-  }
-
   /** How many trees it takes to add to every output. */
   get treesPerPass(): number {
-    return this.base.length / (this.trees[2] ?? 1);
+    return this.base.length / (this.outputs[1] ?? 1);
+  }
+
+  /** NaN reaches no threshold, and Infinity every one. A value that is present sends the Infinity to a spare key. */
+  private makeKeys(cells: Float64Array): void {
+    const { slots, keys } = this;
+    const spare = slots.length;
+    for (let slot = 0; slot < spare; slot++) {
+      const value = cells[slots[slot] >> 1];
+      const goesRight = slots[slot] & (+(value >= -Infinity) ^ 1);
+      keys[slot] = value;
+      keys[spare - ((spare - slot) & -goesRight)] = Infinity;
+    }
+  }
+
+  /** Sets `reached` for the first `count` trees. */
+  private descend(count: number): void {
+    const { keys, roots, reached, levels, links, thresholds } = this;
+    for (let tree = 0; tree < count; tree += 8) {
+      let a = roots[tree];
+      let b = roots[tree + 1];
+      let c = roots[tree + 2];
+      let d = roots[tree + 3];
+      let e = roots[tree + 4];
+      let f = roots[tree + 5];
+      let g = roots[tree + 6];
+      let h = roots[tree + 7];
+      for (let level = levels[tree >> 3]; level > 0; level--) {
+        a = (links[(a << 1) | 1] + +(keys[links[a << 1]] >= thresholds[a])) | 0;
+        b = (links[(b << 1) | 1] + +(keys[links[b << 1]] >= thresholds[b])) | 0;
+        c = (links[(c << 1) | 1] + +(keys[links[c << 1]] >= thresholds[c])) | 0;
+        d = (links[(d << 1) | 1] + +(keys[links[d << 1]] >= thresholds[d])) | 0;
+        e = (links[(e << 1) | 1] + +(keys[links[e << 1]] >= thresholds[e])) | 0;
+        f = (links[(f << 1) | 1] + +(keys[links[f << 1]] >= thresholds[f])) | 0;
+        g = (links[(g << 1) | 1] + +(keys[links[g << 1]] >= thresholds[g])) | 0;
+        h = (links[(h << 1) | 1] + +(keys[links[h << 1]] >= thresholds[h])) | 0;
+      }
+      reached[tree] = a;
+      reached[tree + 1] = b;
+      reached[tree + 2] = c;
+      reached[tree + 3] = d;
+      reached[tree + 4] = e;
+      reached[tree + 5] = f;
+      reached[tree + 6] = g;
+      reached[tree + 7] = h;
+    }
+  }
+
+  private addLeaves(cells: Float64Array, margins: Float64Array, at: number, count: number): void {
+    const { reached, leaves, outputs, values } = this;
+    for (let tree = 0; tree < count; tree++) {
+      const first = leaves[reached[tree]] < 0 ? this.finish(reached[tree], cells) : leaves[reached[tree]];
+      const to = at + outputs[2 * tree];
+      for (let i = 0; i < outputs[2 * tree + 1]; i++) margins[to + i] += values[first + i];
+    }
+  }
+
+  /** `addLeaves` for one output, whose sum stays in a register. */
+  private sumLeaves(cells: Float64Array, count: number): number {
+    const { reached, leaves, values } = this;
+    let sum = +this.base[0];
+    for (let tree = 0; tree < count; tree++) {
+      const leaf = leaves[reached[tree]];
+      sum += values[leaf < 0 ? this.finish(reached[tree], cells) : leaf];
+    }
+    return sum;
   }
 
   /** With the first `count` trees. */
@@ -146,38 +220,15 @@ export class Walker {
     count = this.treeCount,
     divisor = this.divisor,
   ): void {
-    const { slots, keys, trees, links, thresholds, base } = this;
-    for (let slot = 0; slot < slots.length; slot++) {
-      // NaN reaches no threshold, and Infinity every one.
-      const value = cells[slots[slot] >> 1];
-      keys[slot] = slots[slot] & 1 && Number.isNaN(value) ? Infinity : value;
+    const { base } = this;
+    this.makeKeys(cells);
+    this.descend(count);
+    if (base.length === 1) {
+      margins[at] = this.sumLeaves(cells, count) / divisor;
+      return;
     }
     for (let i = 0; i < base.length; i++) margins[at + i] = base[i];
-    const last = 4 * count - 4;
-    for (let tree = 0; tree <= last; tree += 16) {
-      const second = Math.min(tree + 4, last);
-      const third = Math.min(tree + 8, last);
-      const fourth = Math.min(tree + 12, last);
-      let a = trees[tree];
-      let b = trees[second];
-      let c = trees[third];
-      let d = trees[fourth];
-      // Past the shallowest of the four, or 16 levels, `finish` is the quicker.
-      for (
-        let depth = Math.min(trees[tree + 3], trees[second + 3], trees[third + 3], trees[fourth + 3], 16);
-        depth > 0;
-        depth--
-      ) {
-        a = (links[(a << 1) | 1] + +(keys[links[a << 1]] >= thresholds[a])) | 0;
-        b = (links[(b << 1) | 1] + +(keys[links[b << 1]] >= thresholds[b])) | 0;
-        c = (links[(c << 1) | 1] + +(keys[links[c << 1]] >= thresholds[c])) | 0;
-        d = (links[(d << 1) | 1] + +(keys[links[d << 1]] >= thresholds[d])) | 0;
-      }
-      this.add(tree, a, cells, margins, at);
-      if (tree + 4 <= last) this.add(tree + 4, b, cells, margins, at);
-      if (tree + 8 <= last) this.add(tree + 8, c, cells, margins, at);
-      if (tree + 12 <= last) this.add(tree + 12, d, cells, margins, at);
-    }
+    this.addLeaves(cells, margins, at, count);
     for (let i = 0; i < base.length; i++) margins[at + i] /= divisor;
   }
 }

@@ -1,13 +1,14 @@
 // Batch prediction on the CPU.
 
-import { clamp } from "../../base/numeric/math.js";
-import { PredictJob, SLOT_CODE, SLOT_LEFT, SLOT_RIGHT } from "../../generated/kernels.js";
-import { type Cells, forEachRow, type Stored } from "../../table/storage/cells.js";
+import { PredictJob, RANK_ROWS, SLOT_CODE, SLOT_LEFT, SLOT_RIGHT } from "../../generated/kernels.js";
+import { type Cells, forEachRow } from "../../table/storage/cells.js";
 import type { Tree } from "../../tree/tree.js";
-import type { Heap } from "../../wasm/heap.js";
 import type { Pool } from "../../wasm/pool.js";
 import { type Evaluation, nodeCount } from "../ensemble.js";
+import { denseFeed, type Feed, NO_ROWS, sparseFeed } from "./feeds.js";
 import { type PackedTrees, packTrees, Slots } from "./pack-trees.js";
+import { NO_RANKS, type RankFields } from "./rank-columns.js";
+import { layOutTops, type Tops } from "./tops.js";
 
 const CHUNK_BYTES = 2 ** 21;
 /** A model with more nodes does not stay in cache, so each tree is walked by many rows before the next. */
@@ -16,149 +17,125 @@ const CACHED_NODES = 40_000;
 const LEAST_TASK_ROWS = 64;
 /** Trees are laid out about so many nodes at a time, so that a large forest is not held twice. */
 const STAGE_NODES = 2 ** 19;
-const STORED_CELLS = 2 ** 18;
+/** A rank costs about as much to find as so many steps of a walk. */
+const RANK_STEPS = 2;
+const MOST_RANKED_CHUNK_BYTES = 2 ** 24;
 
-/** The fields of `PredictJob` that say where the rows are. */
-type RowFields = Record<
-  "chunk" | "keys" | "rowStarts" | "storedColumns" | "storedValues" | "firstSlots" | "nextSlots",
-  number
->;
-const NO_ROWS: RowFields = {
-  chunk: 0,
-  keys: 0,
-  rowStarts: 0,
-  storedColumns: 0,
-  storedValues: 0,
-  firstSlots: 0,
-  nextSlots: 0,
-};
-
-/** Brings rows into the heap. `load` takes up to `rows` from `start`, and says how many it took. */
-interface Feed {
-  readonly fields: RowFields;
-  load(start: number, rows: number): number;
+/** Trees that are ready for the kernel. */
+interface Packed extends PackedTrees {
+  readonly slots: Slots;
+  readonly ranks: RankFields;
 }
 
-function denseFeed(heap: Heap, cells: Cells, chunkRows: number): Feed {
-  const { columns, single } = cells;
-  const chunk = heap.allocate(chunkRows * columns * (single ? 4 : 8));
-  return {
-    fields: { ...NO_ROWS, chunk },
-    load(start, rows): number {
-      cells.copyRows(start, rows, heap.floats(single, chunk, rows * columns));
-      return rows;
-    },
-  };
-}
-
-function sparseFeed(heap: Heap, { columns, single }: Cells, stored: Stored, slots: Slots, chunkRows: number): Feed {
-  const words = (count: number): Uint32Array => heap.words(heap.allocate(4 * count), count);
-  const floats = (count: number): Float32Array | Float64Array => heap.floats(single, heap.allocate(8 * count), count);
-  const { codes } = slots;
-  const [firstSlots, nextSlots] = [words(columns), words(codes.length)];
-  for (let slot = 0; slot < codes.length; slot++) {
-    nextSlots[slot] = firstSlots[codes[slot] >>> 2];
-    firstSlots[codes[slot] >>> 2] = slot + 1;
-  }
-  const absent = floats(columns);
-  absent.set(stored.absent);
-  const [starts, places, values] = [
-    words(chunkRows + 1),
-    words(STORED_CELLS + columns),
-    floats(STORED_CELLS + columns),
-  ];
-  const [ownPlaces, ownValues] = [new Int32Array(columns), new Float64Array(columns)];
-  const { matrix } = stored;
-  const indices = ArrayBuffer.isView(matrix?.columnIndices) ? (matrix.columnIndices as Uint32Array) : undefined;
-  const fields = {
-    chunk: absent.byteOffset,
-    keys: 0,
-    rowStarts: starts.byteOffset,
-    storedColumns: places.byteOffset,
-    storedValues: values.byteOffset,
-    firstSlots: firstSlots.byteOffset,
-    nextSlots: nextSlots.byteOffset,
-  };
-  function load(start: number, most: number): number {
-    let rows = 0;
-    if (matrix && indices) {
-      const first = matrix.rowOffsets[start];
-      for (; rows < most && starts[rows] < STORED_CELLS; rows++)
-        starts[rows + 1] = matrix.rowOffsets[start + rows + 1] - first;
-      places.set(indices.subarray(first, first + starts[rows]));
-      values.set(matrix.values.subarray(first, first + starts[rows]));
-      return rows;
-    }
-    for (let count = 0; rows < most && count < STORED_CELLS; starts[++rows] = count) {
-      for (let i = stored.read(start + rows, ownPlaces, ownValues); i-- > 0; count++) {
-        places[count] = ownPlaces[i];
-        values[count] = ownValues[i];
-      }
-    }
-    return rows;
-  }
-  return { fields, load };
+/** The rows of a task: as many as keep their keys and ranks in cache. */
+function taskRowsOf(
+  { trees, cells }: Evaluation,
+  packed: Packed,
+  rowBytes: number,
+  ownBytes: number,
+  threads: number,
+): number {
+  const unit = packed.hasTops ? RANK_ROWS : 8;
+  const cached = (nodeCount(trees) > CACHED_NODES ? 2 ** 19 : 2 ** 15) / Math.max(ownBytes, 64);
+  const most = Math.min(Math.max(cached, LEAST_TASK_ROWS), CHUNK_BYTES / rowBytes, cells.rows / threads + unit - 1);
+  return unit * Math.max(1, Math.floor(most / unit));
 }
 
 /** `feedOf` is told the most rows that it will be asked for at a time. */
 async function runTrees(
   pool: Pool,
-  { trees, cells, outputs, sums }: Evaluation,
-  packed: PackedTrees,
-  slots: Slots,
+  evaluation: Evaluation,
+  packed: Packed,
   rowBytes: number,
   feedOf: (chunkRows: number) => Feed,
 ): Promise<void> {
-  const { heap, threads } = pool;
+  const { trees, cells, outputs, sums } = evaluation;
+  const { heap } = pool;
+  const threads = pool.shares ? pool.threads : 1;
   const { columns, single } = cells;
-  const { codes } = slots;
-  const rowKeyBytes = codes.length * (single ? 4 : 8);
-  const keyRows = nodeCount(trees) > CACHED_NODES ? 2 ** 19 / rowKeyBytes : 2 ** 15 / rowKeyBytes;
-  const mostRows = Math.min(Math.max(keyRows, LEAST_TASK_ROWS), CHUNK_BYTES / rowBytes, cells.rows / threads + 7);
-  const taskRows = 8 * clamp(Math.floor(mostRows / 8), 1, 2048);
-  const chunkTasks = Math.max(2 * threads, Math.floor(CHUNK_BYTES / (taskRows * rowBytes)));
+  const { codes } = packed.slots;
+  const slotCount = packed.readsKeys ? codes.length : 0;
+  const keyBytes = slotCount * (single ? 4 : 8);
+  const { rankBytes } = packed.ranks;
+  const taskRows = taskRowsOf(evaluation, packed, rowBytes, keyBytes + rankBytes, threads);
+  const chunkTasks = Math.max(
+    2 * threads,
+    Math.floor((threads > 1 ? CHUNK_BYTES : CHUNK_BYTES / 4) / (taskRows * rowBytes)),
+  );
   const chunkRows = taskRows * Math.min(chunkTasks, Math.ceil(cells.rows / taskRows));
-  const { fields, load } = feedOf(chunkRows);
+  // While the other threads work on one chunk, this one loads the next.
+  const feeds = Array.from({ length: threads > 1 && cells.rows > chunkRows ? 2 : 1 }, () => feedOf(chunkRows));
   const chunkSums = heap.allocate(chunkRows * outputs * 8);
-  const scratchBytes = taskRows * (rowKeyBytes + 4) + 1152;
+  const scratchBytes = taskRows * (keyBytes + rankBytes + 4) + RANK_ROWS * rankBytes + 1152;
   const scratch = heap.allocate(threads * scratchBytes);
   const job = heap.allocate(PredictJob.size);
-  const fixed = {
-    ...fields,
-    ...packed,
-    single: Number(single),
-    columns,
-    taskRows,
-    slots: codes.byteOffset,
-    slotCount: codes.length,
-    sums: chunkSums,
-    outputs,
-    scratch,
-    scratchBytes,
-  };
-  for (let start = 0, rows = 0; start < cells.rows; start += rows) {
-    rows = load(start, Math.min(chunkRows, cells.rows - start));
-    heap.f64.set(sums.subarray(start * outputs, (start + rows) * outputs), chunkSums / 8);
-    PredictJob.write(heap.view, job, { ...fixed, rows, keys: fields.keys && fields.keys + start * rowKeyBytes });
-    await pool.run("predictRows", job, Math.ceil(rows / taskRows), rows * (codes.length + trees.length * 5));
-    sums.set(heap.doubles(chunkSums, rows * outputs), start * outputs);
+  const shape = { single: Number(single), columns, taskRows, slots: codes.byteOffset, slotCount, outputs };
+  const fixed = { ...packed.ranks, ...shape, trees: packed.trees, treeCount: packed.treeCount, sums: chunkSums };
+  const jobs = feeds.map(({ fields }) => ({ ...fixed, ...fields, scratch, scratchBytes, rows: 0 }));
+  const load = (turn: number, start: number): number =>
+    start < cells.rows ? feeds[turn % feeds.length].load(start, Math.min(chunkRows, cells.rows - start)) : 0;
+  for (let turn = 0, start = 0, rows = load(0, 0); rows > 0; turn++) {
+    const [fields, end, { keys }] = [jobs[turn % feeds.length], start + rows, feeds[0].fields];
+    fields.rows = rows;
+    fields.keys = keys && keys + start * keyBytes;
+    heap.f64.set(sums.subarray(start * outputs, end * outputs), chunkSums / 8);
+    PredictJob.write(heap.view, job, fields);
+    const loadNext = (): void => {
+      rows = load(turn + 1, end);
+    };
+    const cost = rows * (slotCount + rankBytes + trees.length * 3);
+    await pool.run("predictRows", job, Math.ceil(rows / taskRows), cost, feeds.length > 1 ? loadNext : undefined);
+    sums.set(heap.doubles(chunkSums, (end - start) * outputs), start * outputs);
+    if (feeds.length === 1) loadNext();
+    start = end;
   }
 }
 
-export async function evaluateOnCpu(pool: Pool, evaluation: Evaluation): Promise<void> {
+/** Trees that are laid out together. */
+interface Stage {
+  readonly trees: readonly Tree[];
+  tops?: Tops;
+}
+
+/** By a model's list of trees, which never changes. */
+const stagesOfTrees = new WeakMap<readonly Tree[], readonly Stage[]>();
+
+function cutIntoStages(trees: readonly Tree[], columns: number): Stage[] {
+  const stages: Stage[] = [];
+  for (let first = 0, end = 0; first < trees.length; first = end) {
+    // Each stage reads the rows again, which must be cheap beside walking it.
+    for (let nodes = 0; end < trees.length && (nodes < STAGE_NODES || 4 * (end - first) < columns); )
+      nodes += trees[end++].kind.length;
+    stages.push({ trees: trees.slice(first, end) });
+  }
+  return stages;
+}
+
+/** The stage's tops, if they are worth ranking these rows for. */
+function topsFor(stage: Stage, { rows, columns, stored }: Cells): Tops | undefined {
+  const steps = 6 * stage.trees.length;
+  const tooWide = !stored && 8 * columns * RANK_ROWS > MOST_RANKED_CHUNK_BYTES;
+  if (tooWide || (!stage.tops && (rows < RANK_ROWS || steps < RANK_STEPS * Math.min(columns, 32)))) return undefined;
+  stage.tops ??= layOutTops(stage.trees);
+  return stage.tops;
+}
+
+/** With `lasting`, the list of trees never changes, and its layout is kept for as long as it lives. */
+export async function evaluateOnCpu(pool: Pool, evaluation: Evaluation, lasting = false): Promise<void> {
   const { heap } = pool;
   const { cells, outputs } = evaluation;
-  for (let first = 0, end = 0; first < evaluation.trees.length; first = end) {
-    // Each stage reads the rows again, which must be cheap beside walking it.
-    for (let nodes = 0; end < evaluation.trees.length && (nodes < STAGE_NODES || 4 * (end - first) < cells.columns); )
-      nodes += evaluation.trees[end++].kind.length;
-    const trees = evaluation.trees.slice(first, end);
+  const stages = stagesOfTrees.get(evaluation.trees) ?? cutIntoStages(evaluation.trees, cells.columns);
+  if (lasting) stagesOfTrees.set(evaluation.trees, stages);
+  for (const stage of stages) {
+    const { trees } = stage;
     const mark = heap.mark();
     const slots = new Slots(heap, cells.columns);
-    const packed = packTrees(heap, trees, slots, cells.single);
+    const tops = topsFor(stage, cells);
+    const packed = packTrees(heap, trees, slots, cells.single, tops);
     const stored = packed.readsCells ? undefined : cells.stored;
+    const ranks = tops?.columns.write(heap, cells.single, cells.rows, stored ? cells.columns : 0) ?? NO_RANKS;
     const rowBytes = 8 * outputs + (stored ? 64 : cells.columns * (cells.single ? 4 : 8));
-    await runTrees(pool, { ...evaluation, trees }, packed, slots, rowBytes, (rows) =>
+    await runTrees(pool, { ...evaluation, trees }, { ...packed, slots, ranks }, rowBytes, (rows) =>
       stored ? sparseFeed(heap, cells, stored, slots, rows) : denseFeed(heap, cells, rows),
     );
     heap.release(mark);
@@ -199,15 +176,15 @@ export class KeyedRows {
     const evaluation = { trees, cells, outputs, sums };
     if (!slots) return evaluateOnCpu(pool, evaluation);
     const mark = pool.heap.mark();
-    const packed = packTrees(pool.heap, trees, slots, cells.single);
+    const packed = { ...packTrees(pool.heap, trees, slots, cells.single), slots, ranks: NO_RANKS };
     const readsCells = packed.readsCells || !made;
-    await runTrees(pool, evaluation, packed, slots, 8 * outputs + (readsCells ? 8 * cells.columns : 0), (rows) => {
+    await runTrees(pool, evaluation, packed, 8 * outputs + (readsCells ? 8 * cells.columns : 0), (rows) => {
       const feed = readsCells
         ? denseFeed(pool.heap, cells, rows)
         : { fields: NO_ROWS, load: (_: number, count: number) => count };
       return { ...feed, fields: { ...feed.fields, keys } };
     });
-    this.made = true;
+    this.made ||= packed.readsKeys;
     pool.heap.release(mark);
   }
 }

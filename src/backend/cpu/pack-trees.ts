@@ -6,22 +6,23 @@ import {
   PackJob,
   TREE_GENERAL,
   TREE_KEYED,
-  TREE_OBLIVIOUS,
   TREE_SETS,
+  TREE_TOP,
 } from "../../generated/kernels.js";
 import { NodeKind, type Tree } from "../../tree/tree.js";
 import { depthOf } from "../../tree/walk.js";
 import { type Heap, Scratch } from "../../wasm/heap.js";
+import { packSets, tableBytesOf } from "./pack-sets.js";
+import type { Tops } from "./tops.js";
 
 export interface PackedTrees {
   readonly trees: number;
   readonly treeCount: number;
   /** Whether some tree reads cells, and not keys. */
   readonly readsCells: boolean;
+  readonly readsKeys: boolean;
+  readonly hasTops: boolean;
 }
-
-/** A tree's sets of categories become tables of bits while those take no more than this for each node or listed category. */
-const TABLE_BYTES = 512;
 
 /** The slots that trees read, as `PackJob` has them. Slot 0 is always there, for leaves to read. */
 export class Slots {
@@ -46,31 +47,6 @@ export class Slots {
   }
 }
 
-function lastBitOf(routes: Uint32Array): number {
-  return routes.length > 0 ? (routes[routes.length - 1] >>> 8) + 1 : 0;
-}
-
-/** The bytes of the tree's tables, or -1 if it cannot be keyed. */
-function tableBytesOf({ kind, childCount, routes, oblique }: Tree): number {
-  let [bytes, listed] = [0, 0];
-  for (const own of routes.values()) {
-    bytes += (lastBitOf(own) >> 3) + 1;
-    listed += own.length;
-  }
-  for (let node = 0; node < childCount.length; node++) if (childCount[node] > 2) return -1;
-  return oblique.size === 0 && bytes <= TABLE_BYTES * (listed + kind.length) ? bytes : -1;
-}
-
-function isOblivious({ kind, feature, threshold, missingChild }: Tree, depth: number): boolean {
-  if (kind.length !== 2 ** (depth + 1) - 1) return false;
-  for (let node = 1; node < 2 ** depth - 1; node++) {
-    const first = 2 ** (31 - Math.clz32(node + 1)) - 1;
-    if (feature[node] !== feature[first] || threshold[node] !== threshold[first]) return false;
-    if (missingChild[node] !== missingChild[first]) return false;
-  }
-  return true;
-}
-
 function packGeneral(heap: Heap, tree: Tree): number {
   const nodes = heap.allocate(tree.kind.length * 32);
   for (let node = 0; node < tree.kind.length; node++) {
@@ -93,21 +69,8 @@ function packGeneral(heap: Heap, tree: Tree): number {
   return nodes;
 }
 
-function packSets({ u8, u32 }: Heap, { routes, missingChild }: Tree, nodes: number, tables: number): void {
-  let table = tables;
-  for (const [node, own] of routes) {
-    const last = lastBitOf(own);
-    const end = table + (last >> 3) + 1;
-    if (missingChild[node] === 1) u8.fill(255, table, end);
-    for (let i = 0; i < own.length; i++)
-      if ((own[i] & 255) !== missingChild[node]) u8[table + (own[i] >>> 11)] ^= 1 << ((own[i] >>> 8) & 7);
-    u32[nodes / 4 + 8 * node + 4] = table;
-    u32[nodes / 4 + 8 * node + 5] = last;
-    table = end;
-  }
-}
-
-export function packTrees(heap: Heap, trees: readonly Tree[], slots: Slots, single: boolean): PackedTrees {
+export function packTrees(heap: Heap, trees: readonly Tree[], slots: Slots, single: boolean, tops?: Tops): PackedTrees {
+  const firstTop = tops ? heap.copy(tops.bytes) : 0;
   const packed = heap.allocate(trees.length * PackedTree.size);
   const job = heap.allocate(PackJob.size);
   const copy = new Scratch(heap);
@@ -143,37 +106,21 @@ export function packTrees(heap: Heap, trees: readonly Tree[], slots: Slots, sing
     return nodes;
   }
 
-  let readsCells = false;
+  let [readsCells, readsKeys] = [false, false];
   for (let index = 0; index < trees.length; index++) {
     const tree = trees[index];
-    const { output, width } = tree;
-    const depth = depthOf(tree);
-    const tableBytes = tableBytesOf(tree);
-    const kind =
-      tableBytes < 0
-        ? TREE_GENERAL
-        : tableBytes > 0
-          ? TREE_SETS
-          : isOblivious(tree, depth)
-            ? TREE_OBLIVIOUS
-            : TREE_KEYED;
-    const nodes =
-      kind === TREE_GENERAL ? packGeneral(heap, tree) : packKeyed(tree, kind === TREE_SETS ? 32 : 16, tableBytes);
-    // An oblivious tree keeps the first node of each level.
-    for (let level = 1; kind === TREE_OBLIVIOUS && level < depth; level++)
-      heap.u8.copyWithin(nodes + 16 * level, nodes + 16 * (2 ** level - 1), nodes + 16 * 2 ** level);
-    const values = heap.allocate(8 * tree.value.length);
-    heap.f64.set(tree.value, values / 8);
-    const first = kind === TREE_OBLIVIOUS ? 8 * (2 ** depth - 1) * width : 0;
-    PackedTree.write(heap.view, packed + index * PackedTree.size, {
-      kind,
-      depth,
-      nodes,
-      values: values + first,
-      output,
-      width,
-    });
-    readsCells ||= kind === TREE_GENERAL;
+    const top = tops && tops.starts[index] >= 0 ? firstTop + tops.starts[index] : 0;
+    const depth = tops && top ? tops.levelsBelow[index] : depthOf(tree);
+    const fields = { kind: TREE_TOP, nodes: 0, top, depth, values: 0, output: tree.output, width: tree.width };
+    if (!top || depth > 0) {
+      const tableBytes = tableBytesOf(tree);
+      fields.kind = tableBytes < 0 ? TREE_GENERAL : tableBytes > 0 ? TREE_SETS : TREE_KEYED;
+      fields.nodes = tableBytes < 0 ? packGeneral(heap, tree) : packKeyed(tree, tableBytes > 0 ? 32 : 16, tableBytes);
+      fields.values = heap.copy(tree.value);
+      readsCells ||= tableBytes < 0;
+      readsKeys ||= tableBytes >= 0;
+    }
+    PackedTree.write(heap.view, packed + index * PackedTree.size, fields);
   }
-  return { trees: packed, treeCount: trees.length, readsCells };
+  return { trees: packed, treeCount: trees.length, readsCells, readsKeys, hasTops: tops !== undefined };
 }

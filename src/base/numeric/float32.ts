@@ -31,3 +31,10 @@ export function singleBetween(threshold: number): number {
   const justAbove = short < threshold && threshold - short <= 1e-15 * Math.abs(short) && Math.fround(short) === near;
   return justAbove ? nextSingle(near, 1) : near;
 }
+
+/** The least float32 that is not below `value`, so that a float32 reaches the one just when it reaches the other. */
+export function leastSingleAtOrAbove(value: number): number {
+  single[0] = value;
+  if (single[0] < value) bits[0] += bits[0] < 0 ? -1 : 1;
+  return single[0];
+}

@@ -28,6 +28,48 @@ export function exp(x: number): number {
   return series * powerOfTwo(twos);
 }
 
+const TILE = 256;
+let expTiles: Record<"rests" | "series" | "powers", Float64Array> | undefined;
+
+/** Replaces each value by its `exp`, to the bit. Taking each term for many values at once hides the wait for the last. */
+export function expOfEach(values: Float64Array): Float64Array {
+  expTiles ??= {
+    rests: new Float64Array(TILE),
+    series: new Float64Array(TILE),
+    powers: new Float64Array(2048).map((_, biased) => powerOfTwo(biased - 1023)),
+  };
+  const { rests, series, powers } = expTiles;
+  for (let first = 0; first < values.length; first += TILE)
+    expOfTile(values, first, Math.min(TILE, values.length - first), rests, series, powers);
+  return values;
+}
+
+function expOfTile(
+  values: Float64Array,
+  first: number,
+  count: number,
+  rests: Float64Array,
+  series: Float64Array,
+  powers: Float64Array,
+): void {
+  for (let i = 0; i < count; i++) {
+    const x = values[first + i];
+    const inRange = x >= -708 && x <= 709;
+    const twos = inRange ? Math.round(x * Math.LOG2E) : 0;
+    rests[i] = inRange ? x - twos * LN2_HIGH - twos * LN2_LOW : 0;
+    values[first + i] = inRange ? powers[(twos | 0) + 1023] : exp(x);
+    series[i] = 1 + rests[i] * RECIPROCALS[0];
+  }
+  for (let term = 1; term < RECIPROCALS.length; term += 4) {
+    const [a, b, c, d] = [RECIPROCALS[term], RECIPROCALS[term + 1], RECIPROCALS[term + 2], RECIPROCALS[term + 3]];
+    for (let i = 0; i < count; i++) {
+      const rest = rests[i];
+      series[i] = 1 + (1 + (1 + (1 + series[i] * rest * a) * rest * b) * rest * c) * rest * d;
+    }
+  }
+  for (let i = 0; i < count; i++) values[first + i] *= series[i];
+}
+
 /** The factors of the exponential's series, innermost first. */
 export const RECIPROCALS: Float64Array = Float64Array.from({ length: 13 }, (_, i) => 1 / (13 - i));
 

@@ -1,7 +1,7 @@
 // Sorts the sample from which bins are chosen, and turns rows of floats into rows of bins.
 
 import { Bins, cellAt, isWide, orderKey } from "../../wasm/kernels/shared";
-import { binValues, EdgeGrid } from "./grid";
+import { binValues, EdgeGrid, hasOthers } from "./grid";
 
 @unmanaged
 export class SortJob {
@@ -120,11 +120,12 @@ function binFeature<T, Cell>(job: BinJob, feature: i32, start: i32, end: i32): v
   const size = sizeof<Cell>();
   const column = bins.columns + feature * bins.columnBytes + job.firstRow * size;
   const values = job.chunk + start * stride + feature * sizeof<T>();
-  const inexact = binValues<T, Cell>(grid, values, stride, end - start, column + start * size);
+  binValues<T, Cell>(grid, values, stride, end - start, column + start * size);
   const width = bins.panelWidth;
   const panel = cellAt(bins, feature) + job.firstRow * width;
   if (isWide(bins, feature))
     for (let row = start; row < end; row++) store<u16>(panel + row * width, load<u16>(column + row * size));
   else for (let row = start; row < end; row++) store<u8>(panel + row * width, load<u8>(column + row * size));
-  if (inexact && !load<u8>(job.inexact + feature)) store<u8>(job.inexact + feature, 1);
+  if (!load<u8>(job.inexact + feature) && hasOthers<T, Cell>(grid, values, stride, end - start, column + start * size))
+    store<u8>(job.inexact + feature, 1);
 }

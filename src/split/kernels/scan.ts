@@ -267,7 +267,8 @@ export function scanList(rules: Rules, node: SearchNode, work: Workspace, featur
   if (rules.randomized && count > 1) {
     const draw = uniform(node.key, feature);
     if (categorical) first = 1 + ((draw * (last as f64)) as i32);
-    else for (cut = randomCut(rules, feature, idAt(work, 0), idAt(work, last), draw); idAt(work, first) < cut; ) first++;
+    else
+      for (cut = randomCut(rules, feature, idAt(work, 0), idAt(work, last), draw); idAt(work, first) < cut; ) first++;
     last = first;
   }
   const twoWays = work.hasMissing && !rules.missingBranch;

@@ -81,7 +81,8 @@ export function scoreHistogram(rules: Rules, node: SearchNode, work: Workspace, 
   const statistics = rules.statistics;
   if (lacks(node, feature)) return NO_SPLIT;
   if (!isPlain(rules, feature)) {
-    const drawn = rules.randomized && rules.criterion === CRITERION_SECOND_ORDER && !load<u8>(rules.categorical + feature);
+    const drawn =
+      rules.randomized && rules.criterion === CRITERION_SECOND_ORDER && !load<u8>(rules.categorical + feature);
     if (drawn) loadAroundCut(rules, node, work, feature);
     else loadHistogram(bins, statistics, work, feature, node.histogram);
     return scanList(rules, node, work, feature);

@@ -43,6 +43,28 @@ export function encodeCell(value: unknown, feature: Feature, missing: number | u
   return missing === undefined || feature.categories ? cell : dropSentinel(cell, missing);
 }
 
+const plainFeatures = new WeakMap<readonly Feature[], boolean>();
+
+/** Whether every feature takes a number just as it is. */
+function takesNumbers(features: readonly Feature[]): boolean {
+  let plain = plainFeatures.get(features);
+  if (plain === undefined) {
+    plain = features.every(({ categories, reading }) => !categories && !reading?.missingValues && !reading?.levels);
+    plainFeatures.set(features, plain);
+  }
+  return plain;
+}
+
+/** Copies a list's values for as long as they are numbers, and says whether all were. */
+function copyNumbers(row: ArrayLike<unknown>, out: Float64Array): boolean {
+  for (let i = 0; i < row.length; i++) {
+    const value = row[i];
+    if (typeof value !== "number") return false;
+    out[i] = value;
+  }
+  return true;
+}
+
 /** Writes one row's cells to `out`: those that `used` lists, or all. `place` is its number, for errors. */
 export function alignRow(
   row: Row,
@@ -54,6 +76,8 @@ export function alignRow(
   const listed = isList(row);
   if (listed) checkWidth(row.length, features);
   else if (!isRecord(row)) throw invalidData(`A row must be a record or an array, not ${show(row)}.`);
+  const readsMost = !used || 4 * used.length >= features.length;
+  if (listed && readsMost && missing === undefined && takesNumbers(features) && copyNumbers(row, out)) return out;
   for (let step = 0; step < (used ?? features).length; step++) {
     const i = used ? used[step] : step;
     const { name } = features[i];

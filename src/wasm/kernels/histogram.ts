@@ -100,7 +100,15 @@ function histogramOf(bins: Bins, bundle: i32, base: usize): usize {
 }
 
 /** Adds pairs to four consecutive bundles of one width. `cells` is the first one's in the first row. */
-function addFour<Cell, Sum>(cells: usize, records: usize, end: usize, h0: usize, h1: usize, h2: usize, h3: usize): void {
+function addFour<Cell, Sum>(
+  cells: usize,
+  records: usize,
+  end: usize,
+  h0: usize,
+  h1: usize,
+  h2: usize,
+  h3: usize,
+): void {
   for (let record = records, at = cells; record < end; record += 16, at += 32)
     addToFour<Cell, Sum>(at, v128.load(record), h0, h1, h2, h3);
 }
@@ -302,7 +310,15 @@ function addNarrowRuns(
   }
 }
 
-function addNarrow(job: HistogramJob, firstRow: u32, list: usize, end: usize, apart: u32, runs: u32, target: usize): void {
+function addNarrow(
+  job: HistogramJob,
+  firstRow: u32,
+  list: usize,
+  end: usize,
+  apart: u32,
+  runs: u32,
+  target: usize,
+): void {
   const features = job.bins.features;
   if (runs === 1) addNarrowRuns(job, firstRow, list, end, 0, 1, target, features);
   else if (features === 4) addNarrowRuns(job, firstRow, list, end, apart, 4, target, 4);

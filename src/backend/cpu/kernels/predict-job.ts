@@ -2,8 +2,8 @@
 
 /** 16 bytes a node: the threshold's key, at 8 the offset of its slot, and at 12 its first child. A leaf is its own. */
 export const TREE_KEYED = 0;
-/** A keyed tree with one split for each level: its nodes are those splits, and a row's answers spell its leaf. */
-export const TREE_OBLIVIOUS = 1;
+/** A tree whose top is all of it. */
+export const TREE_TOP = 1;
 /** GeneralNode for each node. */
 export const TREE_GENERAL = 2;
 /**
@@ -19,9 +19,11 @@ export const SLOT_CODE = 2;
 @unmanaged
 export class PackedTree {
   kind: i32;
-  depth: i32;
   nodes: usize;
-  /** f64: `width` values for each node, or for each leaf of an oblivious tree. */
+  /** Its `Top`, or 0; and how many levels a row may have to walk after that. */
+  top: usize;
+  depth: i32;
+  /** f64: `width` values for each node. A tree whose top is all of it has them there. */
   values: usize;
   output: i32;
   width: i32;
@@ -41,7 +43,7 @@ export class GeneralNode {
 
 @unmanaged
 export class PredictJob {
-  /** Row-major floats, float32 if `single`, with room to read up to a multiple of 8 rows. */
+  /** Row-major floats, float32 if `single`, with room to read up to a multiple of `taskRows` rows. */
   chunk: usize;
   single: i32;
   rows: i32;
@@ -62,12 +64,20 @@ export class PredictJob {
   storedValues: usize;
   firstSlots: usize;
   nextSlots: usize;
+  /**
+   * The `RankedColumn`s, and the bytes that they give a row. For sparse rows `firstRanked` has, of each feature, a u32
+   * address of its first or else 0.
+   */
+  ranked: usize;
+  rankedCount: i32;
+  rankBytes: u32;
+  firstRanked: usize;
   trees: usize;
   treeCount: i32;
-  /** Added to: f64, `outputs` for each row, with room for a multiple of 8 rows. */
+  /** Added to: f64, `outputs` for each row, with room for a multiple of `taskRows` rows. */
   sums: usize;
   outputs: i32;
-  /** For each thread, 64 bytes of zeros, and room for a task's keys, a u32 for each of its rows, and 1 KiB. */
+  /** For each thread, 64 bytes of zeros, and room for a task's keys and ranks, a u32 for each of its rows, and 1 KiB. */
   scratch: usize;
   scratchBytes: u32;
 }

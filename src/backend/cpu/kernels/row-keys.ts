@@ -3,6 +3,7 @@
 // Each pair of a feature and a way for its missing values is a slot, and each row gets an ordered integer key for each
 // slot, with missing as the least or greatest.
 
+import { loadFour } from "../../../binning/kernels/grid";
 import { orderKey, wordAt } from "../../../wasm/kernels/shared";
 import { PredictJob, SLOT_CODE, SLOT_LEFT } from "./predict-job";
 
@@ -21,11 +22,7 @@ function keyOf<T, K>(value: T, kind: u32): K {
 /** `keyOf` for the float32 of four rows. */
 // @inline
 function fourKeys(at: usize, stride: u32, kind: u32): v128 {
-  const pair = v128.load32_lane(at + stride, v128.load32_zero(at), 1);
-  const values = f32x4.add(
-    v128.load32_lane(at + 3 * stride, v128.load32_lane(at + 2 * stride, pair, 2), 3),
-    f32x4.splat(0),
-  );
+  const values = f32x4.add(loadFour(at, stride), f32x4.splat(0));
   const keys =
     kind === SLOT_CODE ? i32x4.trunc_sat_f32x4_s(values) : v128.xor(values, i32x4.shr_u(i32x4.shr_s(values, 31), 1));
   return v128.bitselect(

@@ -17,50 +17,6 @@ export function addLeaf(sums: usize, values: usize, leaf: u32, width: i32): void
   }
 }
 
-/** -1 in each of four lanes whose key is at least the node's. */
-// @inline
-function goesRight<K>(keys: usize, node: usize): v128 {
-  if (sizeof<K>() === 4) return i32x4.ge_s(v128.load(keys), v128.load32_splat(node));
-  const threshold = v128.load64_splat(node);
-  const low = i64x2.ge_s(v128.load(keys), threshold);
-  return v128.shuffle<i32>(low, i64x2.ge_s(v128.load(keys, 16), threshold), 0, 2, 4, 6);
-}
-
-/** A leaf is both its own children. */
-// @inline
-function childOf(node: usize, side: u32): usize {
-  const first = load<usize>(node, 12);
-  return first === node ? node : first + (side << 4);
-}
-
-/** For four rows, `left` or `right` as they go at the node. */
-// @inline
-function choose<K>(keys: usize, node: usize, left: v128, right: v128): v128 {
-  return v128.bitselect(right, left, goesRight<K>(keys + load<u32>(node, 8), node));
-}
-
-// @inline
-function stepFour<K>(keys: usize, node: usize): v128 {
-  const side = v128.and(goesRight<K>(keys + load<u32>(node, 8), node), i32x4.splat(16));
-  return i32x4.add(v128.load32_splat(node, 12), side);
-}
-
-/** The top three levels have so few nodes that it is quicker to try them all, on four rows at once. */
-function walkTop<K>(root: usize, keys: usize, groupBytes: u32, groups: i32, nodes: usize): void {
-  const left = childOf(root, 0);
-  const right = childOf(root, 1);
-  const a = childOf(left, 0);
-  const b = childOf(left, 1);
-  const c = childOf(right, 0);
-  const d = childOf(right, 1);
-  for (let half = 0; half < groups << 1; half++) {
-    const at = keys + (half >> 1) * groupBytes + (half & 1) * 4 * sizeof<K>();
-    const low = choose<K>(at, left, stepFour<K>(at, a), stepFour<K>(at, b));
-    const high = choose<K>(at, right, stepFour<K>(at, c), stepFour<K>(at, d));
-    v128.store(nodes + (half << 4), choose<K>(at, root, low, high));
-  }
-}
-
 /** The child for a row, given its key in the node's slot. */
 // @inline
 function descend<K>(node: usize, key: K, sets: bool): usize {
@@ -104,6 +60,7 @@ function walkEight<K>(at: usize, nodes: usize, levels: i32, sets: bool): void {
 
 /** To this depth, walking on past the leaves costs less than asking which rows have arrived. */
 const SHALLOW = 11;
+const SHALLOW_AFTER_TOP = 5;
 /** The rows that `walkRest` takes at a time, whose keys stay in the nearest cache. */
 const REST_ROWS = 128;
 
@@ -128,6 +85,7 @@ function walkRest<K>(keys: usize, groupBytes: u32, nodes: usize, first: i32, end
   }
 }
 
+/** A tree that has a top starts from the nodes that are listed at `nodes`. */
 // @inline
 function walkKeyed<K>(
   tree: PackedTree,
@@ -143,15 +101,14 @@ function walkKeyed<K>(
   const end = nodes + (groups << 5);
   const values = tree.values;
   const width = tree.width;
-  const levels = min(tree.depth, SHALLOW) - (sets ? 0 : 3);
+  const levels = min(tree.depth, tree.top ? SHALLOW_AFTER_TOP : SHALLOW);
   const shift = sets ? 5 : 4;
-  if (sets) for (let at = nodes; at < end; at += 16) v128.store(at, i32x4.splat(root as i32));
-  else walkTop<K>(root, keys, groupBytes, groups, nodes);
+  if (!tree.top) for (let at = nodes; at < end; at += 16) v128.store(at, i32x4.splat(root as i32));
   for (let first = 0; first < groups << 3; first += REST_ROWS) {
     const last = min(first + REST_ROWS, groups << 3);
     for (let row = first; row < last; row += 8)
       walkEight<K>(keys + (row >> 3) * groupBytes, nodes + (row << 2), levels, sets);
-    if (tree.depth > SHALLOW) walkRest<K>(keys, groupBytes, nodes, first, last, end, sets);
+    if (tree.depth > levels) walkRest<K>(keys, groupBytes, nodes, first, last, end, sets);
   }
   if (stride > 8) {
     for (let at = nodes, to = sums; at < end; at += 4, to += stride)
@@ -193,30 +150,6 @@ export function walkSets<K>(
   stride: u32,
 ): void {
   walkKeyed<K>(tree, keys, groupBytes, groups, nodes, sums, stride, true);
-}
-
-export function walkOblivious<K>(
-  tree: PackedTree,
-  keys: usize,
-  groupBytes: u32,
-  groups: i32,
-  sums: usize,
-  stride: u32,
-): void {
-  const end = tree.nodes + (tree.depth << 4);
-  const values = tree.values;
-  const width = tree.width;
-  for (let half = 0, to = sums; half < groups << 1; half++, to += stride << 2) {
-    const at = keys + (half >> 1) * groupBytes + (half & 1) * 4 * sizeof<K>();
-    let leaves = i32x4.splat(0);
-    for (let node = tree.nodes; node < end; node += 16) {
-      leaves = i32x4.sub(i32x4.add(leaves, leaves), goesRight<K>(at + load<u32>(node, 8), node));
-    }
-    addLeaf(to, values, i32x4.extract_lane(leaves, 0), width);
-    addLeaf(to + stride, values, i32x4.extract_lane(leaves, 1), width);
-    addLeaf(to + 2 * stride, values, i32x4.extract_lane(leaves, 2), width);
-    addLeaf(to + 3 * stride, values, i32x4.extract_lane(leaves, 3), width);
-  }
 }
 
 function routeOf(node: GeneralNode, code: u32): i32 {
