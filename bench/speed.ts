@@ -1,6 +1,6 @@
 // Times Dawnwood beside other libraries, on the same data and threads, in interleaved runs.
 // Usage: npm run bench -- [workload ...] [--runs 3] [--threads N] [--sweep COUNT] [--others] [--against COMMIT]
-// The workloads mix0, mix1 and so on are those of the sweep. With --against, the one peer is that commit of Dawnwood.
+// The workload `cores` is a simulation of more cores. The workloads mix0, mix1 and so on are those of the sweep. With --against, the one peer is that commit of Dawnwood.
 
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
@@ -9,6 +9,7 @@ import { metrics } from "dawnwood";
 import { withAdapter } from "../src/backend/adapter.js";
 import { errorRate, rSquared } from "../src/metrics/losses.js";
 import { traceRoc } from "../src/metrics/roc.js";
+import { simulateCores } from "./support/cores.js";
 import {
   buildCommit,
   CACHE,
@@ -64,11 +65,12 @@ const gpu = await withAdapter((found) =>
 const earlier = flags.against && buildCommit(flags.against);
 const ours = typeof gpu === "string" ? ["dawnwood"] : ["dawnwood", "dawnwood-gpu"];
 
-const denseRatios: number[] = [];
+const boosterRatios: number[] = [];
 
 async function compare({
   title,
   goal,
+  slack,
   peers = ["xgboost", "lightgbm", "sklearn"],
   ...workload
 }: Workload): Promise<void> {
@@ -103,9 +105,9 @@ async function compare({
   for (const [library, [{ score, peakBytes, run }]] of results) {
     const ratio = seconds(library) / fastest;
     const first = library === "dawnwood";
-    if (first && job.measure === "train" && job.learner === "booster" && goal < 1 && !job.data.outcome)
-      denseRatios.push(ratio);
-    const verdict = first && !flags.alone ? `${goal}: ${ratio <= goal ? "met" : "missed"}` : "";
+    if (first && job.measure === "train" && job.learner === "booster" && !slack) boosterRatios.push(ratio);
+    const most = slack && fastest < 0.5 ? 1 + slack / fastest : goal;
+    const verdict = first && !flags.alone ? `${+most.toFixed(2)}: ${ratio <= most ? "met" : "missed"}` : "";
     printRow(
       first ? title : "",
       library,
@@ -120,19 +122,25 @@ async function compare({
   }
 }
 
-const unknown = positionals.find((name) => !Object.hasOwn(WORKLOADS, name) && !/^mix\d+$/.test(name));
+const unknown = positionals.find((name) => !Object.hasOwn(WORKLOADS, name) && !/^(mix\d+|cores)$/.test(name));
 if (unknown) throw new Error(`There is no workload "${unknown}". Choose from ${Object.keys(WORKLOADS).join(", ")}.`);
 printMachine(...(earlier ? [] : ["xgboost-cpu", "lightgbm", "catboost", "forust", "scikit-learn"]));
 if (typeof gpu === "string") console.log(`The GPU backend is not timed: ${gpu}.`);
 printHeader("Workload", "Library", "Seconds", "Ratio", "Goal", "Test score", "Peak memory", "Stages over total");
 const mixes = Array.from({ length: Number(flags.sweep) }, (_, index) => `mix${index}`);
-for (const name of positionals.length + mixes.length > 0 ? [...positionals, ...mixes] : Object.keys(WORKLOADS)) {
+for (const name of positionals.length + mixes.length > 0
+  ? [...positionals, ...mixes]
+  : [...Object.keys(WORKLOADS), "cores"]) {
+  if (name === "cores") {
+    await simulateCores();
+    continue;
+  }
   const workload = WORKLOADS[name] ?? sweepWorkload(Number(name.slice(3)));
   await compare({ ...workload, ...(flags.against && { peers: [flags.against], goal: 1.05 }) });
 }
-if (denseRatios.length > 1 && !flags.alone) {
-  const mean = denseRatios.reduce((product, ratio) => product * ratio) ** (1 / denseRatios.length);
+if (boosterRatios.length > 1 && !flags.alone) {
+  const mean = boosterRatios.reduce((product, ratio) => product * ratio) ** (1 / boosterRatios.length);
   console.log(
-    `\nThe geometric mean of the ${denseRatios.length} named dense boosters is ${mean.toFixed(2)}. The goal is 0.55.`,
+    `\nThe geometric mean of the ${boosterRatios.length} named boosters is ${mean.toFixed(2)}, and the worst is ${Math.max(...boosterRatios).toFixed(2)}. The goal is 0.62.`,
   );
 }

@@ -9,32 +9,35 @@ export interface Workload extends Partial<Omit<Job, "data">> {
   readonly data: () => Promise<DataFiles>;
   /** The most time that Dawnwood may take, over that of the fastest of `peers`. */
   readonly goal: number;
+  /** Where the peer takes under half a second, so many seconds more than it will do too. */
+  readonly slack?: number;
   readonly peers?: readonly string[];
 }
 
+const BOOSTING = 0.72;
 const binary = { columns: 28, classes: 2 };
 const gappy = { ...binary, missing: 0.1 };
 const forest = { learner: "forest", options: { nEstimators: 100 }, peers: ["sklearn"], goal: 0.3 } as const;
-const plain = { title: "200,000 × 28", goal: 0.8, data: synthetic(2e5, binary) };
+const plain = { title: "200,000 × 28", goal: BOOSTING, data: synthetic(2e5, binary) };
 const usual = { nEstimators: 100, maxDepth: 6 };
 
 /** The models whose prediction is timed too. */
 const PREDICTED: Record<string, Workload> = {
   long: {
     title: "3,000 × 28, 1,000 rounds",
-    goal: 0.8,
+    goal: BOOSTING,
     data: synthetic(3000, binary, 3000),
     options: { ...usual, nEstimators: 1000 },
   },
   categories: {
     title: "200,000 × 28, two of 3,000 categories",
-    goal: 0.8,
+    goal: BOOSTING,
     data: synthetic(2e5, { ...binary, categories: 3000 }),
   },
-  "one-hot": { title: "100,000 × 400, one-hot", goal: 1, data: oneHot(1e5, 20, 20) },
+  "one-hot": { title: "100,000 × 400, one-hot", goal: BOOSTING, data: oneHot(1e5, 20, 20) },
   sparse: {
     title: "Sparse, 50,000 × 20,000, 20 rounds",
-    goal: 1,
+    goal: BOOSTING,
     data: sparse(5e4, 20_000, 35),
     options: { ...usual, nEstimators: 20 },
   },
@@ -49,7 +52,7 @@ const amounts = outcomes("amounts", undefined, (signal) => ({ targets: [Math.exp
 function objective(title: string, data: Workload["data"], options?: Partial<Job["options"]>): Workload {
   return {
     title: `200,000 × 28, ${title}`,
-    goal: 0.8,
+    goal: BOOSTING,
     data,
     options: { ...usual, ...options },
     peers: ["xgboost", "lightgbm"],
@@ -91,25 +94,30 @@ const OBJECTIVES: Record<string, Workload> = {
 };
 
 export const WORKLOADS: Record<string, Workload> = {
-  tall: { title: "1M × 28, log loss, depth 6", goal: 0.8, data: synthetic(1e6, binary) },
+  tall: { title: "1M × 28, log loss, depth 6", goal: BOOSTING, data: synthetic(1e6, binary) },
   lossguide: {
     title: "1M × 28, lossguide, 255 leaves",
-    goal: 0.8,
+    goal: BOOSTING,
     data: synthetic(1e6, binary),
     options: { nEstimators: 100, maxLeaves: 255 },
   },
   serial: {
     title: "100,000 × 50, squared, one thread",
-    goal: 0.8,
+    goal: BOOSTING,
     data: synthetic(1e5, { columns: 50, classes: 0 }),
     threads: 1,
   },
-  wide: { title: "50,000 × 1,000, depth 6", goal: 0.8, data: synthetic(5e4, { columns: 1000, classes: 2 }, 5e4) },
-  classes: { title: "200,000 × 54, 7 classes", goal: 0.8, data: synthetic(2e5, { columns: 54, classes: 7 }) },
-  flights: { title: "3M flights, with categories", goal: 0.8, data: flights },
-  small: { title: "1,000 × 10, warm", goal: 0.8, data: synthetic(1000, { columns: 10, classes: 2 }), warmUps: 10 },
+  wide: { title: "50,000 × 1,000, depth 6", goal: BOOSTING, data: synthetic(5e4, { columns: 1000, classes: 2 }, 5e4) },
+  classes: { title: "200,000 × 54, 7 classes", goal: BOOSTING, data: synthetic(2e5, { columns: 54, classes: 7 }) },
+  flights: { title: "3M flights, with categories", goal: BOOSTING, data: flights },
+  small: { title: "1,000 × 10, warm", goal: BOOSTING, data: synthetic(1000, { columns: 10, classes: 2 }), warmUps: 10 },
   plain,
   counted: { ...plain, title: "200,000 × 28, 20 rows a leaf", options: { ...usual, minSamplesLeaf: 20 } },
+  monotone: {
+    ...plain,
+    title: "200,000 × 28, a monotone constraint",
+    options: { ...usual, monotoneConstraints: Array.from({ length: 28 }, (_, i) => Number(i === 2)) },
+  },
   auc: { ...plain, title: "200,000 × 28, AUC of 100,000 more", options: { ...usual, metric: "auc" } },
   oblivious: { ...plain, title: "200,000 × 28, oblivious", options: { ...usual, treeType: "oblivious" } },
   ...PREDICTED,
@@ -126,9 +134,23 @@ export const WORKLOADS: Record<string, Workload> = {
   ...Object.fromEntries(
     Object.entries(PREDICTED).map(([name, own]): [string, Workload] => [
       `${name}-predict`,
-      { ...own, title: `Predict: ${own.title}`, goal: 0.5, measure: "predict", peers: ["xgboost"] },
+      {
+        ...own,
+        title: `Predict: ${own.title}`,
+        goal: name === "long" ? 2 : 0.5,
+        measure: "predict",
+        peers: ["xgboost"],
+      },
     ]),
   ),
+  "long-predict-again": {
+    ...PREDICTED.long,
+    title: `Predict, second call: ${PREDICTED.long.title}`,
+    goal: 0.5,
+    measure: "predict",
+    warmUps: 1,
+    peers: ["xgboost"],
+  },
   row: {
     title: "`predictRow`, 10,000 calls",
     goal: 0.1,
@@ -213,7 +235,8 @@ export function sweepWorkload(index: number): Workload {
   );
   return {
     title: `Mix ${index}: ${rows} × ${columns}, ${words.join(", ")}`,
-    goal: 1,
+    goal: 0.9,
+    slack: 0.15,
     data: synthetic(rows, shape, 20_000),
     options,
     weighted,

@@ -60,8 +60,8 @@ async function binLists(
   return { common, starts, rows: rows.subarray(0, count), bins: bins.subarray(0, count) };
 }
 
-type ByRow = Record<"panels" | "bounds" | "rowStarts" | "entries" | "featureOf", number>;
-const BUNDLED: ByRow = { panels: 0, bounds: 0, rowStarts: 0, entries: 0, featureOf: 0 };
+type ByRow = Record<"panels" | "panelBins" | "bounds" | "rowStarts" | "entries" | "featureOf", number>;
+const BUNDLED: ByRow = { panels: 0, panelBins: 0, bounds: 0, rowStarts: 0, entries: 0, featureOf: 0 };
 
 /** The fields of `Sparse` that list the cells by row. */
 async function listByRow(
@@ -91,7 +91,8 @@ async function listByRow(
     }
   }
   const lists = { rowStarts: rowStarts.byteOffset, entries: entries.byteOffset, featureOf: featureOf.byteOffset };
-  return { panels, bounds: heap.copy(bounds), ...lists };
+  const panelBins = Math.max(...bounds.subarray(1).map((end, panel) => firstBins[end] - firstBins[bounds[panel]]));
+  return { panels, panelBins, bounds: heap.copy(bounds), ...lists };
 }
 
 function rowLengths({ rows }: SparseColumns, rowCount: number): Uint32Array {
@@ -134,6 +135,6 @@ export async function sparseTable(
     header: heap.bytes(header, Bins.size),
     bytes: new Uint8Array(0),
     deviceSparse: deviceSparsity(rows, features.length, (row) => lengths[row]),
-    sparse: { ...columns, panels: byRow.panels },
+    sparse: { ...columns, panels: byRow.panels, panelBins: byRow.panelBins },
   };
 }

@@ -51,8 +51,8 @@ export interface BinnedTable extends RowLayout {
   readonly panels: Panels;
   readonly columnsFrom: number;
   readonly columnBytes: number;
-  /** In place of `bytes`. It has `panels` of stored cells, unless its features are bundled into the table's. */
-  readonly sparse?: SparseColumns & { readonly panels: number };
+  /** In place of `bytes`. It has `panels` of stored cells, of up to `panelBins` bins, unless its features are bundled. */
+  readonly sparse?: SparseColumns & { readonly panels: number; readonly panelBins: number };
 }
 
 /** Each feature's common bin, and the rows that are in another. */

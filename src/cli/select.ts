@@ -173,7 +173,9 @@ export function addTune(program: Command, signal: AbortSignal): void {
     }));
     trials[0].notices.forEach(warn);
     if (flags.output) {
-      const model = await new TrainingSet(data, groupingOf(flags)).fit(train, { ...options, ...trials[0].options });
+      const model = await new TrainingSet(data, groupingOf(flags))
+        .fitOf(train, { ...options, ...trials[0].options })
+        .here();
       await saveModel(model, flags.output as string);
     }
     const rows = trials.map((trial) => [

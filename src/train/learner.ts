@@ -3,9 +3,9 @@
 import type { LearnerName } from "../model/definition.js";
 import type { Model } from "../model/model.js";
 import type { Batches, Dataset } from "../table/dataset.js";
-import { trainInWorker } from "./page-worker/page.js";
 import type { Preparer } from "./prepare/prepare.js";
 import { singlePreparer } from "./prepare/prepare.js";
+import { trainInWorker } from "./workers/page.js";
 
 export interface Learner<Settings extends { readonly nEstimators: number } = { readonly nEstimators: number }> {
   readonly name: LearnerName;

@@ -4,6 +4,11 @@ import { contributions, Dataset, trainBooster, trainForest } from "dawnwood";
 import { compile } from "dawnwood/runtime";
 import { expect, test } from "vitest";
 import { uniform } from "../../src/base/random.js";
+import { Binner } from "../../src/binning/bin-rows.js";
+import { matrixCells } from "../../src/table/storage/cells.js";
+import { residentRows } from "../../src/train/source/memory.js";
+import { streamSource } from "../../src/train/source/stream.js";
+import { Pool } from "../../src/wasm/pool.js";
 import { bytesOf } from "../support/data.js";
 
 /** Columns of flags, counts, numbers of both signs, gaps and codes. The first few are far fuller than the rest. */
@@ -37,7 +42,7 @@ function tables(rows, columns, fullness, seed = 0) {
 
 const { sparse, dense, target } = tables(1500, 40, 0.04);
 
-// A stream is always binned densely.
+// A stream of dense batches is binned densely.
 test.each([
   ["the defaults", {}],
   ["row counts and sampling", { minSamplesLeaf: 15, subsample: 0.7, colsampleByTree: 0.6 }],
@@ -117,4 +122,38 @@ test("a forest of thin rows is the same on a device", async () => {
   const train = (backend) =>
     trainForest(data, { task: "classification", nEstimators: 1, maxDepth: 2, maxFeatures: "all", maxBins: 4, backend });
   expect(bytesOf(await train("gpu"))).toBe(bytesOf(await train("cpu")));
+});
+
+test("a stream of sparse batches is gathered and stays sparse, unless it is over memoryLimit", async () => {
+  const whole = Dataset.fromMatrix(sparse, { target });
+  let passes = 0;
+  const stream = () => {
+    passes++;
+    return [0, 500, 1000].map((first) => whole.select(Array.from({ length: 500 }, (_, row) => first + row)));
+  };
+  const options = { nEstimators: 5, backend: "cpu" };
+  const expected = bytesOf(await trainBooster(whole, options));
+  const gathered = await streamSource(stream)({ maxBins: 256 });
+  expect([gathered.cells.stored.matrix.values.length, passes]).toEqual([sparse.values.length, 2]);
+  expect((await streamSource(stream)({ maxBins: 256, memoryLimit: 200_000 })).cells).toBeUndefined();
+  for (const memoryLimit of [undefined, 200_000])
+    expect(bytesOf(await trainBooster(stream, { ...options, memoryLimit }))).toBe(expected);
+});
+
+test("one-hot columns share bytes, and columns that meet in a row do not", async () => {
+  const [rows, columns] = [600, 40];
+  const values = new Float32Array(rows * columns).map((_, at) =>
+    Number(Math.floor(10 * uniform(Math.floor(at / 10), 0)) === at % 10),
+  );
+  const features = Array.from({ length: columns }, (_, i) => ({ name: `${i}` }));
+  const binner = new Binner(residentRows(matrixCells({ values, rows, columns }), features, 256), false);
+  const { table } = await Pool.borrow({ threads: 1, cost: 0 }, (pool) =>
+    binner.bin(pool, { rowBytes: 0, sparseShare: 0.3 }),
+  );
+  expect([[...table.panels.firstFeatures], table.panels.width]).toEqual([[0, 10, 20, 30, 40], 4]);
+  const data = Dataset.fromMatrix({ values, rows, columns }, { target: target.slice(0, rows) });
+  for (const options of [{}, { minSamplesLeaf: 9, colsampleByTree: 0.5 }, { treeType: "oblivious" }]) {
+    const train = (source) => trainBooster(source, { nEstimators: 4, backend: "cpu", ...options });
+    expect(bytesOf(await train(data))).toBe(bytesOf(await train(() => [data])));
+  }
 });

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { exp, log } from "../../src/base/numeric/math.js";
+import { exp, expOfEach, log } from "../../src/base/numeric/math.js";
 import { weightedQuantile } from "../../src/base/numeric/quantile.js";
 
 test("exp and log are within two units in the last place of the engine's", () => {
@@ -27,4 +27,10 @@ test("a weighted median is that of the values repeated", () => {
     },
   );
   fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+test("the exponentials of many values are those of each, to the bit", () => {
+  const values = Float64Array.from({ length: 2000 }, (_, i) => (i - 1000) * 0.7391 * (i % 3 ? 1 : 1e-3));
+  values.set([NaN, Infinity, -Infinity, 0, 709, -708]);
+  expect(expOfEach(values.slice())).toEqual(values.map(exp));
 });

@@ -5,10 +5,11 @@ import { BATCH_BYTES, CACHE_BYTES } from "../../backend/histogram-store.js";
 import { histogramBytes } from "../../backend/workload.js";
 import { joinBytes } from "../../base/bytes.js";
 import { clamp } from "../../base/numeric/math.js";
-import { binCount, flagBytes, mostBins } from "../../binning/table.js";
+import { binCount, flagBytes, mostBins, sumsStoredCells } from "../../binning/table.js";
 import {
   BlockNode,
   Bound,
+  Candidate,
   HistogramTask,
   Progress,
   Route,
@@ -46,7 +47,11 @@ export function growsInKernel(rules: GrowthRules, { table }: TrainingTable): boo
 
 /** A booster's node of fewer rows is searched from them: visiting its cells then costs less than visiting all the bins. */
 function fewRowsOf({ table }: TrainingTable): number {
-  return table.sparse ? 0 : Math.floor(binCount(table) / table.features.length / 3);
+  if (!table.sparse) return Math.floor(binCount(table) / table.features.length / 3);
+  // A bundle's cell does not say which feature's bin it is.
+  return sumsStoredCells(table)
+    ? Math.floor(table.rows * Math.min(1 / 2, binCount(table) / table.sparse.rows.length / 2))
+    : 0;
 }
 
 function groupBits({ interactions, featureCount }: GrowthRules): Uint32Array | undefined {
@@ -60,6 +65,7 @@ function groupBits({ interactions, featureCount }: GrowthRules): Uint32Array | u
 /** `rows` is the most that it searches without a histogram. */
 function createWorker(heap: Heap, training: TrainingTable, rows: number, listsRows: boolean): number {
   const features = training.table.features.length;
+  const panelBins = listsRows ? (training.table.sparse?.panelBins ?? 0) : 0;
   const work = createWorkspace(heap, training);
   makeRoomForRows(heap, training, work, rows);
   return heap.create(TreeWorker, {
@@ -68,11 +74,23 @@ function createWorker(heap: Heap, training: TrainingTable, rows: number, listsRo
     task: heap.allocate(HistogramTask.size),
     features: heap.allocate(4 * features),
     allowed: heap.allocate(4 * features),
-    bounds: heap.allocate(8 * features),
+    candidates: heap.allocate(Candidate.size * (features + 1)),
+    ranks: heap.allocate(4 * features),
     rows: listsRows ? heap.allocate(4 * rows) : 0,
-    pairs: heap.allocate(16 * rows),
-    marks: heap.allocate(mostBins(training.table) + 64),
-    ...{ feature: 0, rank: 0, score: 0, scanned: 0, lastKey: 0, lastDepth: 0, lastPhase: 0 },
+    pairs: heap.allocate(Math.max(16 * rows, 4 * panelBins)),
+    marks: heap.allocate(Math.max(mostBins(training.table), panelBins) + 64),
+    sums: heap.allocate(panelBins * 8 * training.channels.channels),
+    ...{
+      candidateCount: 0,
+      listedMissing: 0,
+      feature: 0,
+      rank: 0,
+      score: 0,
+      scanned: 0,
+      lastKey: 0,
+      lastDepth: 0,
+      lastPhase: 0,
+    },
   });
 }
 

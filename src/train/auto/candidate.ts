@@ -14,12 +14,13 @@ import type { BoosterOptions } from "../boost/options.js";
 import { interleave } from "../boost/own-objective.js";
 import type { Preparer } from "../prepare/prepare.js";
 import { sharedPreparer, withOffset } from "../prepare/prepare.js";
+import type { Fit } from "../workers/side-by-side.js";
 import type { Additive } from "./additive.js";
 import { fitAdditive } from "./additive.js";
 import type { Encoding } from "./encoding.js";
 import { encodeCategories } from "./encoding.js";
-import type { Problem } from "./problem.js";
-import { boostOn, commonOptions, rowsOf } from "./problem.js";
+import type { BoosterRows, Problem } from "./problem.js";
+import { boosterFit, commonOptions, rowsOf, runFits } from "./problem.js";
 import type { Term } from "./terms.js";
 
 export interface Candidate {
@@ -73,20 +74,21 @@ export class Fitting {
   }
 
   /** The training rows as the candidate's booster sees them. Candidates that see the same share their bins. */
-  preparerFor(candidate: Candidate): Preparer {
+  rowsFor(candidate: Candidate): BoosterRows {
     const [table, { train }] = [this.tableFor(candidate), this.parts];
     const shared =
       this.preparers.get(table) ?? sharedPreparer(train.length < table.cells.rows ? rowsOf(table, train) : table);
     this.preparers.set(table, shared);
-    return async (request) => {
+    const preparer: Preparer = async (request) => {
       const [prepared, offset] = [await shared(request), await this.offsetFor(candidate, weightedOf(table, train))];
       return offset ? withOffset(prepared, offset) : prepared;
     };
+    return { preparer, dataset: () => this.datasetOf(candidate, train) };
   }
 
-  async heldOutFor(candidate: Candidate): Promise<Dataset> {
-    const table = rowsOf(this.tableFor(candidate), this.parts.test);
-    return Dataset.fromTable({ ...table, offset: (await this.offsetFor(candidate, this.parts.test)) ?? table.offset });
+  async datasetOf(candidate: Candidate, rows: Uint32Array): Promise<Dataset> {
+    const table = rowsOf(this.tableFor(candidate), rows);
+    return Dataset.fromTable({ ...table, offset: (await this.offsetFor(candidate, rows)) ?? table.offset });
   }
 }
 
@@ -128,72 +130,81 @@ function bestRounds(curves: readonly (readonly number[])[], rises: boolean): num
   return argmax(totals) + 1;
 }
 
-export async function tryOnFolds(
+function fitOnFold(problem: Problem, candidate: Candidate, fold: Fitting): Fit {
+  return boosterFit(problem, fold.rowsFor(candidate), async () => ({
+    ...optionsFor(problem, candidate, fold),
+    validation: await fold.datasetOf(candidate, fold.parts.test),
+    earlyStoppingRounds: Math.ceil(PATIENCE / (candidate.options?.learningRate as number)),
+  }));
+}
+
+/** `models` has the candidate's booster for each fold, if it has one. */
+async function judgeOnFolds(
   problem: Problem,
   candidate: Candidate,
   folds: readonly Fitting[],
-  onFit: () => void,
+  models: readonly Model[],
 ): Promise<Tried> {
-  const { options } = candidate;
-  const fits: [Model, Dataset][] = [];
+  const curves = models.map(({ history }) => history?.scores[0] ?? []);
+  const rounds = candidate.options ? bestRounds(curves, isRankingMetric(problem.objective.metric)) : 0;
   const margins: Float64Array[] = [];
-  for (const fold of folds) {
+  for (const [index, fold] of folds.entries()) {
     const { test } = fold.parts;
-    if (options) {
-      const validation = await fold.heldOutFor(candidate);
-      const earlyStoppingRounds = Math.ceil(PATIENCE / options.learningRate);
-      fits.push([
-        await boostOn(problem, fold.preparerFor(candidate), {
-          ...optionsFor(problem, candidate, fold),
-          validation,
-          earlyStoppingRounds,
-        }),
-        validation,
-      ]);
+    if (candidate.options) {
+      const options = {
+        rounds: Math.min(rounds, models[index].rounds),
+        backend: "cpu",
+        threads: problem.settings.threads,
+      } as const;
+      margins.push((await models[index].predictMargin(await fold.datasetOf(candidate, test), options)).values);
     } else
       margins.push(
         interleave((await fold.additive()).margins.map((own) => Float64Array.from(test, (row) => own[row]))),
       );
-    onFit();
   }
-  const rounds = options
-    ? bestRounds(
-        fits.map(([{ history }]) => history?.scores[0] ?? []),
-        isRankingMetric(problem.objective.metric),
-      )
-    : 0;
-  for (const [model, rows] of fits)
-    margins.push(
-      (
-        await model.predictMargin(rows, {
-          rounds: Math.min(rounds, model.rounds),
-          backend: "cpu",
-          threads: problem.settings.threads,
-        })
-      ).values,
-    );
-  return {
-    candidate,
-    rounds,
-    margins: joinDoubles(margins),
-  };
+  return { candidate, rounds, margins: joinDoubles(margins) };
 }
 
-/** A booster for all the rows, in the model's own columns. With `finer`, it takes so many times as many steps, each as much shorter. */
-export async function refit(
+export async function tryOnFolds(
   problem: Problem,
-  { candidate, rounds }: Tried,
-  allRows: Fitting,
-  finer: number,
-): Promise<Definition> {
-  const learningRate = (candidate.options?.learningRate as number) / finer;
-  const { definition } = await boostOn(problem, allRows.preparerFor(candidate), {
-    ...optionsFor(problem, candidate, allRows),
-    learningRate,
-    nEstimators: Math.ceil(rounds * finer * (finer > 1 ? LONGER : 1)),
+  candidates: readonly Candidate[],
+  folds: readonly Fitting[],
+  onFit: () => void,
+): Promise<Tried[]> {
+  const tried = new Map<Candidate, Tried>();
+  for (const candidate of candidates.filter(({ options }) => !options)) {
+    tried.set(candidate, await judgeOnFolds(problem, candidate, folds, []));
+    for (const _ of folds) onFit();
+  }
+  const boosted = candidates.filter(({ options }) => options);
+  const models: Model[] = [];
+  const fits = boosted.flatMap((candidate) => folds.map((fold) => fitOnFold(problem, candidate, fold)));
+  await runFits(problem, fits, async (model, index) => {
+    const candidate = boosted[Math.floor(index / folds.length)];
+    if (models.push(model) === folds.length)
+      tried.set(candidate, await judgeOnFolds(problem, candidate, folds, models.splice(0)));
+    onFit();
   });
+  return candidates.map((candidate) => tried.get(candidate) as Tried);
+}
+
+/** A booster for all the rows. With `finer`, it takes so many times as many steps, each as much shorter. */
+export function refit(problem: Problem, { candidate, rounds }: Tried, allRows: Fitting, finer: number): Fit {
+  return boosterFit(problem, allRows.rowsFor(candidate), async () => ({
+    ...optionsFor(problem, candidate, allRows),
+    learningRate: (candidate.options?.learningRate as number) / finer,
+    nEstimators: Math.ceil(rounds * finer * (finer > 1 ? LONGER : 1)),
+  }));
+}
+
+/** That booster in the model's own columns. */
+export function decoded(
+  { table: { features } }: Problem,
+  candidate: Candidate,
+  allRows: Fitting,
+  definition: Definition,
+): Definition {
   if (!candidate.encoded) return definition;
-  const { features } = problem.table;
   const needsDoubles = definition.needsDoubles?.filter(
     (feature) => feature < features.length && !features[feature].categories,
   );

@@ -13,7 +13,7 @@ import { Fitting, heldRows, refit, tryOnFolds } from "./candidate.js";
 import { chooseFolds } from "./folds.js";
 import { autoOptions } from "./options.js";
 import type { Problem } from "./problem.js";
-import { pickOptions, rowsOf } from "./problem.js";
+import { fitAll, pickOptions, rowsOf } from "./problem.js";
 
 const LEAST_ROWS = 20;
 const MOST_ROWS = 20_000;
@@ -80,8 +80,9 @@ export async function fitIntervals(
     groups: new Set(groups).size > 1 ? groups : undefined,
   };
   const folds = chooseFolds(scaling, Infinity, 3).map((parts, fold) => new Fitting(scaling, [], parts, fold));
-  const tried = await tryOnFolds(scaling, SCALE, folds, () => {});
-  const { baseMargin, trees } = await refit(scaling, tried, Fitting.ofAll(scaling, []), 1);
+  const [tried] = await tryOnFolds(scaling, [SCALE], folds, () => {});
+  const [{ definition }] = await fitAll(scaling, [refit(scaling, tried, Fitting.ofAll(scaling, []), 1)]);
+  const { baseMargin, trees } = definition;
   const order = heldRows(folds);
   const scaled = tried.margins.map((margin, i) => errors[order[i]] / (usual * exp(margin)));
   return {

@@ -27,6 +27,7 @@ import { startingModel } from "../boost/start.js";
 import { TrainingError } from "../interrupted.js";
 import type { Preparer } from "../prepare/prepare.js";
 import { singlePreparer, unusedRoleNotices } from "../prepare/prepare.js";
+import { type Fit, fitsAtOnce, SideBySide } from "../workers/side-by-side.js";
 import type { AutoSettings } from "./options.js";
 import { lossOptions } from "./options.js";
 
@@ -54,6 +55,7 @@ export interface Problem {
   readonly time: AutoSettings["time"];
   readonly run: Run;
   readonly pacer: Pacer;
+  readonly fits: SideBySide;
 }
 
 function addRun(total: Run, run: Readonly<Run> | undefined): void {
@@ -66,14 +68,47 @@ function addRun(total: Run, run: Readonly<Run> | undefined): void {
   for (const name of Object.keys(transfers) as (keyof Transfers)[]) total.transfers[name] += transfers[name];
 }
 
-/** Fits with the job's backend, and counts the work in its run. A booster that is cut short is of no use to the caller. */
-export async function boostOn({ settings, run }: Problem, preparer: Preparer, options: BoosterOptions): Promise<Model> {
-  const own = resolveOptions(boosterOptions, { ...pickOptions(runOptions, settings), ...options });
-  const model = await fitBooster(await prepareBooster(preparer, own), own).catch((error: unknown) => {
-    throw error instanceof TrainingError ? unpackError(packError(error), { cause: error.cause }) : error;
+/** A booster's rows: prepared on this thread, or as a dataset for a worker. */
+export interface BoosterRows {
+  readonly preparer: Preparer;
+  dataset(): Promise<Dataset>;
+}
+
+/** A fit with the job's backend. */
+export function boosterFit({ settings }: Problem, rows: BoosterRows, optionsOf: () => Promise<BoosterOptions>): Fit {
+  const allOptions = async (): Promise<BoosterOptions> => ({
+    ...pickOptions(runOptions, settings),
+    ...(await optionsOf()),
   });
-  addRun(run, model.run);
-  return model;
+  return {
+    async here(threads): Promise<Model> {
+      const own = resolveOptions(boosterOptions, { ...(await allOptions()), ...(threads && { threads }) });
+      return fitBooster(await prepareBooster(rows.preparer, own), own);
+    },
+    describe: async () => ({ trainer: "booster", data: await rows.dataset(), options: await allOptions() }),
+  };
+}
+
+/** Does the fits, and counts their work in the job's run. A booster that is cut short is of no use to the caller. */
+export function runFits(
+  { fits, run }: Problem,
+  all: readonly Fit[],
+  use: (model: Model, index: number) => void | Promise<void>,
+): Promise<void> {
+  const keep = async (fitted: Promise<Model>, index: number): Promise<void> => {
+    const model = await fitted.catch((error: unknown) => {
+      throw error instanceof TrainingError ? unpackError(packError(error), { cause: error.cause }) : error;
+    });
+    addRun(run, model.run);
+    await use(model, index);
+  };
+  return fits.run(all.length, (index) => all[index], keep);
+}
+
+export async function fitAll(problem: Problem, fits: readonly Fit[]): Promise<Model[]> {
+  const models: Model[] = [];
+  await runFits(problem, fits, (model) => void models.push(model));
+  return models;
 }
 
 /** The options by which a booster keeps to the caller's loss and constraints. */
@@ -138,5 +173,6 @@ export async function prepareProblem(data: Dataset, settings: AutoSettings): Pro
     groups: narrowed(groups),
     time: narrowed(times),
     pacer: new Pacer(settings.signal),
+    fits: new SideBySide(fitsAtOnce(table.cells, pickOptions(runOptions, settings))),
   };
 }

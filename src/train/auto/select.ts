@@ -20,14 +20,14 @@ import { encodeTargets } from "../../table/roles/targets.js";
 import type { Tree } from "../../tree/tree.js";
 import { storedOptions } from "../options.js";
 import { blendWeights, interleaveRounds, scaledTree, weightedSum } from "./blend.js";
-import { Fitting, heldRows, refit, type Tried, tryOnFolds } from "./candidate.js";
+import { decoded, Fitting, heldRows, refit, type Tried, tryOnFolds } from "./candidate.js";
 import { chooseFolds } from "./folds.js";
 import { fitIntervals, hasIntervals } from "./intervals.js";
 import { autoModelOptions, type autoOptions } from "./options.js";
 import type { Plan } from "./plan.js";
 import { planFor } from "./plan.js";
 import type { Problem } from "./problem.js";
-import { prepareProblem, rowsOf } from "./problem.js";
+import { prepareProblem, rowsOf, runFits } from "./problem.js";
 import { additiveTrees } from "./staircase.js";
 import type { Term } from "./terms.js";
 import { termsOf } from "./terms.js";
@@ -37,7 +37,7 @@ const MOST_BLENDED = 100_000;
 export async function selectModel(data: Dataset, settings: Resolved<typeof autoOptions>): Promise<Model> {
   const start = performance.now();
   const problem = await prepareProblem(data, settings);
-  const definition = await select(problem);
+  const definition = await select(problem).finally(() => problem.fits.close());
   problem.run.timings.total = performance.now() - start;
   return Model.fromDefinition(definition, problem.run);
 }
@@ -67,15 +67,22 @@ async function refitAll(
   const { constant } = problem;
   const allRows = Fitting.ofAll(problem, terms);
   const [boosters, bases, joined]: [Tree[][], (readonly number[])[], Set<number>] = [[], [], new Set()];
+  const chosen = tried.filter(({ candidate }, index) => candidate.options && weights[index] > 0);
+  const refitted = new Map<Tried, Definition>();
+  const fits = chosen.map((own) => refit(problem, own, allRows, plan.finer));
+  await runFits(problem, fits, ({ definition }, index) => {
+    refitted.set(chosen[index], decoded(problem, chosen[index].candidate, allRows, definition));
+    onFit();
+  });
   for (const [index, own] of tried.entries()) {
-    const { options, additive } = own.candidate;
-    const booster = options && weights[index] > 0 ? await refit(problem, own, allRows, plan.finer) : constant;
+    const { additive } = own.candidate;
+    const booster = refitted.get(own) ?? constant;
     boosters.push(
       booster.trees.map((tree) => scaledTree(tree, weights[index], booster.options.learningRate as number)),
     );
     bases.push((additive ? constant : booster).baseMargin);
     for (const feature of booster.needsDoubles ?? []) joined.add(feature);
-    onFit();
+    if (booster === constant) onFit();
   }
   const share = sum(weights.filter((_, index) => tried[index].candidate.additive));
   const first =
@@ -100,8 +107,7 @@ async function select(problem: Problem): Promise<Definition> {
   let completed = 0;
   const onFit = (): void => settings.onProgress?.({ completed: ++completed, total, scores: [] });
 
-  const tried: Tried[] = [];
-  for (const candidate of plan.candidates) tried.push(await tryOnFolds(problem, candidate, folds, onFit));
+  const tried = await tryOnFolds(problem, plan.candidates, folds, onFit);
   const held = heldRows(folds);
   const outputs = constant.treesPerRound;
   const step = Math.ceil((held.length * outputs) / MOST_BLENDED);

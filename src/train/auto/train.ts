@@ -5,7 +5,7 @@ import { resolveOptions } from "../../base/options.js";
 import type { Model } from "../../model/model.js";
 import { type Dataset, tableOf } from "../../table/dataset.js";
 import { groupsAndTimes } from "../../table/roles/passthrough.js";
-import { trainInWorker } from "../page-worker/page.js";
+import { trainInWorker } from "../workers/page.js";
 import { type AutoOptions, autoOptions } from "./options.js";
 import { selectModel } from "./select.js";
 

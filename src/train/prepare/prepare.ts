@@ -25,9 +25,9 @@ export interface Preparation extends ReadPlan, TaskRequest, Derivation {}
 
 /** The part of a `Preparation` that the options of every learner give. */
 export function commonPreparation(settings: CommonSettings & Pick<ReadPlan, "maxBins">): Preparation {
-  const { maxBins, missing, signal, task, classWeights, canaries } = settings;
+  const { maxBins, missing, memoryLimit, signal, task, classWeights, canaries } = settings;
   return {
-    ...{ maxBins, missing, signal, task, classWeights },
+    ...{ maxBins, missing, memoryLimit, signal, task, classWeights },
     needsCells: canaries || settings.splitStrategy === "oblique",
     canarySeed: canaries ? settings.seed : undefined,
   };

@@ -22,6 +22,7 @@ import { isAboutScores } from "../../model/baseline.js";
 import { decide, decisionOf } from "../../model/decision.js";
 import type { Prediction } from "../../model/definition.js";
 import { type Evaluation, judge, judgingOptions, labelledMargins } from "../../model/evaluate.js";
+import type { Model } from "../../model/model.js";
 import type { ScoreName, Scores } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
 import { type Dataset, tableOf } from "../../table/dataset.js";
@@ -37,10 +38,11 @@ import {
 import { groupsAndTimes } from "../../table/roles/passthrough.js";
 import { looksLikeClasses } from "../../table/roles/targets.js";
 import type { Label } from "../../table/schema/schema.js";
-import type { Matrix } from "../../table/storage/cells.js";
+import type { Cells, Matrix } from "../../table/storage/cells.js";
 import type { Progress } from "../options.js";
+import { type Fit, fitsAtOnce, SideBySide } from "../workers/side-by-side.js";
 import type { Trainer } from "./training-set.js";
-import { TrainingSet } from "./training-set.js";
+import { isOwnTrainer, TrainingSet } from "./training-set.js";
 
 export const validationOptions = {
   ...foldOptions,
@@ -94,6 +96,7 @@ interface Fold {
 /** @internal */
 interface Folding {
   readonly rows: number;
+  readonly cells: Cells;
   readonly folds: readonly Fold[];
   readonly settings: Settings;
   readonly notices: readonly Notice[];
@@ -126,7 +129,8 @@ export function foldingOf(given: Dataset, settings: Settings, shared = false): F
     const grouping = { groups: narrowed(groups), time: narrowed(times) };
     return { train: new TrainingSet(train, grouping, shared), test, rows: parts.test };
   });
-  return { rows: data.rows, folds, settings, notices: holdoutNotices(data.table, classes, isRandomSplit(settings)) };
+  const notices = holdoutNotices(data.table, classes, isRandomSplit(settings));
+  return { rows: data.rows, cells: data.table.cells, folds, settings, notices };
 }
 
 /** Names the first fold that lacks a score, unless it does not apply to the task at all. */
@@ -148,55 +152,68 @@ function overFolds(folds: readonly Scores[]): [Scores, Scores] {
   return [means, deviations];
 }
 
-/** @internal */
-export async function scoreFolds<Options>(
+/** What the folds of one way of training have given so far. */
+interface Tally {
+  readonly folds: Evaluation[];
+  readonly rounds: number[];
+  readonly noticed: Notice[];
+  readonly predictions: (Prediction | null)[];
+  chances?: Required<Pick<CrossValidation, "probabilities" | "classes">>;
+}
+
+async function scoreFold({ rows, settings }: Folding, fold: Fold, model: Model, tally: Tally): Promise<void> {
+  const [table, margins] = await labelledMargins(model, fold.test, {});
+  const { definition, classes } = model;
+  tally.folds.push(judge(definition, table, margins, settings));
+  if (definition.bestIteration !== undefined) tally.rounds.push(definition.bestIteration + 1);
+  const decision = decisionOf(definition, settings);
+  for (const [i, row] of fold.rows.entries()) tally.predictions[row] = decide(definition, margins, i, decision);
+  if (classes) {
+    const columns = classes.length;
+    tally.chances ??= { classes, probabilities: { values: new Float64Array(rows * columns).fill(NaN), rows, columns } };
+    const own = applyLink(definition.link, margins, definition.baseMargin.length);
+    for (const [i, row] of fold.rows.entries())
+      tally.chances.probabilities.values.set(own.subarray(i * columns, (i + 1) * columns), row * columns);
+  }
+  tally.noticed.push(...(model.run?.notices.filter((own) => !isAboutScores(own)) ?? []));
+}
+
+/** @internal Fits every fold with each of `trials`, and gives `use` each trial's scores in turn. */
+export async function scoreTrials<Options>(
   train: Trainer<Options>,
   folding: Folding,
-  options: Options | undefined,
-  onFold: () => void,
-): Promise<CrossValidation> {
+  trials: readonly (Options | undefined)[],
+  use: (result: CrossValidation, trial: number) => void,
+): Promise<void> {
   if (typeof train !== "function")
     throw invalidOption(`Expected trainAuto, trainBooster, trainForest or trainTree, not ${show(train)}.`);
-  const { rows, settings } = folding;
-  const folds: Evaluation[] = [];
-  const rounds: number[] = [];
-  const noticed = [...folding.notices];
-  const predictions = new Array<Prediction | null>(rows).fill(null);
-  let chances: Pick<CrossValidation, "probabilities" | "classes"> = {};
-  for (const [index, fold] of folding.folds.entries()) {
+  const { rows, folds, settings, cells } = folding;
+  const total = trials.length * folds.length;
+  const atOnce = trials.reduce((least, options) => Math.min(least, fitsAtOnce(cells, options as object)), total);
+  const fits = new SideBySide(isOwnTrainer(train) ? atOnce : 1);
+  const trialOf = (index: number): number => Math.floor(index / folds.length);
+  // A failure to make a fold's inner hold-out is that fit's failure.
+  const fitAt = (index: number): Fit => {
+    const fit = (): Fit => folds[index % folds.length].train.fitOf(train, trials[trialOf(index)]);
+    return { here: async (threads) => fit().here(threads), describe: async () => fit().describe() };
+  };
+  let tally: Tally;
+  const score = async (model: Promise<Model>, index: number): Promise<void> => {
+    const fold = index % folds.length;
+    if (fold === 0)
+      tally = { folds: [], rounds: [], noticed: [...folding.notices], predictions: new Array(rows).fill(null) };
     try {
-      const model = await fold.train.fit(train, options);
-      const [table, margins] = await labelledMargins(model, fold.test, {});
-      const { definition, classes } = model;
-      folds.push(judge(definition, table, margins, settings));
-      if (definition.bestIteration !== undefined) rounds.push(definition.bestIteration + 1);
-      const decision = decisionOf(definition, settings);
-      for (const [i, row] of fold.rows.entries()) predictions[row] = decide(definition, margins, i, decision);
-      if (classes) {
-        chances = chances.classes
-          ? chances
-          : {
-              classes,
-              probabilities: {
-                values: new Float64Array(rows * classes.length).fill(NaN),
-                rows,
-                columns: classes.length,
-              },
-            };
-        const own = applyLink(definition.link, margins, definition.baseMargin.length);
-        for (const [i, row] of fold.rows.entries())
-          chances.probabilities?.values.set(
-            own.subarray(i * classes.length, (i + 1) * classes.length),
-            row * classes.length,
-          );
-      }
-      noticed.push(...(model.run?.notices.filter((own) => !isAboutScores(own)) ?? []));
+      await scoreFold(folding, folds[fold], await model, tally);
     } catch (error) {
-      if (!(error instanceof DawnwoodError && error.code === "INVALID_DATA")) throw error;
-      throw errorAt(`Fold ${index}: `, error);
+      throw error instanceof DawnwoodError && error.code === "INVALID_DATA" ? errorAt(`Fold ${fold}: `, error) : error;
     }
-    onFold();
-  }
+    settings.onProgress?.({ completed: index + 1, total, scores: [] });
+    if (fold === folds.length - 1) use(summarize(tally), trialOf(index));
+  };
+  await fits.run(total, fitAt, score).finally(() => fits.close());
+}
+
+function summarize({ folds, rounds, noticed, predictions, chances }: Tally): CrossValidation {
   const [scores, deviations] = overFolds(folds.map((fold) => fold.scores));
   const [baseline] = overFolds(folds.map((fold) => fold.baseline));
   for (const name of new Set(folds.flatMap((fold) => Object.keys(fold.scores) as ScoreName[]))) {
@@ -224,11 +241,6 @@ export async function scoreFolds<Options>(
   };
 }
 
-export function counter(total: number, onProgress: ((progress: Progress) => void) | undefined): () => void {
-  let completed = 0;
-  return () => onProgress?.({ completed: ++completed, total, scores: [] });
-}
-
 /** Trains on each fold's other rows with `training`, and scores on the fold. */
 export async function crossValidate<Options>(
   train: Trainer<Options>,
@@ -237,5 +249,7 @@ export async function crossValidate<Options>(
   options?: Given<typeof validationOptions>,
 ): Promise<CrossValidation> {
   const settings = resolveOptions(validationOptions, options);
-  return scoreFolds(train, foldingOf(data, settings), training, counter(settings.folds, settings.onProgress));
+  const results: CrossValidation[] = [];
+  await scoreTrials(train, foldingOf(data, settings), [training], (result) => results.push(result));
+  return results[0];
 }

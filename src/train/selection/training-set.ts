@@ -13,6 +13,7 @@ import type { Learner } from "../learner.js";
 import { runLearner } from "../learner.js";
 import type { Preparer } from "../prepare/prepare.js";
 import { sharedPreparer } from "../prepare/prepare.js";
+import type { Fit } from "../workers/side-by-side.js";
 
 /** `trainAuto`, `trainBooster`, `trainForest` or `trainTree`. */
 export type Trainer<Options> = (data: Dataset, options?: Options) => Promise<Model>;
@@ -22,6 +23,11 @@ const LEARNERS = new Map<unknown, Learner>([
   [trainForest, forestLearner],
   [trainTree, treeLearner],
 ]);
+
+/** Whether a worker has the trainer too. */
+export function isOwnTrainer(train: unknown): boolean {
+  return train === trainAuto || LEARNERS.has(train);
+}
 
 /** The share of the rows that early stopping watches. */
 const WATCHED_SHARE = 0.15;
@@ -46,15 +52,22 @@ export class TrainingSet {
   }
 
   /** Rows that stop training early, or that `trainAuto` chooses by, come from these. */
-  fit<Options>(train: Trainer<Options>, options: Options | undefined): Promise<Model> {
+  fitOf<Options>(train: Trainer<Options>, given: Options | undefined): Fit {
     const { data, grouping } = this;
-    if ((train as unknown) === trainAuto) return train(data, { ...grouping, ...options } as Options);
-    if (needsHoldOut(options)) {
-      this.watching ??= this.holdOut();
-      return this.watching.train.fit(train, { ...options, validation: this.watching.validation });
-    }
     const learner = LEARNERS.get(train);
-    return learner ? runLearner(learner, data, options as object | undefined, this.preparer) : train(data, options);
+    const auto = (train as unknown) === trainAuto;
+    if (!auto && needsHoldOut(given)) {
+      this.watching ??= this.holdOut();
+      return this.watching.train.fitOf(train, { ...given, validation: this.watching.validation });
+    }
+    const options = (auto ? { ...grouping, ...given } : given) as object | undefined;
+    return {
+      here: (threads) => {
+        const own = threads ? { ...options, threads } : options;
+        return learner ? runLearner(learner, data, own, this.preparer) : train(data, own as Options);
+      },
+      describe: async () => ({ trainer: learner?.name ?? "auto", data, options }),
+    };
   }
 
   private holdOut(): { train: TrainingSet; validation: Dataset } {

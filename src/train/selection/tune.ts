@@ -10,7 +10,7 @@ import { Model } from "../../model/model.js";
 import { lossOf, scoreName, usualScore } from "../../model/scores.js";
 import type { Dataset } from "../../table/dataset.js";
 import type { CrossValidation } from "./cross-validation.js";
-import { counter, foldingOf, scoreFolds, validationOptions, whyNoScore } from "./cross-validation.js";
+import { foldingOf, scoreTrials, validationOptions, whyNoScore } from "./cross-validation.js";
 import type { Trainer } from "./training-set.js";
 import { needsHoldOut } from "./training-set.js";
 
@@ -68,23 +68,25 @@ export async function tune<Options>(
   if (size > MOST_COMBINATIONS)
     throw new DawnwoodError("LIMIT_EXCEEDED", `The grid has ${size} combinations; the limit is ${MOST_COMBINATIONS}.`);
   const chosen = shuffledRange(size, settings.seed).slice(0, trials).sort();
-  const folding = foldingOf(data, settings, true);
-  const onFold = counter(chosen.length * folding.folds.length, settings.onProgress);
-  const results: [loss: number, trial: Trial<Options>][] = [];
-  for (let code of chosen) {
+  const combinations = Array.from(chosen, (first) => {
+    let code = first;
     const entries = lists.map(([name, values]) => {
       const value = values[code % values.length];
       code = Math.floor(code / values.length);
       return [name, value];
     });
-    const tried = Object.fromEntries(entries) as Options;
-    const { predictions: _, probabilities: __, ...result } = await scoreFolds(train, folding, tried, onFold);
+    return Object.fromEntries(entries) as Options;
+  });
+  const results: [loss: number, trial: Trial<Options>][] = [];
+  await scoreTrials(train, foldingOf(data, settings, true), combinations, (scored, index) => {
+    const { predictions: _, probabilities: __, ...result } = scored;
+    const tried = combinations[index];
     const lacking = score && whyNoScore(result.folds, score);
     if (lacking) throw invalidOption(lacking);
     results.push([
       lossOf(result, score ?? usualScore(result.scores, "logLoss", "tweedieDeviance", "gammaDeviance", "rmse")),
       { options: readyOptions(tried, result.rounds), tried, ...result },
     ]);
-  }
+  });
   return results.sort(([a], [b]) => a - b).map(([, trial]) => trial);
 }

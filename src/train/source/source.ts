@@ -23,6 +23,7 @@ export interface ReadPlan {
   readonly keepsAll?: boolean;
   /** Whether all the raw values are needed at once. */
   readonly needsCells?: boolean;
+  readonly memoryLimit?: number;
   readonly signal?: AbortSignal;
 }
 

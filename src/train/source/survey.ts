@@ -3,14 +3,13 @@
 import { invalidData } from "../../base/errors.js";
 import type { Pacer } from "../../base/platform.js";
 import { show } from "../../base/wording.js";
-import { BatchSampler } from "../../binning/sample.js";
 import { type Reading, tidyReading } from "../../table/parse/reading.js";
 import type { MetaColumns } from "../../table/roles/meta-columns.js";
 import { listMetaColumns, mapMetaColumns } from "../../table/roles/meta-columns.js";
 import { alignTable } from "../../table/schema/align.js";
 import type { Schema } from "../../table/schema/schema.js";
 import { compareLabels, type Feature, featureOf, MAX_CATEGORIES } from "../../table/schema/schema.js";
-import type { NumericArray } from "../../table/storage/cells.js";
+import type { Cells, NumericArray, Stored } from "../../table/storage/cells.js";
 import type { Target } from "../../table/storage/columns.js";
 import { compact, concatenate, joinTargets } from "../../table/storage/concatenate.js";
 import { presentFeatures, type Table } from "../../table/table.js";
@@ -20,7 +19,6 @@ export type Tables = () => AsyncIterable<Table>;
 
 export interface Survey extends Omit<Table, "cells"> {
   readonly rows: number;
-  readonly sampler: BatchSampler;
 }
 
 const NO_VALUES = new Uint8Array(0);
@@ -51,21 +49,32 @@ class Categories {
   }
 }
 
-/** Nothing, if there is no batch. */
+function hasValues(cells: Cells, column: number): boolean {
+  for (let row = 0; row < cells.rows; row++) if (!Number.isNaN(cells.get(row, column))) return true;
+  return false;
+}
+
+/** `hasValues` for every column of a sparse batch, in one pass. */
+function storedHaveValues({ rows, columns }: Cells, stored: Stored): boolean[] {
+  const found = Array.from(stored.absent, (value) => !Number.isNaN(value));
+  const [places, values] = [new Int32Array(columns), new Float64Array(columns)];
+  for (let row = 0; row < rows; row++)
+    for (let i = stored.read(row, places, values); i-- > 0; ) found[places[i]] ||= !Number.isNaN(values[i]);
+  return found;
+}
+
+/** Nothing, if there is no batch. `visit` gets each batch, and its cells as they are read. */
 export async function surveyBatches(
   tables: Tables,
-  maxBins: number,
   read: Omit<Schema, "features">,
   pacer: Pacer,
-  visit: (table: Table) => void,
+  visit: (table: Table, cells: Cells) => void,
 ): Promise<Survey | undefined> {
   const categories = new Categories();
   const targets: Target[][] = [];
   const meta: Target[][] = [];
   const weights: NumericArray[] = [];
-  let first:
-    | (Pick<Table, "features" | "named"> & { shape: string; meta: MetaColumns; sampler: BatchSampler })
-    | undefined;
+  let first: (Pick<Table, "features" | "named"> & { shape: string; meta: MetaColumns }) | undefined;
   let rows = 0;
   for await (const table of tables()) {
     const { features, named } = table;
@@ -79,21 +88,15 @@ export async function surveyBatches(
       named,
       shape,
       meta: mapMetaColumns(table, (column) => ({ ...column, values: NO_VALUES })),
-      sampler: new BatchSampler(features.length, maxBins),
     };
     if (shape !== first.shape)
       throw invalidData(`Batch ${targets.length} does not have the columns, target and weights of batch 0.`);
     const cells = alignTable(table, { features, ...read });
     const present = presentFeatures(table);
-    for (const column of features.keys()) {
-      const hasValues = (): boolean => {
-        for (let row = 0; row < cells.rows; row++) if (!Number.isNaN(cells.get(row, column))) return true;
-        return false;
-      };
-      categories.note(column, present[column], hasValues, targets.length);
-    }
-    first.sampler.add(cells, features);
-    visit(table);
+    const known = cells.stored && storedHaveValues(cells, cells.stored);
+    for (const column of features.keys())
+      categories.note(column, present[column], () => known?.[column] ?? hasValues(cells, column), targets.length);
+    visit(table, cells);
     const copied = (column: Target): Target => ({ ...column, values: compact(column.values) });
     targets.push(table.targets.map(copied));
     meta.push(listMetaColumns(table).map(copied));
@@ -119,6 +122,5 @@ export async function surveyBatches(
       ),
     ),
     weights: weights.length > 0 ? concatenate(weights, rows) : undefined,
-    sampler: first.sampler,
   };
 }

@@ -53,6 +53,7 @@ function sparseParts(columns: readonly Uint16Array[], common: Uint32Array): NonN
   }
   return {
     panels: 1,
+    panelBins: 0,
     common,
     starts: Uint32Array.from(starts),
     rows: Uint32Array.from(rows),

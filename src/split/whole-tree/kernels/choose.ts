@@ -6,7 +6,7 @@ import { gatherRecords, loadHistogram, loadRows } from "../../kernels/list";
 import { describeSplit, scanList } from "../../kernels/scan";
 import { isPlain, isThin, lacks, scoreHistogram, scoreList } from "../../kernels/search";
 import { boundGain, prepareBound } from "./bound";
-import { isForest, TreeJob, TreeNode, TreeWorker } from "./job";
+import { addCandidate, candidateAt, isForest, sumsStoredCells, TreeJob, TreeNode, TreeWorker } from "./job";
 import { boundOccupied, scoreOccupied, writePairs } from "./occupied";
 
 /** `Purpose.Features` of base/random.ts. */
@@ -101,7 +101,7 @@ function tryFeature(job: TreeJob, worker: TreeWorker, node: TreeNode, feature: i
   }
 }
 
-/** Writes a bound for each of the `count` features that is from `from` to `to`. Returns the rank of the highest, or -1. */
+/** Lists the candidates among the first `count` features of `order`, of those from `from` to `to`. */
 function boundFeatures(
   job: TreeJob,
   worker: TreeWorker,
@@ -110,41 +110,54 @@ function boundFeatures(
   count: i32,
   from: i32,
   to: i32,
-): i32 {
+): void {
   const rules = job.rules;
   const bins = rules.bins;
   const search = node.search;
   const stride = rules.statistics.channels << 3;
-  let lead = -1;
-  let highest = job.minGain;
+  worker.candidateCount = 0;
   if (!search.histogram) writePairs(rules, worker.work, node.size, worker.pairs, false);
   for (let rank = 0; rank < count; rank++) {
     const feature = wordAt(order, rank) as i32;
-    let bound = NO_SPLIT;
-    if (feature >= from && feature < to && !lacks(search, feature)) {
-      const missing = search.histogram + firstBin(bins, feature) * stride;
-      const binCount = binCountOf(bins, feature);
-      if (load<u8>(rules.categorical + feature)) bound = Infinity;
-      else if (!search.histogram) bound = boundOccupied(rules, worker, feature, worker.rows, node.size);
-      else {
-        const thin = binCount > 16 && isThin(bins, search, feature, binCount);
-        bound = boundGain(
-          worker.bound,
-          missing + stride,
-          missing + binCount * stride,
-          stride,
-          v128.load(missing),
-          thin,
-        );
-      }
+    if (feature < from || feature >= to || lacks(search, feature)) continue;
+    const missing = search.histogram + firstBin(bins, feature) * stride;
+    const binCount = binCountOf(bins, feature);
+    let bound = Infinity;
+    if (!load<u8>(rules.categorical + feature)) {
+      const thin = binCount > 16 && isThin(bins, search, feature, binCount);
+      bound = search.histogram
+        ? boundGain(worker.bound, missing + stride, missing + binCount * stride, stride, v128.load(missing), thin)
+        : boundOccupied(rules, worker, feature, worker.rows, node.size);
     }
-    store<f64>(worker.bounds + (rank << 3), bound);
-    if (bound >= highest && bound < Infinity) {
-      highest = bound;
-      lead = rank;
-    }
+    addCandidate(job, worker, feature, rank, bound);
   }
-  return lead;
+}
+
+/** Gives candidates that were listed by feature their places among the first `count` of `order`. */
+function rankCandidates(worker: TreeWorker, order: usize, count: i32): void {
+  for (let rank = 0; rank < count; rank++) store<i32>(worker.ranks + (wordAt(order, rank) << 2), rank + 1);
+  for (let index = 0; index < worker.candidateCount; index++)
+    candidateAt(worker, index).rank = wordAt(worker.ranks, candidateAt(worker, index).feature) - 1;
+  for (let rank = 0; rank < count; rank++) store<i32>(worker.ranks + (wordAt(order, rank) << 2), 0);
+}
+
+/** Scores the candidate with the highest bound, and then those whose bounds still reach the best score. */
+function tryCandidates(job: TreeJob, worker: TreeWorker, node: TreeNode): void {
+  let lead = -1;
+  let highest = NO_SPLIT;
+  for (let index = 0; index < worker.candidateCount; index++) {
+    const candidate = candidateAt(worker, index);
+    if (candidate.bound <= highest || candidate.bound === Infinity || candidate.rank < 0) continue;
+    highest = candidate.bound;
+    lead = index;
+  }
+  if (lead >= 0)
+    tryFeature(job, worker, node, candidateAt(worker, lead).feature, candidateAt(worker, lead).rank, false);
+  for (let index = 0; index < worker.candidateCount; index++) {
+    const candidate = candidateAt(worker, index);
+    if (candidate.bound >= worker.score && index !== lead && candidate.rank >= 0)
+      tryFeature(job, worker, node, candidate.feature, candidate.rank, false);
+  }
 }
 
 /** Whether `scoreOccupied` can score a node's features. */
@@ -165,19 +178,24 @@ export function searchFeatures(job: TreeJob, worker: TreeWorker, node: TreeNode,
   // In a forest, any split of two rows is as good as any other.
   const drawn = job.redraw && node.size === 2 ? 1 : min(count, job.featuresPerNode);
   const paired = drawn > 1 && hasPairs(job);
-  const bounded = job.rules.plain !== 0 && prepareBound(job.rules, node.search, worker.bound);
   worker.feature = worker.scanned = -1;
   worker.score = NO_SPLIT;
-  if (paired) writePairs(job.rules, worker.work, node.size, worker.pairs, true);
   for (let rank = 0; shuffles && rank < drawn; rank++) swapFeature(order, count, key, rank);
-  const lead = bounded ? boundFeatures(job, worker, node, order, drawn, from, to) : -1;
-  if (lead >= 0) tryFeature(job, worker, node, wordAt(order, lead), lead, false);
-  let rank = 0;
-  for (; rank < drawn || (job.redraw && worker.feature < 0 && rank < count); rank++) {
-    if (bounded && (load<f64>(worker.bounds + (rank << 3)) < max(worker.score, job.minGain) || rank === lead)) continue;
-    if (shuffles && rank >= drawn) swapFeature(order, count, key, rank);
-    const feature = wordAt(order, rank) as i32;
-    if (feature >= from && feature < to) tryFeature(job, worker, node, feature, rank, paired);
+  let rank = drawn;
+  if (!isForest(job) && !node.search.histogram && sumsStoredCells(job)) {
+    // `scanStoredCells` has listed the candidates.
+    if (drawn < job.rules.bins.features) rankCandidates(worker, order, drawn);
+    tryCandidates(job, worker, node);
+  } else if (job.rules.plain && prepareBound(job.rules, node.search, worker.bound)) {
+    boundFeatures(job, worker, node, order, drawn, from, to);
+    tryCandidates(job, worker, node);
+  } else {
+    if (paired) writePairs(job.rules, worker.work, node.size, worker.pairs, true);
+    for (rank = 0; rank < drawn || (job.redraw && worker.feature < 0 && rank < count); rank++) {
+      if (shuffles && rank >= drawn) swapFeature(order, count, key, rank);
+      const feature = wordAt(order, rank) as i32;
+      if (feature >= from && feature < to) tryFeature(job, worker, node, feature, rank, paired);
+    }
   }
   while (shuffles && rank > 0) swapFeature(order, count, key, --rank);
 }

@@ -109,6 +109,31 @@ export function nodeAt(address: usize): TreeNode {
   return changetype<TreeNode>(address);
 }
 
+/** A feature that may have a node's best split. */
+@unmanaged
+export class Candidate {
+  /** No split on it gains more. */
+  bound: f64;
+  feature: i32;
+  /** Its place in the node's draw, or -1 if it was not drawn. */
+  rank: i32;
+}
+
+// @inline
+export function candidateAt(worker: TreeWorker, index: i32): Candidate {
+  return changetype<Candidate>(worker.candidates + index * offsetof<Candidate>());
+}
+
+/** Adds a candidate, if its bound reaches the least gain that is worth a split. */
+// @inline
+export function addCandidate(job: TreeJob, worker: TreeWorker, feature: i32, rank: i32, bound: f64): void {
+  const candidate = candidateAt(worker, worker.candidateCount);
+  candidate.bound = bound;
+  candidate.feature = feature;
+  candidate.rank = rank;
+  worker.candidateCount += (bound >= job.minGain) as i32;
+}
+
 /** What one thread has to itself. */
 @unmanaged
 export class TreeWorker {
@@ -118,12 +143,20 @@ export class TreeWorker {
   /** i32 for each of the tree's features: all of them, in order between nodes; and those that a node is allowed. */
   features: usize;
   allowed: usize;
-  /** f64 for each feature of a draw. */
-  bounds: usize;
-  /** For a node that is searched from its rows: a u32 list of them, 16 bytes for each, and a zero for each bin and 64 more. */
+  /** The `Candidate`s of the node at hand, and how many; and i32 for each feature, zeros between nodes. */
+  candidates: usize;
+  candidateCount: i32;
+  ranks: usize;
+  /**
+   * For a node that is searched from its rows: a u32 list of them; 16 bytes for each; and a zero byte for each bin of a
+   * feature, and 64 more. For each bin of a sparse table's panel, `marks` has a zero, `sums` a bin of zeros, and `pairs` a u32.
+   */
   rows: usize;
   pairs: usize;
   marks: usize;
+  sums: usize;
+  /** Whether the bins that were last listed from rows begin with the missing one. */
+  listedMissing: i32;
   /** What the last search found, as in `TreeNode`, and the feature whose best split is in the workspace, or -1. */
   feature: i32;
   rank: i32;
@@ -236,4 +269,10 @@ export class SplitWeights {
 // @inline
 export function isForest(job: TreeJob): bool {
   return job.firstList === 0;
+}
+
+/** Whether histograms are summed from a sparse table's stored cells. Then a task takes all of a node's rows. */
+// @inline
+export function sumsStoredCells(job: TreeJob): bool {
+  return job.rules.bins.panelCount === 0;
 }

@@ -71,7 +71,7 @@ function rankBins(count: i32, spare: usize): void {
 
 /**
  * Lists the sums of the occupied bins in `work.spareSums`, or with `totals` their running totals, and returns where they end.
- * It sets `work.hasMissing`, and then the first is the missing bin's.
+ * It sets `worker.listedMissing`, and then the first is the missing bin's.
  */
 // @inline
 function listOccupied<Cell>(
@@ -100,7 +100,7 @@ function listOccupied<Cell>(
       lowest = min(lowest, bin);
       store<u16>(spare + (i << 1), bin ^ 0x8000);
     }
-    work.hasMissing = !lowest as i32;
+    worker.listedMissing = !lowest as i32;
     rankBins(count, spare);
     for (let i = 0; i < count; i++) {
       const rank = load<u16>(spare + (i << 1), 64) as u32;
@@ -119,7 +119,7 @@ function listOccupied<Cell>(
       store<u8>(marks + bin, 255);
       v128.store(dense + (bin << 4), f64x2.add(v128.load(dense + (bin << 4)), v128.load(pairs + (i << 4))));
     }
-    work.hasMissing = load<u8>(marks) & 1;
+    worker.listedMissing = load<u8>(marks) & 1;
     for (let first: u32 = 0, end = binCountOf(bins, feature); first < end; first += 64) {
       const at = marks + first;
       const low = i8x16.bitmask(v128.load(at)) | (i8x16.bitmask(v128.load(at, 16)) << 16);
@@ -148,7 +148,7 @@ export function scoreOccupied(rules: Rules, worker: TreeWorker, feature: i32, ro
     const weight = load<f64>(end - 8) + (rules.statistics.classes ? load<f64>(end - 16) : 0);
     if (!keepsOwnOrder(rules, weight, present)) return NaN;
   }
-  return worker.work.hasMissing ? NaN : bestGain(rules, first, end - 16);
+  return worker.listedMissing ? NaN : bestGain(rules, first, end - 16);
 }
 
 /** `boundGain` for a booster's numeric feature. */
@@ -157,6 +157,6 @@ export function boundOccupied(rules: Rules, worker: TreeWorker, feature: i32, ro
     ? listOccupied<u16>(rules, worker, feature, rows, count, false)
     : listOccupied<u8>(rules, worker, feature, rows, count, false);
   const first = worker.work.spareSums;
-  if (worker.work.hasMissing) return boundGain(worker.bound, first + 16, end, 16, v128.load(first), false);
+  if (worker.listedMissing) return boundGain(worker.bound, first + 16, end, 16, v128.load(first), false);
   return boundGain(worker.bound, first, end, 16, f64x2.splat(0), false);
 }

@@ -15,6 +15,7 @@ import {
   PHASE_SETTLE,
   PHASE_SUM,
   stockUp,
+  sumsStoredCells,
   TreeJob,
   TreeNode,
   TreeWorker,
@@ -22,7 +23,7 @@ import {
 } from "./job";
 import { considerSplitting, dropHistogram, dropNode, dropTable, makeChildren } from "./nodes";
 import { addNode, returnNode, roomOf, staysUnpartitioned, takeNode } from "./order";
-import { panelsOf, rowCost, sumsStoredCells } from "./tasks";
+import { panelsOf, rowCost } from "./tasks";
 
 /** A task of fewer nanoseconds does not repay moving its data between cores. */
 const LEAST_TASK: f64 = 12000;
@@ -43,6 +44,7 @@ export function phaseCost(job: TreeJob, node: TreeNode, phase: i32): f64 {
     const rows = child.size as f64;
     if (phase === PHASE_SUM) cost += child.parts ? rows * rowCost(job) + allBins(job) / 4 : 0;
     else if (child.search.histogram) cost += allBins(job) * (1 + (child.parts as f64) / 4);
+    else if (!isForest(job) && sumsStoredCells(job)) cost += 4 * rows * rowCost(job);
     else if (child.wanted) cost += (rows + 16) * 4 * (job.featuresPerNode as f64);
   }
   return cost;
@@ -91,7 +93,7 @@ function offerSearch(job: TreeJob, node: TreeNode): void {
   const left = nodeAt(node.left);
   if (!left.wanted && !(left.sibling && nodeAt(left.sibling).wanted)) finish(job, node);
   else {
-    const most = isForest(job) ? 1 : job.featureCount;
+    const most = isForest(job) ? 1 : sumsStoredCells(job) ? panelsOf(job) : job.featureCount;
     offer(job, node, PHASE_SEARCH, taskCount(job, node, phaseCost(job, node, PHASE_SEARCH), LEAST_TASK, most));
   }
 }

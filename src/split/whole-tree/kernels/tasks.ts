@@ -6,18 +6,13 @@ import { addHistogram, cellAt, firstBin, isWide, wideBytes, wordAt } from "../..
 import { sumSparsePanel } from "../../../wasm/kernels/sparse-histogram";
 import { partitionRows } from "../../kernels/list";
 import { gatherRows } from "./choose";
-import { isForest, LINK_BYTES, nodeAt, TreeJob, TreeNode, TreeWorker } from "./job";
+import { isForest, LINK_BYTES, nodeAt, sumsStoredCells, TreeJob, TreeNode, TreeWorker } from "./job";
+import { scanStoredCells } from "./stored-cells";
 
 /** The first of `count` things that the `index`th of `parts` tasks takes. */
 // @inline
 export function shareStart(index: i32, parts: i32, count: i32): i32 {
   return (((index as i64) * (count as i64)) / (parts as i64)) as i32;
-}
-
-/** Whether histograms are summed from a sparse table's stored cells. Then a task takes all of a node's rows. */
-// @inline
-export function sumsStoredCells(job: TreeJob): bool {
-  return job.rules.bins.panelCount === 0;
 }
 
 // @inline
@@ -125,7 +120,9 @@ export function completeChild(
   const histogram = child.search.histogram;
   if (!histogram) {
     if (child.wanted || derived) gatherRows(job, worker, child);
-    if (derived) subtractRows(job, worker, child.size, derived, from, to);
+    if (!isForest(job) && sumsStoredCells(job)) {
+      if (child.wanted || derived) scanStoredCells(job, worker, child, derived, from, to);
+    } else if (derived) subtractRows(job, worker, child.size, derived, from, to);
   } else if (!sumsStoredCells(job)) {
     const binBytes = job.rules.statistics.channels << 3;
     const offset = firstBin(job.rules.bins, from) * binBytes;

@@ -19,6 +19,7 @@ import {
   Progress,
   STATE_PAUSED,
   STATE_STARVED,
+  sumsStoredCells,
   TreeJob,
   TreeNode,
   TreeWorker,
@@ -78,9 +79,11 @@ function searchChild(job: TreeJob, worker: TreeWorker, node: TreeNode, child: Tr
   }
 }
 
-/** The feature at which a search task starts. The last task's range runs to the end of the table. */
+/** The feature at which a search task starts. A sparse table's tasks take whole panels. */
 function featureAt(job: TreeJob, worker: TreeWorker, task: i32, tasks: i32): i32 {
-  if (task === tasks) return job.rules.bins.features;
+  const bins = job.rules.bins;
+  if (task === tasks) return bins.features;
+  if (sumsStoredCells(job)) return load<i32>(bins.sparse.bounds + (shareStart(task, tasks, bins.sparse.panels) << 2));
   return load<i32>(worker.features + (shareStart(task, tasks, job.featureCount) << 2));
 }
 

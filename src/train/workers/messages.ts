@@ -1,4 +1,4 @@
-// What a page and its training worker send each other.
+// What a training worker is sent, and what it sends back.
 
 import type { Run } from "../../backend/run.js";
 import { emptyRun } from "../../backend/run.js";

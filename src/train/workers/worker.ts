@@ -1,4 +1,4 @@
-// The worker's side of a training that a page has sent it.
+// The worker's side of the trainings that are sent to it, one at a time.
 
 import { packError } from "../../base/errors.js";
 import { Model } from "../../model/model.js";
@@ -13,14 +13,15 @@ export function serveTraining(
   trainers: Record<TrainerName, (data: Dataset, options: object) => Promise<Model>>,
   report: (reply: WorkerReply) => void,
 ): (request: WorkerRequest) => void {
-  const controller = new AbortController();
+  let controller = new AbortController();
+  report({ type: "started" });
   return (request) => {
     if (request.type === "abort") return controller.abort();
     const { trainer, tables, options, initial } = request;
     const [data, ...validation] = tables.map(({ matrix, ...rest }) =>
       Dataset.fromTable({ ...rest, cells: matrixCells(matrix) }),
     );
-    report({ type: "started" });
+    controller = new AbortController();
     trainers[trainer](data, {
       ...options,
       ...(validation.length > 0 && { validation }),
