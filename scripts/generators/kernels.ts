@@ -10,9 +10,16 @@ import { formulaModule } from "./formulas.js";
 import type { Generated } from "./generated.js";
 
 /** These make one module. Each says in its index.ts what the host may call. */
-const FOLDERS = ["wasm", "binning", "objective", "backend/cpu", "split", "split/whole-tree", "explain"].map(
-  (folder) => `src/${folder}/kernels`,
-);
+const FOLDERS = [
+  "wasm",
+  "wasm/histogram",
+  "binning",
+  "objective",
+  "backend/cpu",
+  "split",
+  "split/whole-tree",
+  "explain",
+].map((folder) => `src/${folder}/kernels`);
 /** The CSV reader's kernel, which has a memory of its own. */
 const SCANNER_FOLDER = "src/io/formats/csv/kernels";
 

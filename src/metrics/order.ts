@@ -36,6 +36,22 @@ function keyedRows(scores: Float64Array, counts: Int32Array): Int32Array {
   return pairs;
 }
 
+/** The first place from `start` whose score is not at or below the one before. */
+function nextInversion(scores: Float64Array, order: Int32Array, start: number): number {
+  let place = start;
+  while (place < order.length && scores[order[place - 1]] >= scores[order[place]]) place++;
+  return place;
+}
+
+/** Sorts the rows that share a key with the one at `place`, and returns the place after them. */
+function sortTies(scores: Float64Array, pairs: Int32Array, order: Int32Array, place: number): number {
+  let [start, end] = [place, place + 1];
+  while (start > 0 && pairs[2 * start - 2] === pairs[2 * place]) start--;
+  while (end < order.length && pairs[2 * end] === pairs[2 * place]) end++;
+  order.subarray(start, end).sort((a, b) => scores[b] - scores[a] || a - b);
+  return end;
+}
+
 /** The rows from the highest score to the lowest, and among equals in their own order. */
 export function descendingOrder(scores: Float64Array): Int32Array {
   const counts = new Int32Array(3 * DIGITS);
@@ -46,14 +62,8 @@ export function descendingOrder(scores: Float64Array): Int32Array {
     [from, to] = [to, from];
   }
   const order = to.subarray(0, scores.length);
-  for (let start = 0, end = 0; start < order.length; start = end) {
-    let sorted = true;
-    order[end++] = from[2 * start + 1];
-    for (; end < order.length && from[2 * end] === from[2 * start]; end++) {
-      order[end] = from[2 * end + 1];
-      sorted &&= scores[order[end - 1]] >= scores[order[end]];
-    }
-    if (!sorted) order.subarray(start, end).sort((a, b) => scores[b] - scores[a] || a - b);
-  }
+  for (let i = 0; i < order.length; i++) order[i] = from[2 * i + 1];
+  for (let i = nextInversion(scores, order, 1); i < order.length; i = nextInversion(scores, order, i))
+    i = sortTies(scores, from, order, i);
   return order;
 }

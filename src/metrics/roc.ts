@@ -44,7 +44,11 @@ export function traceRoc(
 /** The area for the class `positive` against the rest, or NaN if the rows of positive weight are all on one side. */
 export function areaOfScores(scores: Float64Array, classes: Numbers, positive: number, weights?: Numbers): number {
   const order = descendingOrder(scores);
-  let [area, positives, negatives, earlierPositives, earlierNegatives] = [0, 0, 0, 0, 0];
+  let area = 0;
+  let positives = 0;
+  let negatives = 0;
+  let earlierPositives = 0;
+  let earlierNegatives = 0;
   for (let i = 0; i < order.length; i++) {
     const row = order[i];
     const weight = weights ? weights[row] : 1;

@@ -1,7 +1,8 @@
-// Runs a program on one row at a time. It walks eight trees together without a branch, so that their loads overlap.
-// A leaf leads to itself, and so does a node with a test that is not plain, which the slower `finish` then takes.
+// Runs a program on one row at a time. descend.ts takes the plain tests. It stops at a leaf, and at a node with any other
+// test or a very distant child, which the slower `finish` then takes.
 
 import { DawnwoodError } from "../base/errors.js";
+import { ABREAST, descender } from "./descend.js";
 import { FIRST_SLOT, type Program, Test } from "./program.js";
 import { routeOf } from "./walk.js";
 
@@ -13,8 +14,6 @@ function check(condition: boolean): void {
 function isBelow(value: number, end: number): boolean {
   return Number.isInteger(value) && value >= 0 && value < end;
 }
-
-const ABREAST = 8;
 
 /** How far to walk trees together. Past 8 levels or the shallowest of them, and past 16, `finish` is the quicker. */
 function sharedLevels(depths: readonly number[]): number {
@@ -31,11 +30,8 @@ export class Walker {
   readonly treeCount: number;
   /** For each tree: its first output and its width. */
   private readonly outputs: Int32Array;
-  /** For each tree, and as many more as fill the last eight: its root, and the node that the last row reached. */
-  private readonly roots: Int32Array;
+  private readonly descend: (count: number) => void;
   private readonly reached: Int32Array;
-  /** For each eight trees. */
-  private readonly levels: Int32Array;
   /** For each node: its slot and the node that it leads to, or that plus 1 if the slot's key reaches its threshold. */
   private readonly links: Int32Array;
   private readonly thresholds: Float64Array;
@@ -52,14 +48,14 @@ export class Walker {
   ) {
     const { tests, details } = program;
     this.slots = Int32Array.from(program.slots);
-    this.keys = new Float64Array(this.slots.length + 1);
+    // After the slots come a key that is never read, and one that is always NaN.
+    this.keys = new Float64Array(this.slots.length + 2).fill(NaN);
     this.details = Float64Array.from(details);
     this.values = Float64Array.from(program.values);
     this.treeCount = Math.floor(program.trees.length / 3);
     this.outputs = new Int32Array(2 * this.treeCount);
-    this.levels = new Int32Array(Math.ceil(this.treeCount / ABREAST));
-    this.roots = new Int32Array(ABREAST * this.levels.length);
-    this.reached = this.roots.slice();
+    const roots = new Int32Array(ABREAST * Math.ceil(this.treeCount / ABREAST));
+    this.reached = roots.slice();
     this.links = new Int32Array(2 * tests.length);
     this.thresholds = new Float64Array(tests.length).fill(NaN);
     this.leaves = new Int32Array(tests.length).fill(-1);
@@ -105,11 +101,11 @@ export class Walker {
         }
       }
       check(child === node);
-      this.roots[tree] = root;
+      roots[tree] = root;
       this.outputs.set([output, width], 2 * tree);
       depths.push(depth);
     }
-    this.levels.set(this.levels.map((_, group) => sharedLevels(depths.slice(ABREAST * group, ABREAST * (group + 1)))));
+    this.descend = this.makeDescender(roots, depths);
     this.used = [...used].sort((a, b) => a - b);
     check(
       node === tests.length &&
@@ -118,6 +114,19 @@ export class Walker {
         value === this.values.length,
     );
     check(this.used.every((feature) => isBelow(feature, features)) && this.values.every(Number.isFinite));
+  }
+
+  private makeDescender(roots: Int32Array, depths: readonly number[]): (count: number) => void {
+    const { links, thresholds, keys, reached } = this;
+    const slotBits = 32 - Math.clz32(keys.length);
+    const steps = new Int32Array(thresholds.length).map((_, node) => {
+      const offset = links[2 * node + 1] - node;
+      return offset >>> (31 - slotBits) === 0 ? (offset << slotBits) | links[2 * node] : keys.length - 1;
+    });
+    const levels = new Int32Array(roots.length / ABREAST).map((_, group) =>
+      sharedLevels(depths.slice(ABREAST * group, ABREAST * (group + 1))),
+    );
+    return descender({ steps, slotBits, thresholds, keys, roots, reached, levels });
   }
 
   /** Takes a row from any node to its leaf, and returns where the leaf's values start. */
@@ -156,39 +165,6 @@ export class Walker {
       const goesRight = slots[slot] & (+(value >= -Infinity) ^ 1);
       keys[slot] = value;
       keys[spare - ((spare - slot) & -goesRight)] = Infinity;
-    }
-  }
-
-  /** Sets `reached` for the first `count` trees. */
-  private descend(count: number): void {
-    const { keys, roots, reached, levels, links, thresholds } = this;
-    for (let tree = 0; tree < count; tree += 8) {
-      let a = roots[tree];
-      let b = roots[tree + 1];
-      let c = roots[tree + 2];
-      let d = roots[tree + 3];
-      let e = roots[tree + 4];
-      let f = roots[tree + 5];
-      let g = roots[tree + 6];
-      let h = roots[tree + 7];
-      for (let level = levels[tree >> 3]; level > 0; level--) {
-        a = (links[(a << 1) | 1] + +(keys[links[a << 1]] >= thresholds[a])) | 0;
-        b = (links[(b << 1) | 1] + +(keys[links[b << 1]] >= thresholds[b])) | 0;
-        c = (links[(c << 1) | 1] + +(keys[links[c << 1]] >= thresholds[c])) | 0;
-        d = (links[(d << 1) | 1] + +(keys[links[d << 1]] >= thresholds[d])) | 0;
-        e = (links[(e << 1) | 1] + +(keys[links[e << 1]] >= thresholds[e])) | 0;
-        f = (links[(f << 1) | 1] + +(keys[links[f << 1]] >= thresholds[f])) | 0;
-        g = (links[(g << 1) | 1] + +(keys[links[g << 1]] >= thresholds[g])) | 0;
-        h = (links[(h << 1) | 1] + +(keys[links[h << 1]] >= thresholds[h])) | 0;
-      }
-      reached[tree] = a;
-      reached[tree + 1] = b;
-      reached[tree + 2] = c;
-      reached[tree + 3] = d;
-      reached[tree + 4] = e;
-      reached[tree + 5] = f;
-      reached[tree + 6] = g;
-      reached[tree + 7] = h;
     }
   }
 

@@ -5,7 +5,7 @@ import { Pacer } from "../base/platform.js";
 import { Control, Heap } from "./heap.js";
 import { claimTask, type Order, type Report, runKernelTask, type Script, spinWhile, TASK_BITS } from "./tasks.js";
 
-const SPIN_MILLISECONDS = 0.5;
+const SPIN_MILLISECONDS = 2;
 
 function serveKernels(heap: Heap, epoch: number, thread: number): void {
   const idle = epoch << TASK_BITS;

@@ -1,4 +1,4 @@
-// Lays out the work of kernels/histogram.ts.
+// Lays out the work of the kernels in wasm/histogram.
 
 import { clamp, exponentOf, powerOfTwo } from "../../base/numeric/math.js";
 import { type BinnedTable, sumsStoredCells } from "../../binning/table.js";

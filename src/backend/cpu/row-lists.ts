@@ -1,4 +1,4 @@
-// Each node's rows, listed block by block as kernels/blocks.ts describes.
+// Each node's rows, listed block by block as wasm/kernels/blocks.ts describes.
 
 import { routeOfNode } from "../../binning/routes.js";
 import type { BinnedTable } from "../../binning/table.js";

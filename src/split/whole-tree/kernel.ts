@@ -152,7 +152,7 @@ export class TreeKernel {
       ...{ nodes: nodes.address, tables: tables?.address ?? 0, spareHistograms: histograms?.address ?? 0 },
       mostOpen: clamp(Math.floor(BATCH_BYTES / bytes / 2), 1, threads),
       mostKept: Math.floor(CACHE_BYTES / bytes),
-      mostParts: clamp(Math.floor(BATCH_BYTES / bytes), 1, 2 * threads),
+      mostParts: clamp(Math.floor(BATCH_BYTES / bytes), 1, threads + 2),
       out: heap.allocate(CALL_BYTES + WrittenSplit.size + SplitWeights.size + 4 * mostBins(table)),
       outBytes: CALL_BYTES,
       progress: heap.allocate(Progress.size),

@@ -17,12 +17,12 @@ export class Stock {
     this.address = heap.allocate(StockStruct.size);
   }
 
-  /** Makes sure of `least` spare items, and of as many as the kernel has wished for since the last call. */
+  /** Makes sure of `least` spare items, and adds as many as the kernel has lacked since the last call. */
   refill(least = 0): void {
     const { heap, address, itemBytes } = this;
-    const wanted = (address + StockStruct.at.wanted) / 4;
-    const lacking = Math.max(least, heap.i32[wanted]) - heap.i32[(address + StockStruct.at.count) / 4];
-    heap.i32[wanted] = 0;
+    const noted = (address + StockStruct.at.lacking) / 4;
+    const lacking = Math.max(least - heap.i32[(address + StockStruct.at.count) / 4], heap.i32[noted]);
+    heap.i32[noted] = 0;
     if (lacking <= 0) return;
     // Items start on a cache line, so that no two threads write to one.
     const apart = Math.ceil((itemBytes + LINK_BYTES) / CACHE_LINE) * CACHE_LINE;

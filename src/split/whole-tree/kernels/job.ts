@@ -1,7 +1,7 @@
 // What the threads that grow one tree share, and what each has to itself. tree.ts says how they work.
 
+import { HistogramJob, HistogramTask } from "../../../wasm/histogram/kernels/histogram-job";
 import { BlockJob, BlockNode } from "../../../wasm/kernels/blocks";
-import { HistogramJob, HistogramTask } from "../../../wasm/kernels/histogram";
 import { Route } from "../../../wasm/kernels/partition";
 import { Rules, SearchNode } from "../../kernels/criteria";
 import { Workspace } from "../../kernels/list";
@@ -29,8 +29,8 @@ export const LINK_BYTES = 8;
 export class Stock {
   first: usize;
   count: i32;
-  /** How many the kernel has wished for at once. */
-  wanted: i32;
+  /** The most that it has fallen short by. */
+  lacking: i32;
 }
 
 export function stockUp(stock: Stock, item: usize): void {
@@ -49,7 +49,7 @@ export function takeFrom(stock: Stock): usize {
 
 // @inline
 export function holds(stock: Stock, count: i32): bool {
-  if (stock.count < count) stock.wanted = max(stock.wanted, count);
+  stock.lacking = max(stock.lacking, count - stock.count);
   return stock.count >= count;
 }
 

@@ -1,7 +1,7 @@
 // Takes a node's expansion from phase to phase, and cuts each into tasks. All of it needs the lock.
 
+import { flagsOf } from "../../../wasm/histogram/kernels/sparse-histogram";
 import { addDoubles, firstBin } from "../../../wasm/kernels/shared";
-import { flagsOf } from "../../../wasm/kernels/sparse-histogram";
 import { weightOf } from "../../kernels/criteria";
 import { loadHistogram, Workspace } from "../../kernels/list";
 import { gatherRows, loadFeature, rowsDiffer } from "./choose";
@@ -53,7 +53,7 @@ export function phaseCost(job: TreeJob, node: TreeNode, phase: i32): f64 {
 /** How many tasks to cut work into: the node's share of the threads, by its share of the rows that are at hand. */
 function taskCount(job: TreeJob, node: TreeNode, cost: f64, least: f64, most: i32): i32 {
   const share =
-    job.threads > 1 ? ((job.threads as f64) * 2 * (node.size as f64)) / (job.progress.activeRows as f64) : 1;
+    job.threads > 1 ? (((job.threads + 2) as f64) * (node.size as f64)) / (job.progress.activeRows as f64) : 1;
   return max(1, min(max(min(cost / least, share + 0.5), cost / MOST_TASK), most as f64) as i32);
 }
 
@@ -113,7 +113,9 @@ function planSum(job: TreeJob, node: TreeNode, child: TreeNode): void {
   const tasks = taskCount(job, node, (child.size as f64) * rowCost(job), least, job.blocks.blocks * panels);
   const parts = min((tasks + panels - 1) / panels, job.mostParts);
   // Every expansion that is under way may yet need two.
-  for (; child.parts < parts && holds(stock, 2 * job.progress.open + parts - child.parts); child.parts++) {
+  const reserved = 2 * job.progress.open;
+  const afforded = holds(stock, reserved + parts - 1) ? parts : 1 + stock.count - reserved;
+  for (; child.parts < afforded; child.parts++) {
     const part = takeFrom(stock);
     store<usize>(part - LINK_BYTES, child.partials);
     child.partials = part;

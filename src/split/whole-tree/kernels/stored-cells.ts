@@ -1,9 +1,9 @@
 // Searches a booster's small node of a sparse table from its rows' stored cells, so that the work follows those and not
 // the features. A panel's cells are summed into a scratch histogram, and only the bins that they marked are then visited.
 
+import { flagsOf } from "../../../wasm/histogram/kernels/sparse-histogram";
 import { addPair, firstBin, wordAt } from "../../../wasm/kernels/shared";
 import { commonBinOf } from "../../../wasm/kernels/sparse";
-import { flagsOf } from "../../../wasm/kernels/sparse-histogram";
 import { boundGain, prepareBound } from "./bound";
 import { addCandidate, TreeJob, TreeNode, TreeWorker } from "./job";
 

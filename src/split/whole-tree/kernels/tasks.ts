@@ -1,9 +1,9 @@
 // The tasks of a node's expansion. They run without the lock.
 
+import { panelOffset, sumPanel } from "../../../wasm/histogram/kernels/histogram";
+import { sumSparsePanel } from "../../../wasm/histogram/kernels/sparse-histogram";
 import { partitionSegment } from "../../../wasm/kernels/blocks";
-import { panelOffset, sumPanel } from "../../../wasm/kernels/histogram";
 import { addHistogram, cellAt, firstBin, isWide, wideBytes, wordAt } from "../../../wasm/kernels/shared";
-import { sumSparsePanel } from "../../../wasm/kernels/sparse-histogram";
 import { partitionRows } from "../../kernels/list";
 import { gatherRows } from "./choose";
 import { isForest, LINK_BYTES, nodeAt, sumsStoredCells, TreeJob, TreeNode, TreeWorker } from "./job";

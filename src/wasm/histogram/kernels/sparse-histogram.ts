@@ -4,9 +4,9 @@
 // has a byte for each feature, which is 0 if all the node's rows are in the common bin. Such a feature's sums are left
 // as zeros, so that a small node costs nothing for the features that it lacks.
 
-import { HistogramJob, HistogramTask, widenPair } from "./histogram";
-import { addHistogram, addPair, addRecord, firstBin, pairOf, widenRecord, wordAt } from "./shared";
-import { commonBinOf, fillCommon } from "./sparse";
+import { addHistogram, addPair, addRecord, firstBin, pairOf, widenRecord, wordAt } from "../../kernels/shared";
+import { commonBinOf, fillCommon } from "../../kernels/sparse";
+import { HistogramJob, HistogramTask, widenPair } from "./histogram-job";
 
 // @inline
 export function flagsOf(job: HistogramJob, histogram: usize): usize {

@@ -1,0 +1,2 @@
+export { buildHistogram } from "./histogram";
+export { buildSparseHistogram } from "./sparse-histogram";
