@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 const LAYERS = [
   ["base", "generated", "ambient"],
   ["table"],
-  ["tree", "metrics"],
+  ["tree", "metrics", "features"],
   ["wasm"],
   ["binning", "objective"],
   ["backend"],

@@ -35,6 +35,8 @@ export type NoticeCode =
   | "UNSEEN_CATEGORIES"
   | "TARGET_LEAKAGE"
   | "TIME_SERIES"
+  | "DUPLICATE_ROWS"
+  | "TREND"
   // Training
   | "UNUSED_ROLE"
   | "CONSTANT_MODEL"
@@ -42,6 +44,8 @@ export type NoticeCode =
   | "SMALL_WEIGHTS"
   | "RARE_CATEGORIES"
   | "SEARCH_NARROWED"
+  | "DERIVE_SUGGESTED"
+  | "TIME_LIMIT"
   | "UNKNOWN_CLASS"
   | "WORKER_LOST"
   | "GPU_WRONG_RESULT"

@@ -8,7 +8,7 @@ import { asOption, show, words } from "./wording.js";
 export interface Domain<T> {
   readonly expects: string;
   readonly accepts: (value: unknown) => value is T;
-  readonly flag?: "number" | "numbers" | "numberOrAuto" | "text" | "boolean" | "list" | "json";
+  readonly flag?: "number" | "numbers" | "numberOrAuto" | "text" | "boolean" | "list" | "switchOrList" | "json";
 }
 
 /** Other options' values, without which an option would have no effect. */

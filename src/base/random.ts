@@ -22,6 +22,8 @@ export const Purpose = {
   Sample: -6,
   Permutation: -7,
   Audit: -8,
+  Derivation: -9,
+  Sketch: -10,
 } as const;
 
 /** Fixes places `from` to `to` of a random permutation of `items`, in place. Later calls can carry on from `to`. */

@@ -14,6 +14,7 @@ const SPELLINGS: Readonly<Record<string, string>> = {
   offset: "--offset-column",
   categorical: "--categorical-columns",
   numeric: "--numeric-columns",
+  text: "--text-columns",
   ignore: "--ignore-columns",
   keep: "-k, --keep-columns",
   task: "-m, --model-type",
@@ -70,6 +71,7 @@ const PARSERS = {
       : parseNumber(text),
   text: (text: string): string => (text === "\\t" ? "\t" : text),
   list: parseList,
+  switchOrList: (text: string): boolean | string[] => (/^(true|false)$/.test(text) ? text === "true" : parseList(text)),
   json: parseJson,
 };
 
@@ -94,7 +96,9 @@ export function addFlags(
     const flag = new Flag(
       option.flag === "boolean"
         ? spelling
-        : `${spelling} <${option.flag.startsWith("number") ? "number" : option.flag}>`,
+        : option.flag === "switchOrList"
+          ? `${spelling} [list]`
+          : `${spelling} <${option.flag.startsWith("number") ? "number" : option.flag}>`,
       describe(option),
     ).helpGroup(group);
     if (name === "rename") flag.argParser(parseRenaming);

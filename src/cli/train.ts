@@ -44,14 +44,18 @@ function noteColumns(data: Dataset): void {
 /** Reads another file with the features and types that `data` has. */
 function likeThat(data: Dataset, options: ReadOptions): ReadOptions {
   if (options.model || !data.table.kinds || !data.table.named) return options;
+  const text = data.features.flatMap((feature) => (feature.text ? feature.name : []));
   const categorical = [...data.table.kinds].flatMap(([name, kind]) =>
-    kind === "category" && [...data.featureNames, ...data.targetNames].includes(name) ? name : [],
+    kind === "category" && !text.includes(name) && [...data.featureNames, ...data.targetNames].includes(name)
+      ? name
+      : [],
   );
   const featureNames = options.header === false ? options.featureNames : data.featureNames;
   return {
     ...options,
     featureNames,
     categorical,
+    text: text.length > 0 ? text : undefined,
     ignore: options.header === false ? options.ignore : undefined,
     categoricalThreshold: undefined,
   };

@@ -23,6 +23,9 @@ function checkSettings(settings: BoosterSettings): void {
   refuse(typeof objective === "function", "Your own objective, which needs every margin on the host,", CLUSTER);
   refuse(objective === "cox", 'The objective "cox", which sorts all the rows by time,', CLUSTER);
   refuse(objective === "lambdarank", 'The objective "lambdarank", whose queries a part could cut,', CLUSTER);
+  const derives = settings.derive || settings.initialModel?.definition.derived;
+  refuse(derives, "Derived features, which are fitted to all the rows at once,", CLUSTER);
+  refuse(settings.vectorLeaves, words`Option ${asOption("vectorLeaves")}`, CLUSTER);
   refuse(canaries, "Canaries, which shuffle whole columns,", CLUSTER);
   refuse(
     splitStrategy === "oblique" || builder !== "greedy",

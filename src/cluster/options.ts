@@ -12,7 +12,7 @@ export const addressOptions = {
   ),
 };
 
-const { keep: _, categoricalThreshold: __, ...shardedOptions } = readOptions;
+const { keep: _, categoricalThreshold: __, text: ___, ...shardedOptions } = readOptions;
 export const clusterOptions = { ...addressOptions, ...shardedOptions };
 
 /** What a file's columns are for and how it is written, and where the cluster is. */

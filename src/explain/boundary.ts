@@ -167,7 +167,7 @@ export async function decisionBoundary(
     range(2 + Object.keys(fixed).length).map((index): Feature => ({ name: `f${index}` }));
   const names = schema.map(({ name }) => name);
   const axes = features.map((key) => findColumn(names, key, words`Option ${asOption("features")}`));
-  if (axes[0] === axes[1] || axes.some((axis) => schema[axis].categories))
+  if (axes[0] === axes[1] || axes.some((axis) => schema[axis].categories || schema[axis].text))
     throw invalidOption(words`Option ${asOption("features")} must name two different number features.`);
   const bounds =
     settings.bounds ?? (data && ([extentOf(data, names[axes[0]]), extentOf(data, names[axes[1]])] as const));

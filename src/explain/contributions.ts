@@ -23,6 +23,7 @@ import type { Attribution } from "./attribution.js";
 import { attributeScript, runLength } from "./attribution.js";
 import { explainedClass, outputOfClass, runsOfClass } from "./classes.js";
 import { checkCoalitionCount } from "./coalitions.js";
+import { byInputColumn } from "./sources.js";
 
 export const contributionOptions = {
   method: option(
@@ -146,7 +147,13 @@ function sortRuns(values: Float64Array, outputs: number, run: number): void {
   }
 }
 
-async function explainRows(definition: Definition, input: Input, settings: Settings): Promise<Matrix<Float64Array>> {
+/** `cells` are the features of `input`. */
+async function explainRows(
+  definition: Definition,
+  input: Input,
+  settings: Settings,
+  cells = featureCells(definition, input),
+): Promise<Matrix<Float64Array>> {
   const { method } = settings;
   const { baseMargin, link, combine } = definition;
   const { trees, divisor } = ensembleOf(definition, settings.rounds);
@@ -155,22 +162,25 @@ async function explainRows(definition: Definition, input: Input, settings: Setti
     refuse(method === "interactions" && tree.oblique.size > 0, "Interaction values", "oblique splits");
     if (method === "shapley" && tree.oblique.size > 0) checkCoalitionCount(tree, index);
   }
-  const cells = featureCells(definition, input);
   const offsets = offsetsOfInput(input, cells.rows, definition, settings.offset);
   if (method === "probabilityChange" && (link !== "logistic" || combine !== "sum" || offsets))
     throw new DawnwoodError(
       "UNSUPPORTED",
       'The method "probabilityChange" needs a booster trained with "logloss", and no offset.',
     );
-  const run = runLength(method, cells.columns);
+  const run = runLength(method, definition.features.length);
   const columns = baseMargin.length * run;
-  if (cells.rows * columns > MOST_CELLS)
+  const size = cells.rows * baseMargin.length * runLength(method, cells.columns);
+  if (size > MOST_CELLS)
     throw new DawnwoodError(
       "LIMIT_EXCEEDED",
       `The result would have over ${MOST_CELLS} numbers. Explain fewer rows at a time.`,
     );
-  const values = new Float64Array(cells.rows * columns);
-  await attribute({ method, trees, baseMargin, boosted: combine === "sum" }, cells, values, settings);
+  const parts = new Float64Array(size);
+  await attribute({ method, trees, baseMargin, boosted: combine === "sum" }, cells, parts, settings);
+  const lines = byInputColumn(definition, parts, 1);
+  const values =
+    method === "interactions" ? byInputColumn(definition, lines, 1, definition.features.length + 1) : lines;
   const biases = method === "probabilityChange" ? baseMargin.map(sigmoid) : baseMargin;
   for (let i = 0; i * run < values.length; i++) values[(i + 1) * run - 1] += biases[i % biases.length];
   if (divisor !== 1) for (let i = 0; i < values.length; i++) values[i] /= divisor;
@@ -195,6 +205,15 @@ export async function contributions(
   options?: ContributionOptions,
 ): Promise<Matrix<Float64Array>> {
   return explainRows(definitionOf(model), input, resolveOptions(contributionOptions, options));
+}
+
+/** The same for rows whose features are at hand. Any offset is in the options. */
+export function contributionsOfCells(
+  model: Model,
+  cells: Cells,
+  options: ContributionOptions,
+): Promise<Matrix<Float64Array>> {
+  return explainRows(model.definition, [], resolveOptions(contributionOptions, options), cells);
 }
 
 /**

@@ -2,7 +2,7 @@
 
 import { evaluateTrees } from "../backend/evaluate.js";
 import { runOptions } from "../backend/run.js";
-import { invalidData } from "../base/errors.js";
+import { invalidData, refuse } from "../base/errors.js";
 import { range } from "../base/numeric/math.js";
 import {
   boolean,
@@ -17,12 +17,14 @@ import {
 } from "../base/options.js";
 import { Pacer } from "../base/platform.js";
 import { show } from "../base/wording.js";
+import { withDerived } from "../features/cells.js";
 import { ensembleOf } from "../model/definition.js";
-import { featureCells } from "../model/features.js";
+import { withCategorySets } from "../model/inline.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
 import type { Reading } from "../table/parse/reading.js";
 import type { Input } from "../table/schema/align.js";
+import { alignColumns } from "../table/schema/align.js";
 import { findColumn } from "../table/schema/schema.js";
 import { type Cells, columnOf, evenlySpaced, type Matrix, pickColumns } from "../table/storage/cells.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
@@ -57,7 +59,7 @@ export const dependenceOptions = {
   ),
   method: optional(
     oneOf("cover", "rows"),
-    "Averages over other features by the trees' cover, or over up to 1,000 input rows. By default `cover`, or `rows` with oblique splits.",
+    "Averages over other features by the trees' cover, or over up to 1,000 input rows. By default `cover`, or `rows` with oblique splits or derived features.",
   ),
   positiveClass: explainedClass,
   ...roundOptions,
@@ -131,10 +133,16 @@ export async function partialDependence(
   const chosen = outputOfClass(definition, positiveClass);
   if (!columnKey.accepts(feature)) throw invalidData(`The feature must be ${columnKey.expects}, not ${show(feature)}.`);
   const column = findColumn(model.featureNames, feature, "Partial dependence");
-  const { name, categories, reading } = definition.features[column];
+  const { name, categories, text, reading } = definition.features[column];
+  refuse(text, "Partial dependence", `the text column ${show(name)}`);
+  const isSource = definition.derived?.some(({ sources }) => sources.includes(column));
+  const isShared = definition.derived?.some(
+    ({ kind, sources }) => sources.includes(column) && (kind !== "lookup" || sources.length > 1),
+  );
+  refuse(isShared && method === "cover", 'The method "cover"', `${show(name)}, from which features are derived`);
   const { baseMargin } = definition;
   const { trees, divisor } = ensembleOf(definition, rounds);
-  const cells = featureCells(definition, input);
+  const { cells, features } = alignColumns(input, definition);
   if (cells.rows === 0) throw invalidData("The input has no rows.");
   const grid = categories
     ? range(categories.length)
@@ -142,14 +150,14 @@ export async function partialDependence(
   if (!excludeMissing) grid.unshift(NaN);
   const outputs = baseMargin.length;
   const sums = new Float64Array(grid.length * outputs);
-  if (method === "rows" || (!method && trees.some(({ oblique }) => oblique.size > 0))) {
+  if (method === "rows" || isShared || (!method && trees.some(({ oblique }) => oblique.size > 0))) {
     const some = evenlySpaced(cells, AVERAGED_ROWS);
     const where = resolveOptions(runOptions, { backend: "cpu" });
     for (const [index, value] of grid.entries()) {
       const margins = await evaluateTrees(
         trees,
         baseMargin.map(() => 0),
-        withValue(some, column, value),
+        withDerived(definition.derived, { features, cells: withValue(some, column, value) }),
         where,
       );
       for (let i = 0; i < margins.length; i++) sums[index * outputs + (i % outputs)] += margins[i] / some.rows;
@@ -157,7 +165,13 @@ export async function partialDependence(
   } else {
     const pacer = new Pacer();
     for (const tree of trees) {
-      addByCover(tree, column, grid, new Float64Array(cells.columns), sums);
+      addByCover(
+        isSource ? withCategorySets(definition, tree) : tree,
+        column,
+        grid,
+        new Float64Array(cells.columns),
+        sums,
+      );
       await pacer.breathe();
     }
   }

@@ -17,6 +17,7 @@ import {
 } from "../base/options.js";
 import { hash, Purpose, shuffledRange } from "../base/random.js";
 import { asOption, words } from "../base/wording.js";
+import { treeFeatureCount } from "../features/derived.js";
 import { meanAndDeviation } from "../metrics/losses.js";
 import type { Definition } from "../model/definition.js";
 import { ensembleOf } from "../model/definition.js";
@@ -26,11 +27,12 @@ import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
 import { lossOf, scoreName, scoreOutputs, usualScore } from "../model/scores.js";
 import { Dataset, tableOf } from "../table/dataset.js";
-import { alignTable } from "../table/schema/align.js";
+import { alignColumns } from "../table/schema/align.js";
 import { findColumn } from "../table/schema/schema.js";
 import { type Cells, matrixCells } from "../table/storage/cells.js";
 import type { Tree } from "../tree/tree.js";
 import { splitFeatures } from "../tree/walk.js";
+import { byInputColumn } from "./sources.js";
 
 /** How much one feature matters. */
 export interface Importance {
@@ -54,15 +56,15 @@ function toShares(values: Float64Array): Float64Array {
 }
 
 /** Adds up a measure of each split by feature. An oblique split counts half for each of its two. */
-function tally(trees: readonly Tree[], features: number, measure: (tree: Tree, node: number) => number): Float64Array {
-  const totals = new Float64Array(features);
+function tally(model: Definition, trees: readonly Tree[], measure: (tree: Tree, node: number) => number): Float64Array {
+  const totals = new Float64Array(treeFeatureCount(model));
   for (const tree of trees) {
     for (const node of tree.kind.keys()) {
       const tested = splitFeatures(tree, node);
       for (const feature of tested) totals[feature] += measure(tree, node) / tested.length;
     }
   }
-  return totals;
+  return byInputColumn(model, totals);
 }
 
 /** A compiled model, which is known by its methods so that the core need not hold the runtime. */
@@ -86,18 +88,18 @@ export function featureImportance(model: Model | Compiled, options?: Given<typeo
   const { method, normalize, rounds } = resolveOptions(importanceOptions, options);
   const { trees } = ensembleOf(definition, rounds);
   const count = definition.features.length;
-  const splits = tally(trees, count, () => 1);
+  const splits = tally(definition, trees, () => 1);
   let values = method === "weight" ? splits : new Float64Array(count);
   if (method === "impurity") {
     for (const tree of trees) {
-      const own = tally([tree], count, ({ gain, cover }, node) => gain[node] / cover[0] || 0);
+      const own = tally(definition, [tree], ({ gain, cover }, node) => gain[node] / cover[0] || 0);
       for (const [feature, value] of (normalize ? toShares(own) : own).entries())
         values[feature] += value / trees.length;
     }
   } else if (method !== "weight") {
     values = tally(
+      definition,
       trees,
-      count,
       (tree, node) => (method === "gain" || method === "totalGain" ? tree.gain : tree.cover)[node],
     );
     if (method === "gain" || method === "cover") values = values.map((total, feature) => total / splits[feature] || 0);
@@ -135,12 +137,12 @@ export async function permutationImportance(
     ...where
   } = resolveOptions(permutationOptions, options);
   const table = tableOf(data);
-  const source = alignTable(table, { features, missing });
+  const { cells: source, ...aligned } = alignColumns(data, { features, missing });
   const { rows, columns } = source;
   const values = new (source.single ? Float32Array : Float64Array)(rows * columns);
   source.copyRows(0, rows, values);
   const cells: Cells = matrixCells({ values, rows, columns });
-  const shuffled = Dataset.fromTable({ ...table, cells, features, named: true });
+  const shuffled = Dataset.fromTable({ ...table, ...aligned, cells, named: true });
   const loss = async (): Promise<number> => {
     const found = scoreOutputs(model.definition, ...(await labelledMargins(model, shuffled, where)), {
       threshold,

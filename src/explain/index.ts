@@ -5,6 +5,7 @@ export { type PartialDependence, partialDependence } from "./dependence.js";
 export { formatTree } from "./format.js";
 export { featureImportance, type Importance, permutationImportance } from "./importance.js";
 export { decisionPath, leafIndices, modelShape, type TreeNode, treeNodes } from "./nodes.js";
+export { type Reason, reasons } from "./reasons.js";
 export {
   forestHierarchy,
   forestRules,

@@ -5,13 +5,15 @@ import { argmax } from "../base/numeric/math.js";
 import { type Given, integer, option, resolveOptions } from "../base/options.js";
 import { Pacer } from "../base/platform.js";
 import { asOption, words } from "../base/wording.js";
+import { sourcesOf, treeFeatureCount, treeFeatures } from "../features/derived.js";
 import { type Definition, ensembleOf } from "../model/definition.js";
 import { featureCells, featureRow } from "../model/features.js";
+import { withCategorySets } from "../model/inline.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { roundOptions } from "../model/row-options.js";
 import type { Input } from "../table/schema/align.js";
 import type { Row } from "../table/schema/row.js";
-import type { Label } from "../table/schema/schema.js";
+import type { Feature, Label } from "../table/schema/schema.js";
 import type { Matrix } from "../table/storage/cells.js";
 import { categoryGroups, NodeKind, type Tree } from "../tree/tree.js";
 import { depthOf, findLeaf, nextNode, nodeDepths, splitFeatures } from "../tree/walk.js";
@@ -62,7 +64,7 @@ function treeAt({ trees }: Definition, index: number): Tree {
   );
 }
 
-function describeSplit({ features }: Definition, tree: Tree, node: number): NodeSplit | undefined {
+function describeSplit(features: readonly Feature[], tree: Tree, node: number): NodeSplit | undefined {
   if (tree.kind[node] === NodeKind.Leaf) return undefined;
   const { name, categories } = features[tree.feature[node]];
   const common = { feature: name, missing: tree.firstChild[node] + tree.missingChild[node], gain: tree.gain[node] };
@@ -81,7 +83,8 @@ function describeSplit({ features }: Definition, tree: Tree, node: number): Node
 /** One tree's nodes, in level order. */
 export function treeNodes(model: Model, options?: Given<typeof whichTree>): TreeNode[] {
   const definition = definitionOf(model);
-  const tree = treeAt(definition, resolveOptions(whichTree, options).tree);
+  const tree = withCategorySets(definition, treeAt(definition, resolveOptions(whichTree, options).tree));
+  const features = treeFeatures(definition);
   const parents: number[] = [];
   return Array.from(nodeDepths(tree), (depth, node) => {
     const children = Array.from({ length: tree.childCount[node] }, (_, i) => tree.firstChild[node] + i);
@@ -97,7 +100,7 @@ export function treeNodes(model: Model, options?: Given<typeof whichTree>): Tree
       depth,
       parent: parents[node],
       children,
-      split: describeSplit(definition, tree, node),
+      split: describeSplit(features, tree, node),
       value,
       label,
       ...sizes,
@@ -110,7 +113,7 @@ export function decisionPath(model: Model, row: Row, options?: Given<typeof whic
   const nodes = treeNodes(model, options);
   const { definition } = model;
   const tree = definition.trees[options?.tree ?? 0];
-  const cells = featureRow(definition, row, new Float64Array(definition.features.length));
+  const cells = featureRow(definition, row, new Float64Array(treeFeatureCount(definition)));
   const path = [nodes[0]];
   for (let node = 0; nodes[node].split; path.push(nodes[node])) node = nextNode(tree, node, cells);
   return path;
@@ -145,6 +148,7 @@ export interface TreeShape {
 /** The greatest depth, the leaves and the features in use: of the whole model, and of each of its `trees`. */
 export function modelShape(model: Model): TreeShape & { readonly trees: readonly TreeShape[] } {
   const { trees, features } = definitionOf(model);
+  const sources = sourcesOf(model.definition);
   const shapeOf = (some: readonly Tree[]): TreeShape => {
     const used = new Set<number>();
     let [depth, leaves] = [0, 0];
@@ -152,7 +156,7 @@ export function modelShape(model: Model): TreeShape & { readonly trees: readonly
       depth = Math.max(depth, depthOf(tree));
       for (const [node, kind] of tree.kind.entries()) {
         leaves += Number(kind === NodeKind.Leaf);
-        for (const feature of splitFeatures(tree, node)) used.add(feature);
+        for (const feature of splitFeatures(tree, node).flatMap((own) => sources[own])) used.add(feature);
       }
     }
     return { depth, leaves, usedFeatures: [...used].sort((a, b) => a - b).map((feature) => features[feature].name) };

@@ -1,33 +1,14 @@
-// Writes an ONNX model around the TreeEnsembleRegressor of ai.onnx.ml version 3. Field numbers are onnx.proto's.
+// Writes an ONNX model around the TreeEnsembleRegressor of ai.onnx.ml version 3.
 
 import { joinBytes } from "../base/bytes.js";
 import type { Definition } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
-import { type Field, integer, nested, packedIntegers, text } from "./protobuf.js";
+import { featureOperators } from "./onnx-features.js";
+import { AttributeType, attribute, Element, integers, operator, setting, tensor } from "./onnx-fields.js";
+import { type Field, integer, nested, text } from "./protobuf.js";
 import { cannotHold, hasOwnCodes, type TwoWayTree, twoWayTrees } from "./two-way.js";
 
-const Element = { Float: 1, Double: 11 } as const;
-const AttributeType = { Integer: 2, Tensor: 4, Integers: 7, Texts: 8 } as const;
-
-function attribute(name: string, type: number, ...value: Field[]): Field {
-  return nested(5, [text(1, name), ...value, integer(20, type)]);
-}
-
-const integers = (name: string, values: readonly number[]): Field =>
-  attribute(name, AttributeType.Integers, packedIntegers(8, values));
-
-function doubles(name: string, values: readonly number[]): Field {
-  const tensor = [
-    integer(1, values.length),
-    integer(2, Element.Double),
-    nested(9, [new Uint8Array(Float64Array.from(values).buffer)]),
-  ];
-  return attribute(`${name}_as_tensor`, AttributeType.Tensor, nested(5, tensor));
-}
-
-function operator(type: string, inputs: readonly string[], output: string, ...rest: Field[]): Field {
-  return nested(1, [...inputs.map((name) => text(1, name)), text(2, output), text(4, type), ...rest]);
-}
+const doubles = (name: string, values: readonly number[]): Field => tensor(`${name}_as_tensor`, values);
 
 /** A graph's input (field 11) or output (12): a table with any number of rows. */
 function table(field: number, name: string, element: number, columns: number): Field {
@@ -81,7 +62,7 @@ function testsOf({ nodes }: TwoWayTree, tree: number): Test[] {
   return own.concat(links);
 }
 
-function ensemble(trees: readonly TwoWayTree[], baseMargin: readonly number[]): Field {
+function ensemble(trees: readonly TwoWayTree[], baseMargin: readonly number[], input: string): Field {
   const tests = trees.flatMap(testsOf);
   const leaves = trees.flatMap(({ nodes, output }, tree) =>
     nodes.flatMap(({ split, value }, id) =>
@@ -90,10 +71,10 @@ function ensemble(trees: readonly TwoWayTree[], baseMargin: readonly number[]): 
   );
   return operator(
     "TreeEnsembleRegressor",
-    ["input"],
+    [input],
     "margins",
     text(7, "ai.onnx.ml"),
-    attribute("n_targets", AttributeType.Integer, integer(3, baseMargin.length)),
+    setting("n_targets", baseMargin.length),
     doubles("base_values", baseMargin),
     integers(
       "nodes_treeids",
@@ -144,7 +125,6 @@ function ensemble(trees: readonly TwoWayTree[], baseMargin: readonly number[]): 
 }
 
 function linkOperators({ link, baseMargin }: Definition, output: string): Field[] {
-  const setting = (name: string, value: number): Field => attribute(name, AttributeType.Integer, integer(3, value));
   const both = (result: string): Field[] => [
     operator("Neg", ["margins"], "negated"),
     operator("Concat", ["negated", "margins"], result, setting("axis", 1)),
@@ -184,8 +164,10 @@ export function exportONNX(model: Model): Uint8Array<ArrayBuffer> {
   const { features, baseMargin, classes } = definition;
   if (definition.offsets) throw cannotHold("ONNX", "an offset");
   const output = classes || definition.link === "labels" ? "probabilities" : "values";
+  const derivation = featureOperators(definition);
   const graph = [
-    ensemble(twoWayTrees(definition, "ONNX"), baseMargin),
+    ...derivation.operators,
+    ensemble(twoWayTrees(definition, "ONNX"), baseMargin, derivation.output),
     ...linkOperators(definition, output),
     text(2, "dawnwood"),
     table(11, "input", Element.Double, features.length),

@@ -3,6 +3,7 @@
 import { exp, range, sigmoid } from "../base/numeric/math.js";
 import { show } from "../base/wording.js";
 import { type Definition, singleThreshold } from "../model/definition.js";
+import { withOnlySets } from "../model/inline.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { TOP_RANKS } from "../objective/lambdarank.js";
 import type { Link } from "../objective/link.js";
@@ -205,7 +206,8 @@ function objectiveOf({ link, baseMargin, fractions, options }: Definition): obje
 
 /** The model as JSON text for XGBoost's `load_model`. A forest's or tree's class probabilities become several targets. */
 export function exportXGBoost(model: Model): string {
-  const definition = definitionOf(model);
+  const definition = withOnlySets(definitionOf(model));
+  if (definition.derived) throw cannotHold(FORMAT, `the derived feature ${show(definition.derived[0].names[0])}`);
   const { features, link, baseMargin, classes, offsets } = definition;
   const source = twoWayTrees(definition, FORMAT, listsOwnCodes);
   checkThresholds(source, definition);

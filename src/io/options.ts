@@ -64,6 +64,7 @@ export const roleOptions = {
   ),
   categorical: optional(columnKeys, "Columns to read as categories, whatever they hold."),
   numeric: optional(columnKeys, "Columns to read as numbers or dates, though they look like codes or text."),
+  text: optional(columnKeys, "Columns of free text, which are learned from by their words."),
   categoricalThreshold: optional(fraction, "Number columns are categories when distinct values ÷ rows is below it."),
   ignore: optional(columnKeys, "Columns to leave out."),
   keep: optional(

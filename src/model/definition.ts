@@ -4,8 +4,9 @@ import { DawnwoodError, invalidOption } from "../base/errors.js";
 import { singleBetween } from "../base/numeric/float32.js";
 import { addInto, argmax } from "../base/numeric/math.js";
 import { asOption, words } from "../base/wording.js";
+import type { FeatureSchema } from "../features/derived.js";
 import { applyLink, type Link } from "../objective/link.js";
-import type { Label, Schema } from "../table/schema/schema.js";
+import type { Label } from "../table/schema/schema.js";
 import type { Matrix } from "../table/storage/cells.js";
 import type { Tree } from "../tree/tree.js";
 
@@ -42,6 +43,12 @@ export interface Selection {
     readonly weight: number;
     readonly rounds: number;
   }[];
+  /** Each kind of derived feature that was tried: a quick booster's `metric` with it, and whether it was kept. */
+  readonly derived?: readonly { readonly name: string; readonly score: number; readonly kept: boolean }[];
+  /** With `time`: the `scores` of repeating what each series did one season earlier. */
+  readonly naive?: Readonly<Record<string, number>>;
+  /** The steps that `timeLimit` or an abort left undone. */
+  readonly skipped?: readonly string[];
 }
 
 /** A row's interval is its prediction, plus its scale times two of the `errors`. */
@@ -51,9 +58,13 @@ export interface Intervals {
   readonly trees: readonly Tree[];
   /** Held-out errors over their scales, ascending. */
   readonly errors: readonly number[];
+  /** Under a log link with offsets, the power of the prediction that the scale grows with. */
+  readonly power?: number;
+  /** 0, if no training target was below it. */
+  readonly least?: number;
 }
 
-export interface Definition extends Schema {
+export interface Definition extends FeatureSchema {
   readonly learner: LearnerName;
   readonly targetNames: readonly string[];
   /** Absent for regression. */
@@ -126,17 +137,27 @@ export function singleThreshold({ learner, metadata }: Definition, threshold: nu
     : singleBetween(threshold);
 }
 
-/** The format version that a model or its compiled form needs. Older releases open version 1. */
+/** The format version that a model or its compiled form needs, which is the oldest that holds it. */
 export function versionOf(
   model: Pick<
     Definition,
-    "features" | "absentIsMissing" | "link" | "fractions" | "needsDoubles" | "offsets" | "roles" | "selection"
-  > & { readonly intervals?: object },
+    keyof FeatureSchema | "link" | "fractions" | "needsDoubles" | "offsets" | "roles" | "selection"
+  > & {
+    readonly intervals?: Omit<Intervals, "trees">;
+  },
 ): number {
-  const { features, absentIsMissing, link, fractions, needsDoubles, offsets, roles } = model;
+  const { features, absentIsMissing, link, fractions, needsDoubles, offsets, roles, selection, intervals } = model;
+  const ofThird = [
+    model.derived,
+    intervals?.power,
+    intervals?.least,
+    selection?.derived,
+    selection?.naive,
+    selection?.skipped,
+  ];
+  if (ofThird.some((field) => field !== undefined) || features.some(({ text }) => text)) return 3;
   const newLink = !["identity", "logistic", "softmax", "exp"].includes(link);
-  const newField =
-    absentIsMissing ?? fractions ?? needsDoubles ?? offsets ?? roles ?? model.selection ?? model.intervals;
+  const newField = absentIsMissing ?? fractions ?? needsDoubles ?? offsets ?? roles ?? selection ?? intervals;
   return newLink || newField || features.some(({ reading }) => reading) ? 2 : 1;
 }
 

@@ -4,6 +4,8 @@ import * as v from "valibot";
 import { DawnwoodError } from "../base/errors.js";
 import { isRecord, listOf, openFraction } from "../base/options.js";
 import { show } from "../base/wording.js";
+import { isDerived } from "../features/check.js";
+import { type Derived, treeFeatures } from "../features/derived.js";
 import { CLASS_LINKS, isBinary, VALUE_LINKS } from "../objective/link.js";
 import { KINDS, ROUNDINGS } from "../table/parse/reading.js";
 import { featureOf, MAX_CATEGORIES, MAX_CLASSES, MAX_COLUMNS } from "../table/schema/schema.js";
@@ -11,7 +13,7 @@ import { type Definition, roundCount, versionOf } from "./definition.js";
 import { count, damaged, decodeTree, encodeNumber, encodeTree, finite, numbers, treeSchema } from "./tree-format.js";
 
 const FORMAT = "dawnwood-model";
-const VERSION = 2;
+const VERSION = 3;
 
 function isDistinct(items: readonly unknown[]): boolean {
   return new Set(items).size === items.length;
@@ -42,7 +44,7 @@ const reading = v.strictObject({
 
 const modelSchema = v.strictObject({
   format: v.literal(FORMAT),
-  version: v.picklist([1, VERSION]),
+  version: v.picklist([1, 2, VERSION]),
   learner: v.picklist(["booster", "forest", "tree"]),
   features: v.pipe(
     v.array(
@@ -50,6 +52,7 @@ const modelSchema = v.strictObject({
         name: v.string(),
         categories: v.optional(categories),
         unseen: v.optional(count),
+        text: v.optional(v.literal(true)),
         reading: v.optional(reading),
       }),
     ),
@@ -61,6 +64,7 @@ const modelSchema = v.strictObject({
     v.maxLength(MAX_COLUMNS),
     v.check((features) => isDistinct(features.map(({ name }) => name)), "two features have one name"),
   ),
+  derived: v.optional(v.array(v.unknown())),
   missing: v.optional(finite),
   absentIsMissing: v.optional(v.literal(true)),
   needsDoubles: v.optional(v.array(count)),
@@ -90,6 +94,9 @@ const modelSchema = v.strictObject({
       baseline: v.record(v.string(), finite),
       metric: v.string(),
       candidates: v.array(v.strictObject({ name: v.string(), score: finite, weight: finite, rounds: count })),
+      derived: v.optional(v.array(v.strictObject({ name: v.string(), score: finite, kept: v.boolean() }))),
+      naive: v.optional(v.record(v.string(), finite)),
+      skipped: v.optional(v.array(v.string())),
     }),
   ),
   intervals: v.optional(
@@ -99,6 +106,8 @@ const modelSchema = v.strictObject({
         numbers,
         v.check((errors) => errors.every((error, i) => i === 0 || error >= errors[i - 1]), "they are not in order"),
       ),
+      power: v.optional(finite),
+      least: v.optional(finite),
       trees: v.array(treeSchema),
     }),
   ),
@@ -134,6 +143,7 @@ function encodeHead(model: Definition): ModelJson {
     version: versionOf(model),
     learner,
     features: model.features.map(featureOf),
+    derived: model.derived,
     missing,
     absentIsMissing: model.absentIsMissing,
     needsDoubles: model.needsDoubles,
@@ -146,6 +156,8 @@ function encodeHead(model: Definition): ModelJson {
     intervals: model.intervals && {
       baseMargin: model.intervals.baseMargin,
       errors: model.intervals.errors,
+      power: model.intervals.power,
+      least: model.intervals.least,
       trees: model.intervals.trees.map(encodeTree),
     },
     options: mapValues(model.options, (value) => (typeof value === "number" ? encodeNumber(value) : value)),
@@ -204,20 +216,23 @@ export function decodeModel(json: unknown): Definition {
         : `${show(input)} is not valid`;
   const parsed = v.safeParse(modelSchema, json, { abortEarly: true, message });
   if (!parsed.success) throw damaged(v.getDotPath(parsed.issues[0]) ?? "the top", parsed.issues[0].message);
-  const { format: _, version: __, trees, intervals, ...rest } = parsed.output;
-  const head = structuredClone(rest);
+  const { format: _, version: __, trees, intervals, derived, ...rest } = parsed.output;
+  const odd = derived?.findIndex((own) => !isDerived(own, rest.features)) ?? -1;
+  if (odd >= 0) throw damaged(`derived.${odd}`, "it is not a derived feature of these columns");
+  const head = structuredClone({ ...rest, ...(derived && { derived: derived as Derived[] }) });
+  const tested = treeFeatures(head);
   checkOutputs(head);
   const model: Definition = {
     ...head,
     intervals: intervals && {
       ...intervals,
-      trees: intervals.trees.map((tree, index) => decodeTree(tree, head.features, 1, `intervals.trees.${index}`)),
+      trees: intervals.trees.map((tree, index) => decodeTree(tree, tested, 1, `intervals.trees.${index}`)),
     },
     options: mapValues(head.options, (value) => (value === "Infinity" ? Infinity : value)),
-    trees: trees.map((tree, index) => decodeTree(tree, head.features, head.baseMargin.length, `trees.${index}`)),
+    trees: trees.map((tree, index) => decodeTree(tree, tested, head.baseMargin.length, `trees.${index}`)),
   };
   if (intervals && (model.classes || model.baseMargin.length > 1)) throw damaged("intervals", "they are for one value");
-  if (model.needsDoubles?.some((feature) => feature >= model.features.length))
+  if (model.needsDoubles?.some((feature) => feature >= tested.length))
     throw damaged("needsDoubles", "there is no such feature");
   if (!Number.isInteger(roundCount(model))) throw damaged("trees", `expected ${model.treesPerRound} for each round`);
   if ((model.bestIteration ?? -1) >= roundCount(model)) throw damaged("bestIteration", "there is no such round");

@@ -6,6 +6,7 @@ import { openFraction, option } from "../base/options.js";
 import { asOption, words } from "../base/wording.js";
 import type { Link } from "../objective/link.js";
 import { applyLink } from "../objective/link.js";
+import type { Intervals } from "./definition.js";
 
 export const coverageOptions = {
   coverage: option(openFraction, 0.9, "The share of new rows that are to lie within their intervals."),
@@ -27,7 +28,7 @@ export function neededIntervals<T>(intervals: T | undefined): T {
 
 /** `logScales` and `margins` have a number for each row. An interval always holds its prediction. */
 export function intervalsOf(
-  errors: readonly number[],
+  { errors, power = 0, least = -Infinity }: Omit<Intervals, "trees">,
   coverage: number,
   link: Link,
   margins: Float64Array,
@@ -42,7 +43,10 @@ export function intervalsOf(
   const predictions = applyLink(link, margins.slice(), 1);
   const ends = (error: number): Float64Array =>
     predictions.map((prediction, row) =>
-      Math.max(prediction + error * exp(logScales[row]), link === "exp" ? 0 : -Infinity),
+      Math.max(
+        prediction + error * exp(logScales[row] + (power && power * margins[row])),
+        link === "exp" ? 0 : Math.min(least, prediction),
+      ),
     );
   return { lower: ends(Math.min(errors[outside - 1], 0)), upper: ends(Math.max(errors[count - outside], 0)) };
 }

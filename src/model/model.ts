@@ -5,6 +5,7 @@ import { DawnwoodError, invalidOption } from "../base/errors.js";
 import type { Resolved } from "../base/options.js";
 import { type Given, integer, recordOf, resolveOptions, text } from "../base/options.js";
 import { show } from "../base/wording.js";
+import { treeFeatureCount } from "../features/derived.js";
 import type { Task } from "../objective/link.js";
 import { offsetOptions, offsetsOfRow } from "../table/roles/offsets.js";
 import { type Input, offsetsOfInput } from "../table/schema/align.js";
@@ -65,7 +66,7 @@ export class Model {
     this.definition = { ...freeze(head), trees, intervals };
     this.run = run;
     this.ensemble = ensembleOf(definition);
-    this.rowCells = new Float64Array(definition.features.length);
+    this.rowCells = new Float64Array(treeFeatureCount(definition));
     this.rowMargins = new Float64Array(definition.baseMargin.length);
   }
 
@@ -205,10 +206,24 @@ export class Model {
   /** For a model of `trainAuto`'s: where each row's target is likely to lie. */
   async predictInterval(input: Input, options?: Given<typeof intervalOptions>): Promise<Interval> {
     const { coverage, ...settings } = resolveOptions(intervalOptions, options);
-    const { trees, baseMargin, errors } = neededIntervals(this.definition.intervals);
-    const { values } = await this.predictMargin(input, settings);
-    const logScales = await evaluateTrees(trees, [baseMargin], featureCells(this.definition, input), settings);
-    return intervalsOf(errors, coverage, this.definition.link, values, logScales);
+    const { definition } = this;
+    neededIntervals(definition.intervals);
+    const cells = featureCells(definition, input);
+    const offsets = offsetsOfInput(input, cells.rows, definition, settings.offset);
+    const sums = await this.sumTrees(cells, { ...settings, rounds: undefined });
+    return this.intervalsAround(finishMargins(definition, sums, offsets), cells, coverage, settings);
+  }
+
+  /** @internal `cells` are the rows' features. */
+  async intervalsAround(
+    margins: Float64Array,
+    cells: Cells,
+    coverage: number,
+    where: Resolved<typeof runOptions>,
+  ): Promise<Interval> {
+    const { trees, ...intervals } = neededIntervals(this.definition.intervals);
+    const logScales = await evaluateTrees(trees, [intervals.baseMargin], cells, where);
+    return intervalsOf(intervals, coverage, this.definition.link, margins, logScales);
   }
 
   /** The value or label for one row, at once. */

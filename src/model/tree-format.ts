@@ -94,7 +94,8 @@ function decodeConditions(json: TreeJson, features: readonly Feature[], where: s
     if (childCount < 2 || childCount > MAX_CHILDREN || reached > size) fail(`it cannot have ${childCount} children`);
     if (feature >= features.length) fail(`there is no feature ${feature}`);
     if (missingChild >= childCount) fail(`there is no child ${missingChild} for missing values`);
-    const { categories } = features[feature];
+    const { categories, text } = features[feature];
+    if (text) fail("a text column cannot be split");
     const condition = { feature, childCount, missingChild, threshold: Number(json.threshold[node]) };
     if (!categories) {
       if (groups) fail("it lists categories of a number feature");

@@ -13,9 +13,9 @@ import { outputNames } from "../model/definition.js";
 import { definitionOf, type Model } from "../model/model.js";
 import { Dataset } from "../table/dataset.js";
 import { offsetsOfRow } from "../table/roles/offsets.js";
-import { alignInput, type Input } from "../table/schema/align.js";
+import { type Aligned, alignColumns, type Input } from "../table/schema/align.js";
 import type { Row } from "../table/schema/row.js";
-import { type Cells, columnOf, evenlySpaced } from "../table/storage/cells.js";
+import { columnOf, evenlySpaced } from "../table/storage/cells.js";
 import { AXIS_HEIGHT, extent, GUIDE, rowChart } from "./axes.js";
 import { rankedOptions } from "./features.js";
 import {
@@ -55,11 +55,11 @@ interface Explained {
 
 async function explain(
   model: Model,
-  cells: Cells,
+  { cells, features }: Aligned,
   { method, output, positiveClass }: Given<typeof options>,
   offset: ContributionOptions["offset"] = 0,
 ): Promise<Explained> {
-  const { features, classes, baseMargin } = model.definition;
+  const { classes, baseMargin } = model.definition;
   if ((output ?? 0) >= baseMargin.length)
     throw invalidOption(
       words`Option ${asOption("output")} is ${output}, but the model has ${baseMargin.length}, counted from 0.`,
@@ -144,8 +144,9 @@ function keyLine(
 export async function plotContributions(model: Model, input: Input, given?: Given<typeof options>): Promise<Picture> {
   const settings = resolveOptions(options, given);
   const { width, top, title = "Contributions" } = settings;
-  const cells = evenlySpaced(alignInput(input, definitionOf(model)), MOST_ROWS);
-  const { parts, order, subject } = await explain(model, cells, settings);
+  const { features, cells: all } = alignColumns(input, definitionOf(model));
+  const cells = evenlySpaced(all, MOST_ROWS);
+  const { parts, order, subject } = await explain(model, { cells, features }, settings);
   const shown = order.slice(0, top);
   const axis = {
     title: `contribution to ${subject}`,
@@ -153,7 +154,7 @@ export async function plotContributions(model: Model, input: Input, given?: Give
   };
   const names: string[] = [];
   const lines = shown.map((feature) => {
-    const { name, categories } = model.features[feature];
+    const { name, categories } = features[feature];
     const colours = coloursOf(columnOf(cells, feature), parts[feature], categories, Math.floor(width / 130));
     const line = names.length;
     names.push(name, ...(colours.key ? [""] : []));
@@ -183,11 +184,11 @@ export async function plotContributions(model: Model, input: Input, given?: Give
 export async function plotWaterfall(model: Model, row: Row, given?: Given<typeof options>): Promise<Picture> {
   const settings = resolveOptions(options, given);
   const { width, top, title = "One row's contributions" } = settings;
-  const cells = alignInput([row], definitionOf(model));
+  const { cells, features } = alignColumns([row], definitionOf(model));
   const offsets = offsetsOfRow(row, model.definition, undefined);
-  const { parts, order, subject } = await explain(model, cells, settings, offsets && [offsets]);
+  const { parts, order, subject } = await explain(model, { cells, features }, settings, offsets && [offsets]);
   const steps = order.slice(0, top).map((feature) => {
-    const { name, categories, reading } = model.definition.features[feature];
+    const { name, categories, reading } = features[feature];
     const value = cells.get(0, feature);
     const shown = Number.isNaN(value)
       ? "missing"

@@ -5,7 +5,7 @@ import { DawnwoodError } from "../base/errors.js";
 
 export const MAGIC = "DAWNWOOD";
 /** In version 2, features may have readings. */
-const VERSION = 2;
+const VERSION = 3;
 const HEADER_BYTES = 20;
 /** Typed arrays are little-endian on every machine that runs JavaScript today, as the format is. */
 const TYPES = [Uint8Array, Uint16Array, Uint32Array, Float32Array, Float64Array];

@@ -12,6 +12,8 @@ import {
   resolveOptions,
 } from "../base/options.js";
 import { asColumn, asOption, show, words } from "../base/wording.js";
+import { sourcesOf } from "../features/derived.js";
+import { deriveRow } from "../features/row.js";
 import { decide, decisionOf, decisionOptions } from "../model/decision.js";
 import {
   checkHasProbabilities,
@@ -28,7 +30,15 @@ import type { Model } from "../model/model.js";
 import { type predictRowOptions, roundOptions, rowSettings } from "../model/row-options.js";
 import { offsetOptions, offsetsOfRow, offsetsOfRows } from "../table/roles/offsets.js";
 import type { NamedColumns } from "../table/schema/row.js";
-import { alignRow, checkWidth, encodeCell, isNamedColumns, type Row, recordsOf } from "../table/schema/row.js";
+import {
+  alignRow,
+  checkWidth,
+  encodeCell,
+  isNamedColumns,
+  type Row,
+  recordsOf,
+  refuseMatrixFor,
+} from "../table/schema/row.js";
 import { findColumn, type Label } from "../table/schema/schema.js";
 import { isNumericArray, type Matrix, type SparseMatrix } from "../table/storage/cells.js";
 import { checkSparse } from "../table/storage/sources.js";
@@ -88,14 +98,18 @@ export class CompiledModel {
   ) {
     const { features, baseMargin, divisor, missingFeatures } = head;
     const optional = new Set(missingFeatures);
-    this.walker = new Walker(program, baseMargin, divisor, features.length);
+    const sources = sourcesOf(head);
+    this.walker = new Walker(program, baseMargin, divisor, sources.length);
     const { intervals } = head;
     if (intervals)
-      this.scales = new Walker(mapNumbers(intervals.program, Number), [intervals.baseMargin], 1, features.length);
-    this.used = [...new Set([...this.walker.used, ...(this.scales?.used ?? [])])].sort((a, b) => a - b);
-    this.cells = new Float64Array(features.length);
+      this.scales = new Walker(mapNumbers(intervals.program, Number), [intervals.baseMargin], 1, sources.length);
+    const tested = [...this.walker.used, ...(this.scales?.used ?? [])];
+    this.used = [...new Set(tested.flatMap((feature) => sources[feature]))].sort((a, b) => a - b);
+    this.cells = new Float64Array(sources.length);
     this.margins = new Float64Array(baseMargin.length);
-    this.required = missingFeatures ? this.used.filter((i) => !optional.has(i) && !features[i].categories) : [];
+    this.required = missingFeatures
+      ? this.used.filter((i) => !optional.has(i) && !features[i].categories && !features[i].text)
+      : [];
   }
 
   /** @internal */
@@ -165,7 +179,7 @@ export class CompiledModel {
   predictRow<P extends Prediction = Prediction>(row: Row, options?: Given<typeof predictRowOptions>): P {
     const { head, margins } = this;
     const settings = rowSettings(options);
-    alignRow(row, head, this.cells, 0, this.used);
+    deriveRow(head, row, alignRow(row, head, this.cells, 0, this.used));
     this.checkRequired(0);
     if (settings) this.marginWalk(settings.rounds)(0, margins);
     else this.walker.writeMargins(this.cells, margins, 0);
@@ -179,11 +193,12 @@ export class CompiledModel {
     const { values, rows, columnIndices, rowOffsets } = matrix;
     checkSparse(matrix);
     checkWidth(matrix.columns, head.features);
-    const absent = new Float64Array(cells.length).fill(head.absentIsMissing ? NaN : 0);
+    const absent = new Float64Array(matrix.columns).fill(head.absentIsMissing ? NaN : 0);
     cells.set(alignRow(absent, head, absent));
     for (let row = 0; row < rows; row++) {
       for (let i = rowOffsets[row]; i < rowOffsets[row + 1]; i++)
         cells[columnIndices[i]] = encodeCell(values[i], head.features[columnIndices[i]], head.missing, row);
+      deriveRow(head, [], cells);
       this.checkRequired(row);
       walk(row, out);
       for (let i = rowOffsets[row]; i < rowOffsets[row + 1]; i++) cells[columnIndices[i]] = absent[columnIndices[i]];
@@ -198,6 +213,7 @@ export class CompiledModel {
       throw invalidData(
         `The input must be an array of records or rows, or a matrix, not ${show(input)}. An object of columns will do too.`,
       );
+    if (matrix) refuseMatrixFor(this.head.features);
     const rows = matrix?.rows ?? (input as Row[]).length;
     const values = new Float64Array(rows * this.margins.length);
     if (sparse) this.walkSparse(matrix as SparseMatrix, walk, values);
@@ -205,7 +221,7 @@ export class CompiledModel {
       const own = matrix
         ? matrix.values.subarray(row * matrix.columns, (row + 1) * matrix.columns)
         : (input as Row[])[row];
-      alignRow(own, this.head, this.cells, row, this.used);
+      deriveRow(this.head, own, alignRow(own, this.head, this.cells, row, this.used), row);
       this.checkRequired(row);
       walk(row, values);
     }
@@ -235,10 +251,10 @@ export class CompiledModel {
 
   predictInterval(input: Input, options?: Given<typeof intervalOptions>): Interval {
     const { coverage, offset } = settingsOf(intervalOptions, options);
-    const { errors } = neededIntervals(this.head.intervals);
+    const intervals = neededIntervals(this.head.intervals);
     const listed = isNamedColumns(input) ? recordsOf(input) : input;
     const logScales = this.walkRows(listed, (place, out) => this.scales?.writeMargins(this.cells, out, place));
-    return intervalsOf(errors, coverage, this.head.link, this.predictMargin(listed, { offset }).values, logScales);
+    return intervalsOf(intervals, coverage, this.head.link, this.predictMargin(listed, { offset }).values, logScales);
   }
 }
 
@@ -249,19 +265,21 @@ export function compile(model: Model, options?: Given<typeof compileOptions>): C
   const { rounds, includeModel, ...settings } = resolveOptions(compileOptions, options);
   // Not instanceof, which would bring all of Model into the runtime.
   if (!model?.definition) throw new DawnwoodError("INVALID_MODEL", `Expected a Model, not ${show(model)}.`);
-  const { features, missing, absentIsMissing, targetNames, classes, link, fractions, baseMargin, offsets } =
+  const { features, derived, missing, absentIsMissing, targetNames, classes, link, fractions, baseMargin, offsets } =
     model.definition;
   const { trees, divisor } = ensembleOf(model.definition, rounds);
   const missingFeatures = settings.missingFeatures?.map((key) =>
     findColumn(model.featureNames, key, words`Option ${asOption("missingFeatures")}`),
   );
-  const mayBeMissing = (feature: number): boolean => missingFeatures?.includes(feature) ?? true;
+  const mayBeMissing = (feature: number): boolean =>
+    feature >= features.length || (missingFeatures?.includes(feature) ?? true);
   const program = lower(trees, mayBeMissing);
   const { treesPerRound } = model.definition;
   // Intervals are those of all the rounds.
   const intervals = trees.length === model.treeCount ? model.definition.intervals : undefined;
   const head = {
     features,
+    derived,
     missing,
     absentIsMissing,
     targetNames,
@@ -276,6 +294,8 @@ export function compile(model: Model, options?: Given<typeof compileOptions>): C
     intervals: intervals && {
       baseMargin: intervals.baseMargin,
       errors: intervals.errors,
+      power: intervals.power,
+      least: intervals.least,
       program: mapNumbers(lower(intervals.trees, mayBeMissing), (value) =>
         Number.isFinite(value) ? value : `${value}`,
       ),

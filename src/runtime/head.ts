@@ -1,9 +1,11 @@
 // What a compiled model knows besides its trees. It is stored as JSON.
 
 import { isRecord } from "../base/options.js";
+import { isDerived, isListOf, isText } from "../features/check.js";
 import type { Definition, Intervals } from "../model/definition.js";
 import { CLASS_LINKS, isBinary, type Link, VALUE_LINKS } from "../objective/link.js";
 import { KINDS, ROUNDINGS } from "../table/parse/reading.js";
+import type { Feature } from "../table/schema/schema.js";
 import type { Program } from "../tree/program.js";
 import { damaged } from "./binary.js";
 
@@ -11,6 +13,7 @@ export interface Head
   extends Pick<
     Definition,
     | "features"
+    | "derived"
     | "missing"
     | "absentIsMissing"
     | "targetNames"
@@ -29,10 +32,7 @@ export interface Head
   readonly intervals?: Omit<Intervals, "trees"> & { readonly program: Program };
 }
 
-const isText = (value: unknown): boolean => typeof value === "string";
 const isLabel = (value: unknown): boolean => isText(value) || typeof value === "boolean" || Number.isFinite(value);
-const isListOf = (value: unknown, test: (item: unknown) => boolean): value is unknown[] =>
-  Array.isArray(value) && value.every(test);
 
 function isReading(value: unknown): boolean {
   if (!isRecord(value)) return false;
@@ -59,9 +59,15 @@ function isFeature(value: unknown): boolean {
 }
 
 function isIntervals(value: unknown): boolean {
-  const { baseMargin, errors, program } = isRecord(value) ? value : ({} as Record<string, unknown>);
+  const {
+    baseMargin,
+    errors,
+    power = 0,
+    least = 0,
+    program,
+  } = isRecord(value) ? value : ({} as Record<string, unknown>);
   return (
-    Number.isFinite(baseMargin) &&
+    [baseMargin, power, least].every(Number.isFinite) &&
     isListOf(errors, Number.isFinite) &&
     isRecord(program) &&
     SECTIONS.every((name) => Array.isArray(program[name]))
@@ -82,6 +88,7 @@ export function parseSection(bytes: ArrayLike<number>): unknown {
 export function checkHead(head: unknown): Head {
   const {
     features,
+    derived = [],
     missing = 0,
     targetNames,
     classes,
@@ -98,6 +105,7 @@ export function checkHead(head: unknown): Head {
   const binary = isBinary(link as Link);
   const valid =
     isListOf(features, isFeature) &&
+    isListOf(derived, (own) => isDerived(own, features as Feature[])) &&
     isListOf(targetNames, isText) &&
     isListOf(baseMargin, Number.isFinite) &&
     isListOf(missingFeatures, Number.isInteger) &&

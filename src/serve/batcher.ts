@@ -2,6 +2,7 @@
 
 import { resolveOptions } from "../base/options.js";
 import { nextTask } from "../base/platform.js";
+import { treeFeatureCount } from "../features/derived.js";
 import type { Model } from "../model/model.js";
 import { predictOptions } from "../model/model.js";
 import { alignedCells } from "./body.js";
@@ -92,7 +93,7 @@ export class Batcher {
 
 async function predict(batch: readonly Waiting[]): Promise<void> {
   const [{ model }] = batch;
-  const [columns, outputs] = [model.features.length, model.definition.baseMargin.length];
+  const [columns, outputs] = [treeFeatureCount(model.definition), model.definition.baseMargin.length];
   const rows = batch.reduce((total, waiting) => total + waiting.rows, 0);
   const cells = new Float64Array(rows * columns);
   let row = 0;

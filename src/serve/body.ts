@@ -4,11 +4,11 @@ import { joinBytes } from "../base/bytes.js";
 import { DawnwoodError, errorAt, invalidData } from "../base/errors.js";
 import type { Notice } from "../base/notices.js";
 import { messagesOf } from "../base/notices.js";
+import { treeFeatureCount } from "../features/derived.js";
 import { parseRecords } from "../io/formats/json/layouts.js";
 import { readDataset } from "../io/read.js";
 import { featureCells, featureRow } from "../model/features.js";
 import type { Model } from "../model/model.js";
-import { Dataset } from "../table/dataset.js";
 import { unseenCategoryNotice } from "../table/diagnostics/columns.js";
 import { offsetsOfRows } from "../table/roles/offsets.js";
 import { offsetsOfInput } from "../table/schema/align.js";
@@ -27,17 +27,9 @@ export interface Rows {
   readonly warnings: readonly string[];
 }
 
-export function alignedCells({ definition: { features } }: Model, values: Float64Array): Cells {
-  return matrixCells({ values, rows: values.length / features.length, columns: features.length });
-}
-
-export function alignedDataset(model: Model, values: Float64Array): Dataset {
-  return Dataset.fromTable({
-    cells: alignedCells(model, values),
-    features: model.definition.features,
-    named: true,
-    targets: [],
-  });
+export function alignedCells({ definition }: Model, values: Float64Array): Cells {
+  const columns = treeFeatureCount(definition);
+  return matrixCells({ values, rows: values.length / columns, columns });
 }
 
 /** The most of a refused body that is read, so that its connection can serve the next request. */
@@ -78,18 +70,15 @@ export async function readBody(request: Request, declared: string | undefined, l
   return joinBytes(parts);
 }
 
-function unseenCategoryNotices(
-  rows: readonly Row[],
-  cells: Float64Array,
-  { definition: { features } }: Model,
-): Notice[] {
-  return features.flatMap((feature, column) => {
+function unseenCategoryNotices(rows: readonly Row[], cells: Float64Array, { definition }: Model): Notice[] {
+  const width = treeFeatureCount(definition);
+  return definition.features.flatMap((feature, column) => {
     if (!feature.categories) return [];
     const unseen = new Map<string, number>();
     let present = 0;
     for (const [index, row] of rows.entries()) {
       const value = isList(row) ? row[column] : fieldOf(row, feature.name);
-      const text = Number.isNaN(cells[index * features.length + column]) ? String(value).trim() : undefined;
+      const text = Number.isNaN(cells[index * width + column]) ? String(value).trim() : undefined;
       if (isMissing(value) || text === "" || (text && feature.reading?.missingValues?.includes(text))) continue;
       present++;
       if (text) unseen.set(text, (unseen.get(text) ?? 0) + 1);
@@ -103,8 +92,8 @@ export function jsonRows(bytes: Uint8Array, model: Model): Rows {
   const json = parseRecords(decoder.decode(bytes));
   const rows = (Array.isArray(json) && typeof json[0] === "object" && json[0] !== null ? json : [json]) as Row[];
   if (Array.isArray(json) && json.length === 0) return { cells: new Float64Array(0), warnings: [] };
-  const columns = model.features.length;
-  const cells = new Float64Array(Math.min(rows.length * columns, bytes.length + columns));
+  const columns = treeFeatureCount(model.definition);
+  const cells = new Float64Array(Math.min(rows.length, Math.ceil(bytes.length / model.features.length) + 1) * columns);
   for (let row = 0; row < rows.length; row++) {
     try {
       featureRow(model.definition, rows[row], cells.subarray(row * columns), row);

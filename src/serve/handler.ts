@@ -1,6 +1,7 @@
 // The prediction server's routes, as a fetch handler.
 
 import { type Context, Hono } from "hono";
+import { runOptions } from "../backend/run.js";
 import { DawnwoodError } from "../base/errors.js";
 import {
   domain,
@@ -12,16 +13,18 @@ import {
   optional,
   resolveOptions,
 } from "../base/options.js";
-import { type ContributionOptions, contributions } from "../explain/contributions.js";
+import { type ContributionOptions, contributionsOfCells } from "../explain/contributions.js";
 import { summarize } from "../explain/summary.js";
+import { treeFeatureCount } from "../features/derived.js";
 import { probabilityNames } from "../io/write.js";
 import { decide, decisionOf, decisionOptions } from "../model/decision.js";
 import { finishMargins } from "../model/definition.js";
+import { coverageOptions } from "../model/intervals.js";
 import { definitionOf, type Model } from "../model/model.js";
 import type { Judging } from "../model/scores.js";
 import { applyLink } from "../objective/link.js";
 import { Batcher } from "./batcher.js";
-import { alignedDataset, csvRows, jsonRows, type Rows, readBody } from "./body.js";
+import { alignedCells, csvRows, jsonRows, type Rows, readBody } from "./body.js";
 import { Metrics } from "./metrics.js";
 import { openApiDocument } from "./openapi.js";
 
@@ -135,7 +138,12 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
     const interval =
       coverage === undefined
         ? undefined
-        : await model.predictInterval(alignedDataset(model, cells), { coverage, offset: offsets, backend: "cpu" });
+        : await model.intervalsAround(
+            margins,
+            alignedCells(model, cells),
+            resolveOptions(coverageOptions, { coverage }).coverage,
+            resolveOptions(runOptions, { backend: "cpu" }),
+          );
     const names = probabilityNames(model);
     const predictions = [];
     for (let row = 0; row < rows; row++) predictions.push(decide(definition, margins, row, decision));
@@ -160,7 +168,7 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
   ): Promise<object> {
     const method = context.req.query("method") as ContributionOptions["method"];
     const { baseMargin } = model.definition;
-    const { values, columns } = await contributions(model, alignedDataset(model, cells), {
+    const { values, columns } = await contributionsOfCells(model, alignedCells(model, cells), {
       positiveClass: context.req.query("positiveClass"),
       offset: offsets && chunked(offsets, baseMargin.length),
       method,
@@ -187,7 +195,7 @@ export function createHandler(first: Model, options?: Given<typeof handlerOption
           const isCsv = /^text\/(csv|tab-separated)/i.test(req.header("content-type") ?? "");
           const given = isCsv ? await csvRows(bytes, current.model, maxBodyBytes) : jsonRows(bytes, current.model);
           const { cells, warnings } = given;
-          const rows = cells.length / current.model.features.length;
+          const rows = cells.length / treeFeatureCount(current.model.definition);
           const body = await answer(current, given, rows, context);
           response = reply(200, warnings.length > 0 ? { ...body, warnings } : body);
           metrics.totals.rows += rows;

@@ -7,6 +7,7 @@ import { once } from "../base/once.js";
 import {
   columnKey,
   columnKeys,
+  domain,
   type Given,
   integer,
   listOf,
@@ -19,9 +20,11 @@ import {
 } from "../base/options.js";
 import { hash } from "../base/random.js";
 import { show } from "../base/wording.js";
+import { copiesNotices } from "./diagnostics/copies.js";
 import { type Correlation, correlate } from "./diagnostics/correlation.js";
 import { timeSeriesNotices } from "./diagnostics/leakage.js";
 import { DistributedDataset } from "./distributed-dataset.js";
+import { lagColumns, lagOptions } from "./lags.js";
 import {
   bootstrapRows,
   drawWithReplacement,
@@ -36,6 +39,7 @@ import {
 import { namedColumn } from "./roles/passthrough.js";
 import { looksLikeClasses, parentInfoOf } from "./roles/targets.js";
 import {
+  checkColumnCount,
   checkNames,
   compareLabels,
   type Feature,
@@ -45,7 +49,7 @@ import {
   withoutReadings,
 } from "./schema/schema.js";
 import { type ArrowTable, arrowSource } from "./storage/arrow.js";
-import { type Matrix, type NumericArray, pickColumns, type SparseMatrix } from "./storage/cells.js";
+import { type Matrix, type NumericArray, pickColumns, type SparseMatrix, sideBySide } from "./storage/cells.js";
 import { columnSource, isList, matrixSource, recordSource, rowSource } from "./storage/sources.js";
 import {
   asPartOf,
@@ -92,6 +96,12 @@ const bootstrapOptions = {
     holds: ({ draw }) => draw !== "rows",
   }),
   ...seedOption,
+};
+export const historyOption = {
+  history: optional(
+    domain<Dataset>("a Dataset", (value) => value instanceof Dataset),
+    "The rows whose targets are looked back at, for future rows that have none. By default the dataset's own.",
+  ),
 };
 const correlationOptions = {
   permutations: option(integer(0), 0, "How many shuffles give the p-values."),
@@ -252,6 +262,7 @@ export class Dataset {
     const notices = once(() => [
       ...this.notices,
       ...(drawn ? timeSeriesNotices(this.table, looksLikeClasses(this.table.targets)) : []),
+      ...(drawn ? copiesNotices(this.table) : []),
     ]);
     const parent = this.table.targets[0]?.parent ?? parentInfoOf(this.table.targets, false);
     const part = (rows: ArrayLike<number>): Dataset =>
@@ -321,6 +332,28 @@ export class Dataset {
     if (cells.rows !== this.rows)
       throw invalidData(`There are ${this.rows} rows, but the features have ${cells.rows}.`);
     return new Dataset({ ...this.table, cells, features, named, notices });
+  }
+
+  /** With more features, after its own: an object of columns, or a dataset of as many rows. */
+  addFeatures(columns: Dataset | Readonly<Record<string, ArrayLike<Value>>>): Dataset {
+    const added = columns instanceof Dataset ? columns : Dataset.fromColumns(columns);
+    if (added.rows !== this.rows)
+      throw invalidData(`There are ${this.rows} rows, but the features have ${added.rows}.`);
+    const names = [...this.featureNames, ...added.featureNames];
+    checkColumnCount(names.length);
+    checkNames([...names, ...this.keptNames]);
+    return new Dataset({
+      ...this.table,
+      cells: sideBySide(this.table.cells, added.table.cells),
+      features: [...this.table.features, ...added.table.features],
+      notices: once(() => [...this.notices, ...added.notices]),
+    });
+  }
+
+  /** With earlier values of each series' target as features, such as `units lag 7` and `units mean 28`. */
+  withLags(options: Given<typeof lagOptions> & { readonly history?: Dataset | undefined }): Dataset {
+    const { history = this, ...settings } = resolveOptions({ ...lagOptions, ...historyOption }, options);
+    return this.addFeatures(lagColumns(this.table, history.table, settings));
   }
 
   /** With other feature names: the names, or a function of each present one. */

@@ -1,10 +1,11 @@
 // The typed table inside a Dataset, and how one is assembled from a source.
 
-import { invalidData } from "../base/errors.js";
+import { invalidData, invalidOption } from "../base/errors.js";
 import type { Notice } from "../base/notices.js";
 import { range } from "../base/numeric/math.js";
 import { once } from "../base/once.js";
 import { columnKey, columnKeys, domain, listOf, optional, type Resolved, text } from "../base/options.js";
+import { asOption, words } from "../base/wording.js";
 import { diagnoseColumns } from "./diagnostics/columns.js";
 import type { ColumnRoles, RoleKeys } from "./roles/assign.js";
 import { assignRoles, checkOneTargetOption, findForOption } from "./roles/assign.js";
@@ -12,6 +13,7 @@ import type { MetaColumns } from "./roles/meta-columns.js";
 import { encodeEvents, encodeOffset, encodeQueries, mapMetaColumns } from "./roles/meta-columns.js";
 import type { PassthroughColumn } from "./roles/passthrough.js";
 import { passthroughColumn, pickPassthrough } from "./roles/passthrough.js";
+import { type ColumnType, givenTypes } from "./roles/types.js";
 import { numberToCode } from "./schema/categories.js";
 import { type Feature, featureOf, type Label } from "./schema/schema.js";
 import {
@@ -22,7 +24,7 @@ import {
   pickColumns,
   pickRows,
 } from "./storage/cells.js";
-import { encodeColumn, encodeTarget, encodeWeights, type Target } from "./storage/columns.js";
+import { type Column, encodeColumn, encodeTarget, encodeWeights, readNumbers, type Target } from "./storage/columns.js";
 import { isList, type Source } from "./storage/sources.js";
 
 export interface Table extends MetaColumns {
@@ -67,7 +69,9 @@ export const tableOptions = {
     columnOr<number | string | ArrayLike<number>>(),
     "What a booster adds to each row's margin: a column, or the values. For one for each output, give a list of column names, or an array for each row.",
   ),
-  categorical: optional(columnKeys, "Columns whose numbers are categories. Text columns always are."),
+  categorical: optional(columnKeys, "Columns whose numbers are categories. Strings are, unless listed otherwise."),
+  numeric: optional(columnKeys, "Columns whose strings are numbers or dates."),
+  text: optional(columnKeys, "Columns of free text, which are learned from by their words."),
   ignore: optional(columnKeys, "Columns to leave out."),
   keep: optional(
     columnKeys,
@@ -122,14 +126,19 @@ function distinctValues(cells: Cells, column: number): number[] {
   return [...values];
 }
 
+function typedColumn(name: string, values: ArrayLike<unknown>, type: ColumnType | undefined): Column {
+  if (type === "numeric") return readNumbers(name, values);
+  return { ...encodeColumn(name, values, type !== undefined), ...(type === "text" && { text: true }) };
+}
+
 function featuresOf(
   source: Source,
   columnsUsed: readonly number[],
-  categorical: Set<number>,
+  types: ReadonlyMap<number, ColumnType>,
 ): Pick<Table, "cells" | "features"> & { rounded?: (string | undefined)[] } {
   if (!source.cells) {
     const columns = columnsUsed.map((index) =>
-      encodeColumn(source.names[index], source.column(index), categorical.has(index)),
+      typedColumn(source.names[index], source.column(index), types.get(index)),
     );
     return {
       cells: columnCells(
@@ -142,7 +151,8 @@ function featuresOf(
   }
   const features = columnsUsed.map((index): Feature => {
     const name = source.names[index];
-    if (!categorical.has(index)) return { name };
+    if (types.get(index) === "text") throw invalidOption(words`Option ${asOption("text")}: a matrix holds no text.`);
+    if (types.get(index) !== "categorical") return { name };
     return { name, categories: encodeColumn(name, distinctValues(source.cells as Cells, index), true).categories };
   });
   const picked = columnsUsed.map((column, index): ColumnSource => {
@@ -204,9 +214,9 @@ export function assembleTable(source: Source, settings: TableSettings): Table {
   const roles = assignRoles(names, roleKeysOf(settings));
   const outcomes = outcomesOf(source, settings, roles);
   if (roles.rest.length === 0) throw invalidData("The table has no feature columns.");
-  const categorical = new Set(settings.categorical?.map((key) => findForOption(names, key, "categorical")));
-  const { cells, features, rounded } = featuresOf(source, roles.rest, categorical);
-  const marked = new Set(Array.from(categorical, (index) => names[index]));
+  const types = givenTypes(names, settings, roles.rest, (key, type) => findForOption(names, key, type));
+  const { cells, features, rounded } = featuresOf(source, roles.rest, types);
+  const marked = new Set(Array.from(types.keys(), (index) => names[index]));
   return {
     ...{ cells, features, named, ...outcomes },
     passthrough: roles.passthrough?.map((index) => passthroughColumn(names[index], source.column(index))),

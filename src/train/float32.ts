@@ -5,6 +5,7 @@ import { leastAlike, nextSingle, singleBetween } from "../base/numeric/float32.j
 import { firstAtLeast } from "../base/numeric/math.js";
 import type { Pacer } from "../base/platform.js";
 import type { FeatureBins } from "../binning/edges.js";
+import { treeFeatures } from "../features/derived.js";
 import { type Definition, singleThreshold } from "../model/definition.js";
 import { forEachCell, forEachRow } from "../table/storage/cells.js";
 import { NodeKind, type Tree } from "../tree/tree.js";
@@ -103,7 +104,7 @@ export async function fitForestToSingles(
   data: TrainingRows,
   pacer: Pacer,
 ): Promise<number[] | undefined> {
-  const features = data.schema.features.map(() => new Extremes());
+  const features = treeFeatures(data.schema).map(() => new Extremes());
   forEachThreshold(trees, (tree, node) => features[tree.feature[node]].watch(tree.threshold[node]));
   for (const own of features) own.seal();
   await data.forEachBatch((cells) => forEachCell(cells, pacer, (feature, value) => features[feature]?.add(value)));

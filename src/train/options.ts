@@ -27,8 +27,10 @@ export interface Progress {
   /** Rounds, or a forest's trees, that are done, out of `total`. */
   readonly completed: number;
   readonly total: number;
-  /** A booster's latest score on each validation set. */
+  /** A booster's latest score on each validation set. In `trainAuto`, the candidate's score, once it has one. */
   readonly scores: readonly number[];
+  /** What `trainAuto` is fitting. */
+  readonly candidate?: string;
 }
 
 export const canaryFilter = number(

@@ -22,7 +22,18 @@ const NO_EFFECT: Readonly<Record<Format, readonly (keyof ReadSettings)[]>> = {
   xlsx: ["delimiter", "encoding"],
   parquet: [...OF_LAYOUT, "encoding"],
   arrow: [...OF_LAYOUT, "encoding"],
-  libsvm: [...OF_TEXT, "targets", "weights", "queries", "events", "offset", "categoricalThreshold", "keep", "rename"],
+  libsvm: [
+    ...OF_TEXT,
+    "targets",
+    "weights",
+    "queries",
+    "events",
+    "offset",
+    "categoricalThreshold",
+    "text",
+    "keep",
+    "rename",
+  ],
 };
 
 export function refuseIdleOptions(format: Format, settings: ReadSettings): void {

@@ -34,6 +34,8 @@ export interface RoleAssignment {
   readonly keep?: readonly string[];
   /** Columns whose type the caller gave. */
   readonly typed: ReadonlySet<string>;
+  /** The features that are free text. */
+  readonly texts: ReadonlySet<string>;
   readonly named: boolean;
   readonly notices: readonly Notice[];
   readonly warn: Warn;
@@ -227,7 +229,9 @@ export function toDataset(frame: Frame, roles: RoleAssignment): Dataset | undefi
     offset: roles.offset?.map((name) => ({ name, values: checked(name, "offset", -Infinity) })),
   };
   const columns = roles.features.map((name, index): ReadColumn => {
-    const column = model ? inTermsOf(model.definition.features[index], get(name), roles.warn) : get(name);
+    const column =
+      model && !roles.texts.has(name) ? inTermsOf(model.definition.features[index], get(name), roles.warn) : get(name);
+    if (roles.texts.has(name)) return { ...column, text: true };
     return categoricalThreshold && hasFewValues(column, categoricalThreshold)
       ? { ...encodeColumn(name, column.values, true), kind: "category" }
       : column;

@@ -6,8 +6,10 @@ import { notice } from "../../base/notices.js";
 import { suggest } from "../../base/suggest.js";
 import { asColumn, asOption, joinWords, show, statementOf, wordingOf, words } from "../../base/wording.js";
 import type { Dataset } from "../../table/dataset.js";
+import { looksLikeProse } from "../../table/diagnostics/columns.js";
 import type { Reading } from "../../table/parse/reading.js";
 import { assignRoles, checkOneTargetOption, findForOption, secondRole } from "../../table/roles/assign.js";
+import { givenTypes } from "../../table/roles/types.js";
 import { underscored } from "../../table/schema/row.js";
 import { checkColumnCount, type Feature, findColumn } from "../../table/schema/schema.js";
 import type { ReadSettings } from "../options.js";
@@ -42,6 +44,7 @@ export class Roles implements RoleAssignment {
   keep?: string[];
   /** Columns whose type the caller gave. */
   readonly typed = new Set<string>();
+  readonly texts = new Set<string>();
   /** Features that the caller chose, which stay whatever they look like. */
   private chosen = new Set<string>();
   named = true;
@@ -61,6 +64,7 @@ export class Roles implements RoleAssignment {
       model &&
       (categorical ??
         settings.numeric ??
+        settings.text ??
         categoricalThreshold ??
         ignore ??
         (settings.header === false ? undefined : featureNames)) !== undefined
@@ -133,17 +137,9 @@ export class Roles implements RoleAssignment {
 
   /** How each column is to be read. It also settles the names in each role. */
   request(header: readonly string[], named: boolean): Request[] {
-    const { categorical = [], featureNames, model, like = [] } = this.settings;
+    const { featureNames, model, like = [] } = this.settings;
     const names = this.renamed(this.nameColumns(header, named));
     const { lookUp, find } = this.finderOf(names, named);
-    const marked = new Set(categorical.map((key) => find(key, "categorical")));
-    const numeric = new Set(this.settings.numeric?.map((key) => find(key, "numeric")));
-    if ([...numeric].some((index) => marked.has(index)))
-      throw invalidOption(words`A column is listed under both ${asOption("numeric")} and ${asOption("categorical")}.`);
-    for (const index of [...marked, ...numeric]) this.typed.add(names[index]);
-    const typeOf = (index: number): Request["as"] =>
-      marked.has(index) ? "category" : numeric.has(index) ? "number" : "infer";
-
     // A model that was trained with offsets brings their names, and a file that lacks them is refused when it is used.
     const remembered = model?.definition.offsets;
     const offset =
@@ -153,6 +149,14 @@ export class Roles implements RoleAssignment {
       { ...this.settings, offset: offset === undefined ? undefined : [offset].flat() },
       find,
     );
+
+    const types = givenTypes(names, this.settings, roles.rest, find);
+    for (const [index, type] of types) {
+      this.typed.add(names[index]);
+      if (type === "text") this.texts.add(names[index]);
+    }
+    const typeOf = (index: number): Request["as"] =>
+      types.has(index) ? (types.get(index) === "numeric" ? "number" : "category") : "infer";
 
     const requests = names.map((name): Request => ({ name, as: "skip" }));
     const common = commonReading(model?.definition.features ?? like);
@@ -196,7 +200,8 @@ export class Roles implements RoleAssignment {
         throw invalidData(
           words`The file has no column ${asColumn(name)}, which the model needs.${suggest(name, names)}`,
         );
-      addFeature(index, categories || reading?.levels ? "category" : "number", feature);
+      if (feature.text) this.texts.add(name);
+      addFeature(index, categories || feature.text || reading?.levels ? "category" : "number", feature);
     }
     const listed = named ? featureNames?.map((name) => find(name, "featureNames")) : undefined;
     for (const index of model ? [] : (listed ?? roles.rest)) {
@@ -205,7 +210,7 @@ export class Roles implements RoleAssignment {
         const problem = `Column ${index + 1} has no name of its own, so it is taken for row numbers and left out.`;
         this.warn(notice("COLUMN_LEFT_OUT", problem));
       } else addFeature(index, typeOf(index));
-      if (listed || marked.has(index)) this.chosen.add(names[index]);
+      if (listed || typeOf(index) === "category") this.chosen.add(names[index]);
     }
     this.keep = roles.passthrough?.map((index) => copy(index, model ? "category" : typeOf(index)));
     this.copiedNames = this.copied.map((key) => copy(find(key, "keep")));
@@ -217,13 +222,15 @@ export class Roles implements RoleAssignment {
     const byName = new Map(columns.map((column) => [column.name, column]));
     this.first = false;
     this.features = this.features.filter((name) => {
-      const { isId, kind } = byName.get(name) as ReadColumn;
+      const { isId, kind, categories = [] } = byName.get(name) as ReadColumn;
       if (this.settings.model || this.chosen.has(name)) return true;
       if (!isId) return !(kind === "empty" && /^column \d+$/.test(name));
       this.warn(
         notice(
           "COLUMN_LEFT_OUT",
-          words`Column ${asColumn(name)} is left out: it has nearly as many texts as rows, or more than a feature may, as an id does. List it under ${asOption("categorical")} to use it.`,
+          looksLikeProse(categories)
+            ? words`Column ${asColumn(name)} is left out: it has nearly as many texts as rows, and looks like prose. List it under ${asOption("text")} to learn from its words.`
+            : words`Column ${asColumn(name)} is left out: it has nearly as many texts as rows, or more than a feature may, as an id does. List it under ${asOption("categorical")} to use it.`,
         ),
       );
       return false;

@@ -14,7 +14,7 @@ import type { Model } from "../../model/model.js";
 import type { ScoreName } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
 import { Dataset } from "../../table/dataset.js";
-import { alignInput } from "../../table/schema/align.js";
+import { alignedTable } from "../../table/schema/align.js";
 import type { Row } from "../../table/schema/row.js";
 import type { Label } from "../../table/schema/schema.js";
 import { columnOf } from "../../table/storage/cells.js";
@@ -67,12 +67,7 @@ async function plotEffect({ model, data, width, positive }: Subject, feature: st
   const { definition } = model;
   const { link, classes, baseMargin, features, roles } = definition;
   const column = model.featureNames.indexOf(feature);
-  const aligned = (rows: Dataset): Table => ({
-    ...rows.table,
-    features,
-    named: true,
-    cells: alignInput(rows, definition),
-  });
+  const aligned = (rows: Dataset): Table => alignedTable(rows, definition);
   const [spread, some] = [Dataset.fromTable(aligned(someRows(data, 20_000))), aligned(someRows(data, AVERAGED_ROWS))];
   const { categories, reading } = features[column];
   const sorted = columnOf(spread.table.cells, column).filter(Number.isFinite).sort();
@@ -126,12 +121,7 @@ async function plotRegions({ model, data, width, outcome }: Subject, features: s
     );
     return rows.map((_, row) => classes[argmax(chances, row * classes.length, classes.length)]);
   };
-  const rows = Dataset.fromTable({
-    ...data.table,
-    features: model.definition.features,
-    named: true,
-    cells: alignInput(data, model.definition),
-  });
+  const rows = Dataset.fromTable(alignedTable(data, model.definition));
   const boundary = await decisionBoundary({ predict }, { data: rows, features, resolution: RESOLUTION });
   const { predictions, bounds, outlines } = boundary;
   if (outlines.some(({ label }) => predictions.filter((own) => own === label).length > 0.98 * predictions.length))
@@ -148,7 +138,7 @@ async function plotRegions({ model, data, width, outcome }: Subject, features: s
 /** In the plane of the two number features that lead by gain. */
 export function regionRecipes(subject: Subject): Recipe[] {
   const { model } = subject;
-  const numeric = new Set(model.features.flatMap(({ name, categories }) => (categories ? [] : name)));
+  const numeric = new Set(model.features.flatMap(({ name, categories, text }) => (categories || text ? [] : name)));
   const leading = featureImportance(model)
     .filter(({ feature }) => numeric.has(feature))
     .slice(0, 2);
@@ -185,13 +175,15 @@ export async function driverRecipes(subject: Subject): Promise<Recipe[]> {
       () => shuffled && plotImportance(shuffled, { width }),
     ],
     gainRecipe(model, width),
-    ...leading.map(
-      ({ feature }): Recipe => [
-        `Dependence on ${feature}`,
-        `The mean prediction if every row had that value. ${model.features[model.featureNames.indexOf(feature)].categories ? "Shares of the rows are in brackets." : "Bars show the rows."}`,
-        () => plotEffect(subject, feature),
-      ],
-    ),
+    ...leading
+      .filter(({ feature }) => !model.features[model.featureNames.indexOf(feature)].text)
+      .map(
+        ({ feature }): Recipe => [
+          `Dependence on ${feature}`,
+          `The mean prediction if every row had that value. ${model.features[model.featureNames.indexOf(feature)].categories ? "Shares of the rows are in brackets." : "Bars show the rows."}`,
+          () => plotEffect(subject, feature),
+        ],
+      ),
     [
       `SHAP values of ${some.rows} rows`,
       "A dot is how far a column moved one row's margin.",

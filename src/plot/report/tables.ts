@@ -8,7 +8,7 @@ import type { Evaluation } from "../../model/evaluate.js";
 import type { Model } from "../../model/model.js";
 import type { Judging, Scores } from "../../model/scores.js";
 import { lossOf } from "../../model/scores.js";
-import { alignInput } from "../../table/schema/align.js";
+import { alignColumns } from "../../table/schema/align.js";
 import type { Feature } from "../../table/schema/schema.js";
 import { kindOf } from "../../table/schema/schema.js";
 import { columnOf, evenlySpaced } from "../../table/storage/cells.js";
@@ -106,10 +106,11 @@ export function scoreTables(
   ];
 }
 
-function columnLine({ name, categories, reading }: Feature, values: Float64Array, role: string): TableCell[] {
+function columnLine({ name, categories, text, reading }: Feature, values: Float64Array, role: string): TableCell[] {
   const sorted = values.filter((value) => !Number.isNaN(value)).sort();
   const missing = percent(1 - sorted.length / values.length);
   if (sorted.length === 0) return [name, role, missing, ""];
+  if (text) return [name, role, missing, `${new Set(sorted).size} different texts`];
   if (!categories) {
     const [least, median, most] = [0, sorted.length >> 1, sorted.length - 1].map((at) =>
       valueText(sorted[at], reading?.kind, FORMAT),
@@ -129,8 +130,8 @@ function columnLine({ name, categories, reading }: Feature, values: Float64Array
 }
 
 export function columnTable({ model, data }: Subject): string {
-  const { features } = model.definition;
-  const cells = evenlySpaced(alignInput(data, model.definition), MOST_ROWS);
+  const { features, cells: all } = alignColumns(data, model.definition);
+  const cells = evenlySpaced(all, MOST_ROWS);
   const used = new Set(modelShape(model).usedFeatures);
   const targets = data.table.targets.map(({ name, labels, values }) =>
     columnLine({ name, categories: labels?.map(String) }, Float64Array.from(values), "target"),

@@ -22,6 +22,15 @@ export function looksLikeId(distinct: number, present: number): boolean {
   return present >= LEAST_ID_ROWS && distinct > MOST * present;
 }
 
+/** Whether most of a column's different texts have several words, or letters of a script that has no spaces. */
+export function looksLikeProse(texts: readonly string[]): boolean {
+  const some = texts.filter((_, i) => i % Math.ceil(texts.length / 200) === 0);
+  return (
+    2 * some.filter((text) => /\S\s+\S+\s+\S|[\u0e00-\u0eff\u3040-\u9fff]{4}/.test(text.slice(0, 200))).length >
+    some.length
+  );
+}
+
 /** Integers that never repeat, and either count the rows or are named like an id. */
 function isNumberedId(cells: Cells, column: number, name: string): boolean {
   const { rows } = cells;
@@ -90,7 +99,14 @@ function diagnoseFeature(cells: Cells, column: number, { name, categories, readi
   if (!categories) return !reading?.kind && isNumberedId(cells, column, name) ? id() : undefined;
   const present = (): number => columnOf(cells, column).filter((code) => code >= 0).length;
   const many = categories.length > MOST * LEAST_ID_ROWS;
-  return heldAsText(name, categories) ?? (many && looksLikeId(categories.length, present()) ? id() : undefined);
+  const prose = (): Notice =>
+    notice(
+      "ID_COLUMN",
+      words`Column ${asColumn(name)} looks like an id, as nearly every row has its own value. If it is prose, list it under ${asOption("text")} to learn from its words.`,
+    );
+  const asText = heldAsText(name, categories);
+  if (asText || !many || !looksLikeId(categories.length, present())) return asText;
+  return looksLikeProse(categories) ? prose() : id();
 }
 
 /** The caller has said what the `settled` columns are. `rounded` has a feature's first integer that lost digits. */
@@ -101,7 +117,7 @@ export function diagnoseColumns(
 ): Notice[] {
   const ofFeatures = features.flatMap((feature, column) => [
     settled.has(feature.name) ? undefined : diagnoseFeature(cells, column, feature),
-    twins(feature.name, feature.categories, "categories"),
+    feature.text ? undefined : twins(feature.name, feature.categories, "categories"),
     settled.has(feature.name) || !rounded[column]
       ? undefined
       : notice(

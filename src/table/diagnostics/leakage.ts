@@ -109,8 +109,8 @@ export function leakageNotices(table: Table, classes: boolean): Notice[] {
   )
     return [];
   const probe = new Probe(table, classes);
-  const leaks = features.filter(({ categories }, column) =>
-    probe.givesAway(columnOf(probe.cells, column), categories !== undefined),
+  const leaks = features.filter(
+    ({ categories, text }, column) => !text && probe.givesAway(columnOf(probe.cells, column), categories !== undefined),
   );
   return leaks
     .slice(0, 5)

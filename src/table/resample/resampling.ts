@@ -14,6 +14,7 @@ import {
   type Resolved,
   seed,
   when,
+  whenSet,
 } from "../../base/options.js";
 import { shuffledRange, uniform } from "../../base/random.js";
 import { rowsByQuery } from "../roles/meta-columns.js";
@@ -24,6 +25,7 @@ import { isList } from "../storage/sources.js";
 import type { Table } from "../table.js";
 import { selectRows } from "../table.js";
 import { groupFolds, heldGroups } from "./groups.js";
+import { ranksOf } from "./times.js";
 
 export interface Parts {
   readonly train: Uint32Array;
@@ -48,6 +50,16 @@ export const groupAndTimeOptions = {
     rowValues<number | string | Date>(),
     "Each row's time, so that held-out rows come after those that train: a feature, a kept column, or the values.",
   ),
+  horizon: optional(
+    integer(1),
+    "How many distinct times are held out at once: how far ahead the model is to forecast.",
+    whenSet("time"),
+  ),
+  gap: optional(
+    integer(0),
+    "How many distinct times are left out between the rows that train and those held out.",
+    whenSet("time"),
+  ),
 };
 
 const drawn: Requirement = {
@@ -56,7 +68,10 @@ const drawn: Requirement = {
 };
 
 export const splitOptions = {
-  testFraction: option(openFraction, 0.2, "The share of rows held out."),
+  testFraction: option(openFraction, 0.2, "The share of rows held out.", {
+    text: "no horizon",
+    holds: ({ horizon }) => horizon === undefined,
+  }),
   shuffle: option(boolean, true, "Whether rows are drawn at random. Otherwise the last are held out."),
   stratify: option(
     boolean,
@@ -85,6 +100,8 @@ export const foldOptions = {
     ...groupAndTimeOptions.time,
     needs: { text: 'method: "time"', holds: when("method", undefined, "time").holds },
   },
+  horizon: groupAndTimeOptions.horizon,
+  gap: groupAndTimeOptions.gap,
   shuffle: option(boolean, true, "Whether rows are drawn at random, not in order.", {
     text: "plain or stratified folds",
     holds: (options) =>
@@ -210,6 +227,31 @@ function timeParts(units: Units, times: Float64Array | undefined, cuts: readonly
   });
 }
 
+/** Parts by time, of `horizon` distinct times each or else from the `cuts`, with `gap` distinct times before each left out. */
+function forecastParts(
+  units: Units,
+  times: Float64Array | undefined,
+  cuts: readonly number[],
+  { horizon, gap = 0 }: { readonly horizon?: number; readonly gap?: number },
+): Parts[] {
+  if (!times || (horizon === undefined && gap === 0)) return timeParts(units, times, cuts);
+  const { ranks, count } = ranksOf(times);
+  const stepOf = (unit: number): number =>
+    units.rowsOf(Uint32Array.of(unit)).reduce((least, row) => Math.min(least, ranks[row]), count);
+  const steps = inOrder(units.count).map(stepOf);
+  const tooFew = (): Error =>
+    invalidData(`There are ${count} different times, which leave none to train on with this horizon and gap.`);
+  if (cuts.length * (horizon ?? 0) + gap >= count) throw tooFew();
+  const own = cuts.map((cut, i) =>
+    horizon ? steps.filter((step) => step < count - (cuts.length - i) * horizon).length : cut,
+  );
+  return timeParts(units, times, own).map(({ train, test }) => {
+    const start = test.reduce((least, row) => Math.min(least, ranks[row]), count);
+    if (start <= gap) throw tooFew();
+    return { train: train.filter((row) => ranks[row] < start - gap), test };
+  });
+}
+
 /** Holds out a unit of each stratum that has several and none held, in place of one of the stratum with most held. */
 function holdEveryStratum(strata: ArrayLike<number>, order: Uint32Array, held: Uint8Array): void {
   const byStratum = new Map<number, number[][]>();
@@ -232,7 +274,7 @@ export function splitRows(table: Table, settings: Resolved<typeof splitOptions>)
   const all = units.count;
   if (all < 2) throw invalidData(`A dataset of one ${units.noun === "rows" ? "row" : "query"} cannot be split.`);
   const count = Math.min(all - 1, Math.ceil(all * testFraction - 1e-9) || 1);
-  if (times) return timeParts(units, times, [all - count])[0];
+  if (times) return forecastParts(units, times, [all - count], settings)[0];
   if (groups) {
     const ids = units.narrow(groups);
     const chosen = heldGroups(ids, units.classes(), count, shuffle ? seed : undefined);
@@ -258,10 +300,11 @@ export function foldRows(table: Table, settings: Resolved<typeof foldOptions>): 
   const { count } = units;
   if (count < least) throw invalidData(`${count} ${units.noun} cannot fill ${folds} folds.`);
   if (method === "time")
-    return timeParts(
+    return forecastParts(
       units,
       times,
       range(folds).map((fold) => count - (folds - fold) * Math.floor(count / (folds + 1))),
+      settings,
     );
   if (grouped && !groups)
     throw invalidOption(`The method "grouped" needs "groups", with a value for each of the ${table.cells.rows} rows.`);

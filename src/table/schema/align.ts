@@ -18,6 +18,7 @@ import {
   pickColumns,
   type SparseMatrix,
 } from "../storage/cells.js";
+import { encodeColumn } from "../storage/columns.js";
 import { checkedCells, columnSource, isList, recordSource, rowSource, type Source } from "../storage/sources.js";
 import type { Table } from "../table.js";
 import { matchCategory, numberToCode } from "./categories.js";
@@ -30,9 +31,11 @@ import {
   missingColumn,
   type Row,
   recordsOf,
+  refuseMatrixFor,
   underscored,
 } from "./row.js";
 import type { Feature, Schema } from "./schema.js";
+import { schemaOf } from "./schema.js";
 
 /** Rows to predict or explain. */
 export type Input = Dataset | readonly Row[] | Matrix | SparseMatrix | NamedColumns;
@@ -55,6 +58,7 @@ export function matchColumns(names: readonly string[], named: boolean, features:
 
 function converter(from: Feature, to: Feature, missing: number | undefined): ColumnSource["convert"] {
   const { categories } = to;
+  if (to.text && !categories) return () => NaN;
   if (categories && !from.categories) return numberToCode(to, from.reading);
   if (categories === from.categories && categories) return undefined;
   const sentinels = from.reading === to.reading ? [] : sentinelsOf(to.reading?.missingValues);
@@ -80,7 +84,9 @@ export function alignTable(table: Pick<Table, "cells" | "features" | "named">, s
     convert: converter(table.features[column], schema.features[index], schema.missing),
   }));
   const cells = pickColumns(schema.absentIsMissing ? absentAsMissing(table.cells) : table.cells, picked);
-  const readsText = picked.some(({ column }, i) => table.features[column].categories && !schema.features[i].categories);
+  const readsText = picked.some(
+    ({ column }, i) => table.features[column].categories && !schema.features[i].categories && !schema.features[i].text,
+  );
   return readsText ? { ...cells, single: false } : cells;
 }
 
@@ -100,6 +106,7 @@ const NUMBERS: Feature = { name: "" };
 /** It makes nothing for each column where none is converted, since a sparse matrix may have many more columns than cells. */
 function alignMatrix(given: Cells, { features, missing, absentIsMissing }: Schema): Cells {
   checkWidth(given.columns, features);
+  refuseMatrixFor(features);
   const cells = absentIsMissing ? absentAsMissing(given) : given;
   if (missing === undefined && !features.some(({ categories, reading }) => categories || reading)) return cells;
   return pickColumns(
@@ -108,15 +115,59 @@ function alignMatrix(given: Cells, { features, missing, absentIsMissing }: Schem
   );
 }
 
+function sourceOf(input: Input): Source | undefined {
+  if (Array.isArray(input)) return isList(input[0]) ? rowSource(input) : recordSource(input);
+  return isNamedColumns(input) ? columnSource(input) : undefined;
+}
+
+/** The cells of a text column are missing. */
 export function alignInput(input: Input, schema: Schema): Cells {
   if (input instanceof Dataset || input instanceof DistributedDataset)
     return alignTable(tableOf(input as Dataset), schema);
-  if (Array.isArray(input)) return alignSource(isList(input[0]) ? rowSource(input) : recordSource(input), schema);
-  if (isNamedColumns(input)) return alignSource(columnSource(input), schema);
-  if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as Matrix), schema);
+  const source = sourceOf(input);
+  if (source) return alignSource(source, schema);
+  if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as unknown as Matrix), schema);
   throw invalidData(
     `The input must be a Dataset, an array of records or rows, or a matrix, not ${show(input)}. An object of columns will do too.`,
   );
+}
+
+/** Rows in a model's terms, with the features that say what their cells mean. */
+export type Aligned = Pick<Table, "cells" | "features">;
+
+/** For each of `features` that is text, the input's different texts. */
+function textsOf(input: Input, features: readonly Feature[]): (readonly string[] | undefined)[] {
+  const distinct = (name: string, values: ArrayLike<unknown>): readonly string[] | undefined =>
+    encodeColumn(name, values, true).categories;
+  if (input instanceof Dataset) {
+    const { cells, features: own, named } = input.table;
+    return matchColumns(input.featureNames, named, features).map((column, index) =>
+      features[index].text
+        ? (own[column].categories ?? distinct(own[column].name, columnOf(cells, column)))
+        : undefined,
+    );
+  }
+  const source = sourceOf(input);
+  if (!source?.rows) return [];
+  const columns = matchColumns(source.names, source.named, features);
+  return columns.map((column, index) =>
+    features[index].text ? distinct(source.names[column], source.column(column)) : undefined,
+  );
+}
+
+/** As `alignInput`, but a text column keeps its texts, as categories. */
+export function alignColumns(input: Input, schema: Schema): Aligned {
+  if (!schema.features.some(({ text }) => text)) return { cells: alignInput(input, schema), features: schema.features };
+  const texts = textsOf(input, schema.features);
+  const features = schema.features.map((feature, index) =>
+    texts[index] ? { ...feature, categories: texts[index] } : feature,
+  );
+  return { cells: alignInput(input, { ...schemaOf(schema), features }), features };
+}
+
+/** The same as a table, which a model takes just as it takes `input`. */
+export function alignedTable(input: Input, schema: Schema): Table {
+  return { targets: [], ...(input instanceof Dataset && input.table), ...alignColumns(input, schema), named: true };
 }
 
 /** Each row's offset for each output, from `given` or from the input. Nothing, if it has none and the model needs none. */

@@ -4,7 +4,7 @@ import { invalidData } from "../../base/errors.js";
 import { isRecord } from "../../base/options.js";
 import { suggest } from "../../base/suggest.js";
 import { asColumn, show, words } from "../../base/wording.js";
-import { encodeValue } from "../storage/columns.js";
+import { encodeValue, isMissing, toCategory } from "../storage/columns.js";
 import { fieldOf, isList } from "../storage/sources.js";
 import type { Feature, Schema, Value } from "./schema.js";
 
@@ -28,6 +28,12 @@ export function checkWidth(width: number, features: readonly Feature[]): void {
   }
 }
 
+export function refuseMatrixFor(features: readonly Feature[]): void {
+  const name = features.find(({ text }) => text)?.name;
+  if (name !== undefined)
+    throw invalidData(words`The model reads the text of column ${asColumn(name)}, which a matrix cannot hold.`);
+}
+
 /** LightGBM takes anything this small for zero. */
 export const NEARLY_ZERO = 1.0000000180025095e-35;
 
@@ -49,7 +55,9 @@ const plainFeatures = new WeakMap<readonly Feature[], boolean>();
 function takesNumbers(features: readonly Feature[]): boolean {
   let plain = plainFeatures.get(features);
   if (plain === undefined) {
-    plain = features.every(({ categories, reading }) => !categories && !reading?.missingValues && !reading?.levels);
+    plain = features.every(
+      ({ categories, text, reading }) => !categories && !text && !reading?.missingValues && !reading?.levels,
+    );
     plainFeatures.set(features, plain);
   }
   return plain;
@@ -92,6 +100,13 @@ export function alignRow(
     out[i] = encodeCell(value, features[i], missing, place);
   }
   return out;
+}
+
+/** The text in one of a row's columns. A missing one is empty. */
+export function textOfRow(row: Row, features: readonly Feature[], column: number, place: number): string {
+  const { name } = features[column];
+  const value = isList(row) ? row[column] : fieldOf(row, name);
+  return isMissing(value) ? "" : toCategory(value, name, place);
 }
 
 /** An array of values for each column, by name. */

@@ -21,8 +21,10 @@ export type Value = Label | bigint | Date | null | undefined;
 export interface Feature {
   readonly name: string;
   readonly categories?: readonly string[];
-  /** In an imported model, the position that stands for every category not listed. Without it they are missing. */
+  /** The position that stands for every category not listed. Without it they are missing. */
   readonly unseen?: number;
+  /** Set for free text. A dataset lists its different texts as `categories`, and a model lists none. */
+  readonly text?: true;
   /** How the column's text is read. It is in model files, and left out of `features` lists. */
   readonly reading?: Reading;
 }
@@ -40,20 +42,28 @@ export function schemaOf({ features, missing, absentIsMissing }: Schema): Schema
   return { features, missing, absentIsMissing };
 }
 
-export type ColumnKind = "number" | "category" | NonNullable<Reading["kind"]>;
+export type ColumnKind = "number" | "category" | "text" | NonNullable<Reading["kind"]>;
 
-export function kindOf({ categories, reading }: Feature): ColumnKind {
+export function kindOf({ categories, text, reading }: Feature): ColumnKind {
+  if (text) return "text";
   return categories ? "category" : (reading?.kind ?? "number");
 }
 
 /** Only the fields that are set, so that features compare and serialize alike. */
-export function featureOf({ name, categories, unseen, reading }: Feature): Feature {
+export function featureOf({ name, categories, unseen, text, reading }: Feature): Feature {
   return {
     name,
     ...(categories && { categories }),
     ...(unseen !== undefined && { unseen }),
+    ...(text && { text }),
     ...(reading && { reading }),
   };
+}
+
+/** The features as a model holds them. */
+export function withoutTexts(features: readonly Feature[]): readonly Feature[] {
+  if (!features.some(({ text }) => text)) return features;
+  return features.map((feature) => (feature.text ? featureOf({ ...feature, categories: undefined }) : feature));
 }
 
 const bareLists = new WeakMap<readonly Feature[], readonly Feature[]>();

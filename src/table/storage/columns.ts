@@ -4,6 +4,7 @@ import { invalidData } from "../../base/errors.js";
 import type { Wording } from "../../base/wording.js";
 import { asColumn, show, words } from "../../base/wording.js";
 import { losesDigits } from "../parse/numbers.js";
+import { readEitherWay } from "../parse/quantities.js";
 import { type Reading, readCell, sentinelsOf } from "../parse/reading.js";
 import { checkNotLevel, matchCategory } from "../schema/categories.js";
 import { codeOf, compareLabels, type Feature, type Label } from "../schema/schema.js";
@@ -49,7 +50,7 @@ function toNumber(value: unknown, name: string, row: number): number {
   );
 }
 
-function toCategory(value: unknown, name: string, row: number): string {
+export function toCategory(value: unknown, name: string, row: number): string {
   if (value instanceof Date) return value.toJSON();
   if (typeof value !== "object" && typeof value !== "function") return String(value);
   throw invalidData(words`${place(name, row)}: ${show(value)} cannot be a category. Use text, a number or a boolean.`);
@@ -59,6 +60,7 @@ function toCategory(value: unknown, name: string, row: number): string {
 export function encodeValue(value: unknown, feature: Feature, row: number): number {
   const { name, categories, reading } = feature;
   if (categories) return isMissing(value) ? NaN : matchCategory(feature, toCategory(value, name, row));
+  if (feature.text) return NaN;
   const cell = typeof value === "string" ? readCell(value.trim(), reading) : toNumber(value, name, row);
   if (typeof cell === "string")
     throw invalidData(
@@ -111,6 +113,17 @@ export function encodeColumn(name: string, values: ArrayLike<unknown>, categoric
     codes[row] = code;
   }
   return sortCategories(name, codes, spellings);
+}
+
+/** A column of numbers or dates, some of which may be written as text. */
+export function readNumbers(name: string, values: ArrayLike<unknown>): Column {
+  const typed = Array.from(values, (value, row) => {
+    if (typeof value !== "string") return value;
+    const number = encodeValue(value, { name }, row);
+    if (Number.isNaN(number)) return null;
+    return readEitherWay("number", value.trim()) === undefined ? new Date(number) : number;
+  });
+  return encodeColumn(name, isNumericArray(values) ? values : typed, false);
 }
 
 /** Renumbers `codes` in place so that categories are distinct and sorted, whatever order the rows came in. */

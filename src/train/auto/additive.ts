@@ -8,6 +8,7 @@ import { Kind } from "./terms.js";
 // from the data as it goes, by MacKay's rule, so that it needs no held-out rows.
 
 export interface Additive {
+  readonly terms: readonly Term[];
   /** For each output and term, the value of each level, and the hessian of its rows. */
   readonly values: readonly Float64Array[][];
   readonly covers: readonly Float64Array[][];
@@ -145,7 +146,13 @@ export async function fitAdditive(problem: Problem, terms: readonly Term[], rows
   const kinds = Object.values(Kind);
   const variances: number[][][] = [];
   const longest = link === "identity" ? Infinity : LONGEST_STEP;
-  for (let sweep = 0; sweep < SWEEPS; sweep++) {
+  for (const [t, { given, codes }] of terms.entries()) {
+    if (!given) continue;
+    values[given.output][t].set(given.values);
+    for (let row = 0; row < codes.length; row++) margins[given.output][row] += given.values[codes[row]];
+    for (const row of rows) covers[given.output][t][codes[row]] += 1 / margins.length;
+  }
+  for (let sweep = 0; sweep < SWEEPS && terms.some(({ given }) => !given); sweep++) {
     slopes(margins, pulls, hessians);
     // Short first steps share an effect out among features that are alike. All classes move at once, so theirs stay short.
     const share = Math.min((sweep + 1) / 4, link === "softmax" ? 0.6 : 1);
@@ -156,6 +163,7 @@ export async function fitAdditive(problem: Problem, terms: readonly Term[], rows
       const least = 1e-9 * sum(hessians[k]);
       const found = terms.map((): Evidence => new Float64Array(2 * kinds.length));
       for (const [t, term] of terms.entries()) {
+        if (term.given) continue;
         const [value, cover, steps] = [values[k][t], covers[k][t].fill(0), new Float64Array(term.levels)];
         sumByLevel(term.codes, pulls[k], hessians[k], steps, cover);
         for (let level = 0; level < steps.length; level++) steps[level] += cover[level] * value[level];
@@ -174,5 +182,5 @@ export async function fitAdditive(problem: Problem, terms: readonly Term[], rows
       );
     }
   }
-  return { values, covers, margins };
+  return { terms, values, covers, margins };
 }

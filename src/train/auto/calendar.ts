@@ -1,9 +1,9 @@
 // The parts of a date that come round again. A tree knows only thresholds, so their effects are spelled out step by step
 // over a span that runs well past the training dates.
 
-const HOUR = 36e5;
-const DAY = 24 * HOUR;
-const YEAR = 366 * DAY;
+import { CALENDAR_PARTS, calendarValue, type CalendarPart as PartName } from "../../features/calendar.js";
+import { DAY, HOUR, YEAR } from "../derive/calendar.js";
+
 const MOST_STEPS = 2 ** 15;
 
 export interface Span {
@@ -20,16 +20,13 @@ export interface CalendarPart {
   readonly span: Span;
 }
 
-const monthOf = (time: number): number => new Date(time).getUTCMonth();
-const dayOf = (time: number): number => new Date(time).getUTCDate() - 1;
-
-/** Each with its step, its levels, and the time that the dates must cover for it to have come round. */
-const PARTS: readonly (readonly [step: number, count: number, levelOf: (time: number) => number, least: number])[] = [
-  [HOUR, 24, (time) => new Date(time).getUTCHours(), 3 * DAY],
-  [DAY, 7, (time) => new Date(time).getUTCDay(), 21 * DAY],
-  [DAY, 31, dayOf, 120 * DAY],
-  [DAY, 12, monthOf, 1.2 * YEAR],
-  [DAY, 372, (time) => 31 * monthOf(time) + dayOf(time), 1.9 * YEAR],
+/** Each with its step, and the time that the dates must cover for it to have come round. */
+const PARTS: readonly (readonly [PartName, step: number, least: number])[] = [
+  ["hour", HOUR, 3 * DAY],
+  ["weekday", DAY, 21 * DAY],
+  ["day", DAY, 120 * DAY],
+  ["month", DAY, 1.2 * YEAR],
+  ["day of year", DAY, 1.9 * YEAR],
 ];
 
 export function calendarParts(times: Float64Array): CalendarPart[] {
@@ -40,18 +37,20 @@ export function calendarParts(times: Float64Array): CalendarPart[] {
   ];
   const spans = new Map(
     [HOUR, DAY].map((step): [number, Span] => {
-      const ahead = step === DAY ? 3 * YEAR : YEAR / 2;
+      const ahead = step === DAY ? 10 * YEAR : YEAR / 2;
       const end = Math.ceil((last + ahead) / step);
-      const start = Math.max(Math.floor((first - ahead / 6) / step), end - MOST_STEPS);
+      const start = Math.max(Math.floor((first - Math.min(ahead, 3 * YEAR) / 6) / step), end - MOST_STEPS);
       return [
         step,
         { start: start * step, step, steps: end - start, onSteps: present.every((time) => time % step === 0) },
       ];
     }),
   );
-  return PARTS.flatMap(([step, count, levelOf, least]) => {
+  return PARTS.flatMap(([part, step, least]) => {
     const span = spans.get(step) as Span;
     const fits = last - first >= least && span.start <= first && !(step === HOUR && spans.get(DAY)?.onSteps);
-    return fits ? { count, levelOf, span } : [];
+    return fits
+      ? { count: CALENDAR_PARTS[part].count, levelOf: (time: number): number => calendarValue(part, time), span }
+      : [];
   });
 }

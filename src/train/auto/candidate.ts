@@ -2,103 +2,21 @@
 
 import { joinDoubles } from "../../base/bytes.js";
 import { argmax } from "../../base/numeric/math.js";
-import { hash, Purpose } from "../../base/random.js";
+import { hash } from "../../base/random.js";
 import type { Definition } from "../../model/definition.js";
 import type { Model } from "../../model/model.js";
 import { isRankingMetric } from "../../objective/metric.js";
-import { Dataset } from "../../table/dataset.js";
-import type { Parts } from "../../table/resample/resampling.js";
-import { hasWeight } from "../../table/roles/weights.js";
-import type { Table } from "../../table/table.js";
 import type { BoosterOptions } from "../boost/options.js";
 import { interleave } from "../boost/own-objective.js";
-import type { Preparer } from "../prepare/prepare.js";
-import { sharedPreparer, withOffset } from "../prepare/prepare.js";
 import type { Fit } from "../workers/side-by-side.js";
-import type { Additive } from "./additive.js";
-import { fitAdditive } from "./additive.js";
-import type { Encoding } from "./encoding.js";
-import { encodeCategories } from "./encoding.js";
-import type { BoosterRows, Problem } from "./problem.js";
-import { boosterFit, commonOptions, rowsOf, runFits } from "./problem.js";
-import type { Term } from "./terms.js";
+import type { Fitting, Outlook } from "./fitting.js";
+import type { Problem } from "./problem.js";
+import { boosterFit, commonOptions, runFits } from "./problem.js";
 
-export interface Candidate {
+export interface Candidate extends Outlook {
   readonly name: string;
-  /** Whether it starts from the additive model. */
-  readonly additive?: boolean;
-  /** Whether columns of many categories are encoded as numbers. */
-  readonly encoded?: boolean;
   /** Absent for the additive model alone. `nEstimators` is the most rounds on a fold. */
   readonly options?: BoosterOptions & { readonly learningRate: number; readonly nEstimators: number };
-}
-
-/** The rows that one fit learns from, with what the candidates share. Each of those is made when it is first needed. */
-export class Fitting {
-  private additiveModel?: Promise<Additive>;
-  private ownEncoding?: Encoding;
-  /** For the table as it is, and with its categories encoded. */
-  private readonly preparers = new Map<Table, Preparer>();
-
-  constructor(
-    private readonly problem: Problem,
-    private readonly terms: readonly Term[],
-    readonly parts: Parts,
-    readonly key: number,
-  ) {}
-
-  static ofAll(problem: Problem, terms: readonly Term[]): Fitting {
-    const train = new Uint32Array(problem.table.cells.rows).map((_, row) => row);
-    return new Fitting(problem, terms, { train, test: new Uint32Array(0) }, hash(problem.settings.seed, Purpose.Rows));
-  }
-
-  additive(): Promise<Additive> {
-    this.additiveModel ??= fitAdditive(this.problem, this.terms, this.parts.train);
-    return this.additiveModel;
-  }
-
-  get encoding(): Encoding {
-    this.ownEncoding ??= encodeCategories(this.problem, this.parts.train, this.key);
-    return this.ownEncoding;
-  }
-
-  private tableFor({ encoded }: Candidate): Table {
-    return (encoded ? this.encoding : this.problem).table;
-  }
-
-  /** The additive model's margins are the offsets of a booster that starts from it. */
-  private async offsetFor({ additive }: Candidate, rows: Uint32Array): Promise<Table["offset"]> {
-    if (!additive) return undefined;
-    const { margins } = await this.additive();
-    return margins.map((own, k) => ({ name: `${k}`, values: Float64Array.from(rows, (row) => own[row]) }));
-  }
-
-  /** The training rows as the candidate's booster sees them. Candidates that see the same share their bins. */
-  rowsFor(candidate: Candidate): BoosterRows {
-    const [table, { train }] = [this.tableFor(candidate), this.parts];
-    const shared =
-      this.preparers.get(table) ?? sharedPreparer(train.length < table.cells.rows ? rowsOf(table, train) : table);
-    this.preparers.set(table, shared);
-    const preparer: Preparer = async (request) => {
-      const [prepared, offset] = [await shared(request), await this.offsetFor(candidate, weightedOf(table, train))];
-      return offset ? withOffset(prepared, offset) : prepared;
-    };
-    return { preparer, dataset: () => this.datasetOf(candidate, train) };
-  }
-
-  async datasetOf(candidate: Candidate, rows: Uint32Array): Promise<Dataset> {
-    const table = rowsOf(this.tableFor(candidate), rows);
-    return Dataset.fromTable({ ...table, offset: (await this.offsetFor(candidate, rows)) ?? table.offset });
-  }
-}
-
-/** Those of `rows` that a prepared table has. A class weight of 0 leaves out the others. */
-function weightedOf({ weights }: Table, rows: Uint32Array): Uint32Array {
-  return weights ? rows.filter((row) => hasWeight(weights[row])) : rows;
-}
-
-export function heldRows(folds: readonly Fitting[]): Uint32Array {
-  return Uint32Array.from(folds.flatMap(({ parts }) => Array.from(parts.test)));
 }
 
 export interface Tried {
@@ -106,6 +24,9 @@ export interface Tried {
   readonly rounds: number;
   /** The margins of each fold's held-out rows in turn. */
   readonly margins: Float64Array;
+  /** The last fold's, up to those rounds. */
+  readonly booster?: Definition;
+  readonly milliseconds: number;
 }
 
 /** Training stops when this much of a learning rate has been spent with no gain. */
@@ -144,6 +65,7 @@ async function judgeOnFolds(
   candidate: Candidate,
   folds: readonly Fitting[],
   models: readonly Model[],
+  start: number,
 ): Promise<Tried> {
   const curves = models.map(({ history }) => history?.scores[0] ?? []);
   const rounds = candidate.options ? bestRounds(curves, isRankingMetric(problem.objective.metric)) : 0;
@@ -162,30 +84,44 @@ async function judgeOnFolds(
         interleave((await fold.additive()).margins.map((own) => Float64Array.from(test, (row) => own[row]))),
       );
   }
-  return { candidate, rounds, margins: joinDoubles(margins) };
+  const last = models.at(-1)?.definition;
+  const booster = last && { ...last, trees: last.trees.slice(0, rounds * last.treesPerRound) };
+  return { candidate, rounds, margins: joinDoubles(margins), booster, milliseconds: performance.now() - start };
 }
 
+/** `onFit` is called after each fit, and with a candidate's last gets how it did. Those with no booster must come first. */
 export async function tryOnFolds(
   problem: Problem,
   candidates: readonly Candidate[],
   folds: readonly Fitting[],
-  onFit: () => void,
+  onFit: (candidate: Candidate, tried?: Tried) => void | Promise<void>,
 ): Promise<Tried[]> {
-  const tried = new Map<Candidate, Tried>();
+  const all: Tried[] = [];
+  const models: Model[] = [];
+  let start = performance.now();
+  const fitted = async (candidate: Candidate, isLast: boolean): Promise<void> => {
+    if (!isLast) return onFit(candidate);
+    all.push(await judgeOnFolds(problem, candidate, folds, models.splice(0), start));
+    await onFit(candidate, all.at(-1));
+    start = performance.now();
+  };
   for (const candidate of candidates.filter(({ options }) => !options)) {
-    tried.set(candidate, await judgeOnFolds(problem, candidate, folds, []));
-    for (const _ of folds) onFit();
+    for (const fold of folds) {
+      await fold.additive();
+      await fitted(candidate, fold === folds.at(-1));
+    }
   }
   const boosted = candidates.filter(({ options }) => options);
-  const models: Model[] = [];
   const fits = boosted.flatMap((candidate) => folds.map((fold) => fitOnFold(problem, candidate, fold)));
-  await runFits(problem, fits, async (model, index) => {
-    const candidate = boosted[Math.floor(index / folds.length)];
-    if (models.push(model) === folds.length)
-      tried.set(candidate, await judgeOnFolds(problem, candidate, folds, models.splice(0)));
-    onFit();
-  });
-  return candidates.map((candidate) => tried.get(candidate) as Tried);
+  await runFits(problem, fits, (model, index) =>
+    fitted(boosted[Math.floor(index / folds.length)], models.push(model) === folds.length),
+  );
+  return all;
+}
+
+/** About how long a fit to all the rows takes, over the time of the same candidate on the folds. */
+export function refitWork(folds: readonly Fitting[], finer: number): number {
+  return (finer * LONGER) / folds.length;
 }
 
 /** A booster for all the rows. With `finer`, it takes so many times as many steps, each as much shorter. */
@@ -195,18 +131,4 @@ export function refit(problem: Problem, { candidate, rounds }: Tried, allRows: F
     learningRate: (candidate.options?.learningRate as number) / finer,
     nEstimators: Math.ceil(rounds * finer * (finer > 1 ? LONGER : 1)),
   }));
-}
-
-/** That booster in the model's own columns. */
-export function decoded(
-  { table: { features } }: Problem,
-  candidate: Candidate,
-  allRows: Fitting,
-  definition: Definition,
-): Definition {
-  if (!candidate.encoded) return definition;
-  const needsDoubles = definition.needsDoubles?.filter(
-    (feature) => feature < features.length && !features[feature].categories,
-  );
-  return { ...definition, needsDoubles, trees: definition.trees.map(allRows.encoding.decode) };
 }

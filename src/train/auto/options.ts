@@ -1,7 +1,8 @@
 import { runOptions } from "../../backend/run.js";
-import { callback, type Given, oneOf, option, optional, type Resolved } from "../../base/options.js";
+import { callback, type Given, oneOf, option, optional, positive, type Resolved } from "../../base/options.js";
 import { groupAndTimeOptions } from "../../table/resample/resampling.js";
 import { boosterModelOptions } from "../boost/options.js";
+import { deriveOption } from "../derive/kinds.js";
 import type { Progress } from "../options.js";
 import { jobOptions } from "../options.js";
 
@@ -29,6 +30,7 @@ export const autoModelOptions = {
     "standard",
     "How much work to spend. It is not a time, so it gives the same model on any machine.",
   ),
+  derive: deriveOption,
   ...lossOptions,
   ...{ classWeights, missing, seed, monotoneConstraints, interactionConstraints },
 };
@@ -36,8 +38,15 @@ export const autoModelOptions = {
 export const autoOptions = {
   ...autoModelOptions,
   ...groupAndTimeOptions,
+  timeLimit: optional(
+    positive,
+    "Seconds after which the best model so far is given. The model then depends on the machine's speed.",
+  ),
   metadata: jobOptions.metadata,
-  onProgress: optional(callback<(progress: Progress) => void>(), "Called after each model that is fitted on the way."),
+  onProgress: optional(
+    callback<(progress: Progress) => void>(),
+    "Called after each model that is fitted on the way, and twice a second during a long one.",
+  ),
   ...runOptions,
 };
 

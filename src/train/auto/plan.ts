@@ -1,20 +1,27 @@
+import { VECTOR_OBJECTIVES } from "../boost/vector/options.js";
 import type { Candidate } from "./candidate.js";
-import { encodedFeatures } from "./encoding.js";
 import type { AutoSettings } from "./options.js";
 import type { Problem } from "./problem.js";
 import { hasSlopes } from "./slopes.js";
+import { hasTerms } from "./terms.js";
 // What each effort tries on a table of some size.
 
 export interface Plan {
   readonly candidates: readonly Candidate[];
+  /** The quick booster that judges derived features. */
+  readonly probe: Candidate;
   /** Folds are used until they have held out about this many rows. */
   readonly heldRows: number;
   /** The last fit takes this many steps for each of a fold's. */
   readonly finer: number;
 }
 
-/** The additive model has a tree for each feature and output, and its work does not follow the stored cells. */
-const MOST_ADDITIVE_TREES = 3000;
+/** From so many classes or targets, one tree serves them all. */
+const LEAST_VECTOR_OUTPUTS = 8;
+/** A fit's vector leaves hold at most about so many values. */
+const MOST_VECTOR_VALUES = 1.2e6;
+/** Of more columns, each tree draws about so many. */
+const MOST_TREE_COLUMNS = 250;
 
 const SAMPLED = { subsample: 0.8, colsampleByNode: 0.5, maxBins: 64, learningRate: 0.2, nEstimators: 300 };
 
@@ -63,7 +70,13 @@ const RANDOMIZED: Candidate = {
   },
 };
 
-const EFFORTS: Readonly<Record<AutoSettings["effort"], Plan & { readonly patience: number }>> = {
+const PROBE: Candidate = {
+  name: "probe",
+  encoded: true,
+  options: { ...SAMPLED, learningRate: 0.3, nEstimators: 60, maxDepth: 5, l2: 10 },
+};
+
+const EFFORTS: Readonly<Record<AutoSettings["effort"], Omit<Plan, "probe"> & { readonly patience: number }>> = {
   quick: { candidates: [CORRECTED], heldRows: 250, finer: 1.5, patience: 0.5 },
   standard: { candidates: [ADDITIVE, CORRECTED, DEEP, OBLIVIOUS], heldRows: 1600, finer: 3, patience: 1 },
   best: {
@@ -74,35 +87,59 @@ const EFFORTS: Readonly<Record<AutoSettings["effort"], Plan & { readonly patienc
   },
 };
 
+type Options = NonNullable<Candidate["options"]>;
+
+/** The same booster with vector leaves, which must be fewer since each holds so much. */
+function withVectorLeaves(options: Options, outputs: number): Options {
+  const { subsample, colsampleByNode, maxBins, learningRate, nEstimators, maxDepth = 6, treeType } = options;
+  const affordable = Math.ceil(MOST_VECTOR_VALUES / (outputs * 2 ** (maxDepth + 1)));
+  return {
+    ...{ subsample, colsampleByNode, maxBins, maxDepth, treeType, learningRate: 2 * learningRate },
+    ...{ vectorLeaves: true, l2: (options.l2 ?? 1) / 3, minSamplesLeaf: 3, minCategoryRows: 10 },
+    nEstimators: Math.min(nEstimators, Math.max(40, affordable)),
+  };
+}
+
 export function planFor(problem: Problem): Plan {
-  const { table, settings, objective } = problem;
+  const { table, settings, objective, monotone, encodes } = problem;
   const { rows, columns, stored } = table.cells;
   const { candidates, heldRows, finer, patience } = EFFORTS[settings.effort];
-  const smooth =
-    hasSlopes(problem) && !stored && columns * objective.outputs <= MOST_ADDITIVE_TREES && problem.monotone.includes(0);
-  const encodes = smooth && encodedFeatures(table).length > 0;
+  const smooth = hasSlopes(problem) && hasTerms(problem) && monotone.includes(0);
+  const vector =
+    objective.outputs >= LEAST_VECTOR_OUTPUTS &&
+    VECTOR_OBJECTIVES.includes(objective.name) &&
+    !(stored || settings.interactionConstraints || monotone.some(Boolean));
   // More rows bear deeper trees and longer steps, and gain less from a finer last fit.
   const size = [15_000, 60_000, 250_000].filter((least) => rows >= least).length;
-  const fitted = candidates.flatMap(({ name, additive, encoded, options }): Candidate[] => {
+  const fit = ({ name, additive, encoded, options }: Candidate): Candidate[] => {
     if (!options) return smooth ? [{ name, additive }] : [];
-    const learningRate = (options.learningRate * (1 + size / 6)) / Math.max(1, patience);
-    const maxBins = size > 0 ? 256 : options.maxBins;
-    const maxDepth = (options.maxDepth as number) + Math.min(size, 2);
+    if (vector && options.treeType === "oblivious") return [];
+    const sized: Options = {
+      ...options,
+      learningRate: (options.learningRate * (1 + size / 6)) / Math.max(1, patience),
+      maxBins: size > 0 ? 256 : options.maxBins,
+      maxDepth: (options.maxDepth as number) + Math.min(size, 2),
+      nEstimators: options.nEstimators * patience,
+      ...(size > 0 && { minCategoryRows: 10, minCategorySideRows: 30 }),
+      ...(!stored &&
+        columns > Math.max(rows, 2 * MOST_TREE_COLUMNS) && {
+          colsampleByTree: MOST_TREE_COLUMNS / columns,
+          maxBins: 32,
+        }),
+    };
     return [
       {
         name: smooth || !additive ? name : "penalized trees",
         additive: smooth && additive,
         encoded: encodes && encoded,
-        options: {
-          ...options,
-          learningRate,
-          maxBins,
-          maxDepth,
-          nEstimators: options.nEstimators * patience,
-          ...(size > 0 && { minCategoryRows: 10, minCategorySideRows: 30 }),
-        },
+        options: vector ? withVectorLeaves(sized, objective.outputs) : sized,
       },
     ];
-  });
-  return { candidates: fitted, heldRows, finer: Math.max(1, finer - size / 2) };
+  };
+  return {
+    candidates: candidates.flatMap(fit),
+    probe: fit(PROBE)[0],
+    heldRows,
+    finer: vector ? 1 : Math.max(1, finer - size / 2),
+  };
 }

@@ -2,37 +2,50 @@
 
 import type { Run, Transfers } from "../../backend/run.js";
 import { addNotices, emptyRun, runOptions } from "../../backend/run.js";
-import { packError, unpackError } from "../../base/errors.js";
+import { packError, refuse, unpackError } from "../../base/errors.js";
 import type { OptionTable } from "../../base/options.js";
 import { resolveOptions } from "../../base/options.js";
 import { Pacer } from "../../base/platform.js";
+import { asOption, words } from "../../base/wording.js";
 import type { Definition } from "../../model/definition.js";
 import type { Model } from "../../model/model.js";
 import { familyOf } from "../../objective/families.js";
 import type { Objective } from "../../objective/objective.js";
-import { type Dataset, tableOf } from "../../table/dataset.js";
+import { Dataset, tableOf } from "../../table/dataset.js";
+import { copiesNotice, findCopies } from "../../table/diagnostics/copies.js";
 import { groupsAndTimes } from "../../table/roles/passthrough.js";
 import { meanWeight, onlyRows, weightedRows } from "../../table/roles/weights.js";
-import { alignTable } from "../../table/schema/align.js";
+import { type Aligned, alignColumns, alignTable } from "../../table/schema/align.js";
 import { withoutReadings } from "../../table/schema/schema.js";
 import type { Cells } from "../../table/storage/cells.js";
 import { matrixCells } from "../../table/storage/cells.js";
 import type { Table } from "../../table/table.js";
 import { asPartOf, selectRows } from "../../table/table.js";
 import { fitBooster } from "../boost/fit.js";
+import type { BoosterJob } from "../boost/job.js";
 import { boosterJob, boosterOutcomes, prepareBooster } from "../boost/job.js";
 import type { BoosterOptions } from "../boost/options.js";
 import { boosterOptions } from "../boost/options.js";
 import { startingModel } from "../boost/start.js";
+import { hasManyCategories } from "../derive/categories.js";
+import { kindsOf } from "../derive/kinds.js";
 import { TrainingError } from "../interrupted.js";
+import type { EncodedOutcomes } from "../prepare/outcomes.js";
 import type { Preparer } from "../prepare/prepare.js";
-import { singlePreparer, unusedRoleNotices } from "../prepare/prepare.js";
+import { type Prepared, prepare, unusedRoleNotices } from "../prepare/prepare.js";
+import { memorySource } from "../source/memory.js";
+import type { TrainingRows } from "../source/source.js";
 import { type Fit, fitsAtOnce, SideBySide } from "../workers/side-by-side.js";
 import type { AutoSettings } from "./options.js";
 import { lossOptions } from "./options.js";
+import { hasSlopes } from "./slopes.js";
+import { unitsOf, withRarePooled } from "./tidy.js";
+import type { Watch } from "./watch.js";
 
 /** A table of up to so many cells is copied into one matrix, whose rows are then quick to pick. */
 const MOST_COPIED_CELLS = 2 ** 24;
+/** The same for a sparse one, which then gets the model that it would get dense. */
+const MOST_FILLED_CELLS = 2 ** 22;
 
 export function pickOptions(table: OptionTable, settings: Readonly<Record<string, unknown>>): BoosterOptions {
   return Object.fromEntries(Object.keys(table).map((name) => [name, settings[name]]));
@@ -45,14 +58,23 @@ export interface Problem {
   readonly objective: Objective;
   /** The rows of some weight, in the model's terms. Their weights include those of the classes, and have a mean of 1. */
   readonly table: Table;
-  /** The caller's own weights, which scores go by. */
-  readonly givenWeights: Table["weights"];
+  /** Its features, with how they were read. */
+  readonly features: Table["features"];
+  /** The same rows with the caller's own weights and units, which scores go by. */
+  readonly given: Table;
+  /** What each of several targets was divided by. */
+  readonly units?: readonly number[];
+  /** Whether some column has categories enough to be given statistics. */
+  readonly encodes: boolean;
   /** Each target as numbers. */
   readonly targets: readonly Float64Array[];
   /** For each feature, the way in which the prediction may move with it. */
   readonly monotone: readonly number[];
   readonly groups: AutoSettings["groups"];
-  readonly time: AutoSettings["time"];
+  /** The same as numbers. */
+  readonly groupCodes?: ArrayLike<number>;
+  readonly time: ArrayLike<number> | undefined;
+  readonly watch: Watch;
   readonly run: Run;
   readonly pacer: Pacer;
   readonly fits: SideBySide;
@@ -75,9 +97,14 @@ export interface BoosterRows {
 }
 
 /** A fit with the job's backend. */
-export function boosterFit({ settings }: Problem, rows: BoosterRows, optionsOf: () => Promise<BoosterOptions>): Fit {
+export function boosterFit(
+  { settings, watch }: Problem,
+  rows: BoosterRows,
+  optionsOf: () => Promise<BoosterOptions>,
+): Fit {
   const allOptions = async (): Promise<BoosterOptions> => ({
     ...pickOptions(runOptions, settings),
+    signal: watch.signal,
     ...(await optionsOf()),
   });
   return {
@@ -128,51 +155,96 @@ export function rowsOf(table: Table, rows: Uint32Array): Table {
   return { ...selectRows(table, rows, table.targets[0].parent), partial: false };
 }
 
-function copied(cells: Cells): Cells {
+export function copied(cells: Cells): Cells {
   const { rows, columns, single, stored } = cells;
-  if (stored || rows * columns > MOST_COPIED_CELLS) return cells;
+  if (rows * columns > (stored ? MOST_FILLED_CELLS : MOST_COPIED_CELLS)) return cells;
   const values = new (single ? Float32Array : Float64Array)(rows * columns);
   cells.copyRows(0, rows, values);
   return matrixCells({ values, rows, columns });
 }
 
-export async function prepareProblem(data: Dataset, settings: AutoSettings): Promise<Problem> {
-  const given = tableOf(data);
+/** The table's task, loss and best constant. */
+async function settle(
+  table: Table,
+  settings: AutoSettings,
+): Promise<{ prepared: Prepared<TrainingRows>; job: BoosterJob; outcomes: EncodedOutcomes; constant: Definition }> {
   const { classWeights, missing, monotoneConstraints, interactionConstraints } = settings;
-  const { groups, times } = groupsAndTimes(given, settings);
   const asBooster = resolveOptions(boosterOptions, {
     ...pickOptions(lossOptions, settings),
     ...{ classWeights, missing, monotoneConstraints, interactionConstraints },
   });
-  const prepared = await prepareBooster(singlePreparer(data), asBooster);
+  const prepared = await prepareBooster((request) => prepare(memorySource(table), request), asBooster);
   const job = boosterJob(prepared, asBooster);
-  const { objective } = job;
-  const outcomes = boosterOutcomes(prepared, objective, (length) => new Float64Array(length));
-  const constant = startingModel(prepared, job, () => objective.baseMargin(outcomes));
-  const run = emptyRun();
-  addNotices(run, ...unusedRoleNotices(given, familyOf(objective.name)?.needs));
+  const outcomes = boosterOutcomes(prepared, job.objective, (length) => new Float64Array(length));
+  return { prepared, job, outcomes, constant: startingModel(prepared, job, () => job.objective.baseMargin(outcomes)) };
+}
 
-  const weighted = weightedRows(given);
-  const rows = onlyRows({ ...given, passthrough: undefined }, weighted);
+/** The schema that the model will have, and the rows in its terms. */
+function tidied(rows: Table, settled: Definition): { constant: Definition } & Aligned {
+  const cells = alignTable(rows, settled);
+  const constant = {
+    ...settled,
+    features: settled.features.map((feature, column) => withRarePooled(feature, cells, column)),
+  };
+  const aligned = alignColumns(Dataset.fromTable(rows), constant);
+  return { constant, features: aligned.features, cells: copied(aligned.cells) };
+}
+
+/** The problem with each of several targets in units near its deviation. */
+function standardized(problem: Problem): Problem {
+  const { table, targets, constant, objective } = problem;
+  if (targets.length < 2 || !["squared", "absolute"].includes(objective.name) || table.offset?.length === 1)
+    return problem;
+  const units = unitsOf(targets);
+  const divided = <T extends { readonly values: ArrayLike<number> }>(columns: readonly T[]): T[] =>
+    columns.map((column, k) => ({ ...column, values: Float64Array.from(column.values, (value) => value / units[k]) }));
+  return {
+    ...problem,
+    units,
+    table: { ...table, targets: divided(table.targets), offset: table.offset && divided(table.offset) },
+    targets: targets.map((values, k) => values.map((value) => value / units[k])),
+    constant: { ...constant, baseMargin: constant.baseMargin.map((base, k) => base / units[k]) },
+  };
+}
+
+export async function prepareProblem(data: Dataset, settings: AutoSettings, watch: Watch): Promise<Problem> {
+  const whole = tableOf(data);
+  const { groups: allGroups, times } = groupsAndTimes(whole, settings);
+  const { prepared, job, outcomes, ...settled } = await settle(whole, settings);
+  const { objective, rules } = job;
+  const run = emptyRun();
+  addNotices(run, ...unusedRoleNotices(whole, familyOf(objective.name)?.needs));
+
+  const weighted = weightedRows(whole);
+  const rows = onlyRows({ ...whole, passthrough: undefined }, weighted);
   const narrowed = <T>(values: ArrayLike<T> | undefined): ArrayLike<T> | undefined =>
     values && weighted ? Array.from(weighted, (row) => values[row]) : values;
+  const { constant, features, cells } = tidied(rows, settled.constant);
+  const derives = kindsOf(settings.derive).length > 0 || features.some(({ text }) => text);
+  refuse(
+    derives && settings.interactionConstraints,
+    words`Option ${asOption("interactionConstraints")}`,
+    "text or derived features",
+  );
+  refuse(derives && cells.stored, "Derived features", "a large sparse matrix");
+  const given = {
+    ...asPartOf(rows, { quantities: prepared.task === "regression", classes: prepared.classes }),
+    ...{ cells, features: withoutReadings(features), named: true, partial: false },
+  };
+  const copies = allGroups || times || rows.queries ? undefined : findCopies(given);
+  if (copies) addNotices(run, copiesNotice(copies, true));
+  const groups = narrowed(allGroups) ?? copies;
+  const codes = new Map(Array.from(new Set(Array.from<unknown>(groups ?? [])), (group, code) => [group, code]));
   const { targets, weights } = outcomes;
   const mean = meanWeight(weights);
-  const table = {
-    ...asPartOf(rows, { quantities: prepared.task === "regression", classes: prepared.classes }),
-    cells: copied(alignTable(rows, constant)),
-    weights: weights && Float64Array.from(weights, (weight) => weight / mean),
-    features: withoutReadings(constant.features),
-    named: true,
-    partial: false,
-  };
-  return {
-    ...{ settings, constant, objective, table, targets, run },
-    givenWeights: rows.weights,
-    monotone: job.rules.monotone,
-    groups: narrowed(groups),
+  return standardized({
+    ...{ settings, constant, objective, features, given, targets, groups, run, watch },
+    table: { ...given, weights: weights && Float64Array.from(weights, (weight) => weight / mean) },
+    encodes: hasSlopes({ objective, settings }) && !cells.stored && features.some(hasManyCategories),
+    monotone: rules.monotone,
+    groupCodes: groups && Array.from<unknown, number>(groups, (group) => codes.get(group) as number),
     time: narrowed(times),
-    pacer: new Pacer(settings.signal),
-    fits: new SideBySide(fitsAtOnce(table.cells, pickOptions(runOptions, settings))),
-  };
+    pacer: new Pacer(watch.signal),
+    fits: new SideBySide(fitsAtOnce(cells, pickOptions(runOptions, settings))),
+  });
 }

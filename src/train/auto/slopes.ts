@@ -12,18 +12,18 @@ export type Slopes = (
 ) => void;
 
 /** The power of the mean that the variance goes with, under a log link. */
-function powerOf({ objective, settings }: Problem): number | undefined {
+export function variancePower({ objective, settings }: Pick<Problem, "objective" | "settings">): number | undefined {
   return { poisson: 1, tweedie: settings.tweediePower, gamma: 2 }[objective.name];
 }
 
-export function hasSlopes(problem: Problem): boolean {
-  return ["squared", "logloss", "softmax"].includes(problem.objective.name) || powerOf(problem) !== undefined;
+export function hasSlopes(problem: Pick<Problem, "objective" | "settings">): boolean {
+  return ["squared", "logloss", "softmax"].includes(problem.objective.name) || variancePower(problem) !== undefined;
 }
 
 export function slopesOf(problem: Problem, weights: Float64Array): Slopes {
   const { objective, targets } = problem;
   const { link, outputs } = objective;
-  const power = powerOf(problem) ?? 0;
+  const power = variancePower(problem) ?? 0;
   const means = new Float64Array(outputs);
   return (margins, pulls, hessians) => {
     for (let row = 0; row < weights.length; row++) {

@@ -118,11 +118,12 @@ function calendarTree(
 }
 
 /** In rounds, each with a tree for every output. */
-export function additiveTrees(problem: Problem, terms: readonly Term[], { values, covers }: Additive): Tree[] {
-  return terms.flatMap(({ feature, bins, part }, t) => {
+export function additiveTrees(problem: Problem, { terms, values, covers }: Additive): Tree[] {
+  return terms.flatMap(({ feature, bins, part, given }, t) => {
     const alike = range(terms.length).filter((other) => part && terms[other].part?.span === part.span);
     if (part && alike[0] !== t) return [];
-    return values.map((own, k) => {
+    return values.flatMap((own, k) => {
+      if (given && given.output !== k) return [];
       if (part)
         return calendarTree(
           problem,

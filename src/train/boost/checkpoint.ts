@@ -3,6 +3,7 @@
 import { DawnwoodError } from "../../base/errors.js";
 import { fileError, fileSystem, prepareToWrite, writeAtomically } from "../../base/files.js";
 import { node } from "../../base/platform.js";
+import { treeFeatureCount } from "../../features/derived.js";
 import type { Definition } from "../../model/definition.js";
 import { checkVersion, decodeModel, modelText } from "../../model/format.js";
 import { type Dataset, tableOf } from "../../table/dataset.js";
@@ -46,7 +47,7 @@ export async function hashRows(
   data: Pick<TrainingRows, "forEachBatch" | "targets" | "weights"> & MetaColumns,
   validation: readonly Dataset[],
 ): Promise<void> {
-  const chunk = new Float64Array(Math.max(CHUNK_CELLS, 2 * start.features.length));
+  const chunk = new Float64Array(Math.max(CHUNK_CELLS, 2 * treeFeatureCount(start)));
   const addChunk = (count: number): void => {
     // NaN has many bit patterns.
     for (let i = 0; i < count; i++) if (Number.isNaN(chunk[i])) chunk[i] = Number.MIN_VALUE;

@@ -1,7 +1,9 @@
 // Fits a booster to a prepared table, wherever its rows are.
 
 import { addNotices } from "../../backend/run.js";
+import type { JobTraits } from "../../backend/scheduler.js";
 import { Scheduler } from "../../backend/scheduler.js";
+import { notice } from "../../base/notices.js";
 import type { FeatureBins } from "../../binning/edges.js";
 import { checkOptimalSize } from "../../grow/optimal-size.js";
 import type { Definition } from "../../model/definition.js";
@@ -22,10 +24,13 @@ import type { BoosterJob } from "./job.js";
 import { boosterJob } from "./job.js";
 import { LocalRows } from "./local-rows.js";
 import type { BoosterSettings } from "./options.js";
-import type { BoostedRows, OpenRows } from "./rows.js";
+import type { Advance, BoostedRows, Rounds } from "./rows.js";
 import { categoryGuards } from "./rules.js";
 import { startingModel } from "./start.js";
 import { Validation } from "./validation.js";
+import { vectorRounds } from "./vector/rounds.js";
+
+const VECTOR_TRAITS: JobTraits = { reportsRun: true, slowerOnGpu: "the host takes the gradients of vector leaves" };
 
 /** The model in the making. */
 class GrowingModel {
@@ -61,33 +66,58 @@ class GrowingModel {
   }
 }
 
-async function boostRounds(
+/** Opens the rows for rounds, at the margins of `model`. */
+type Opener = (job: BoosterJob, model: GrowingModel, advance: Advance) => Promise<Rounds>;
+
+/** Rounds of a tree for each output. */
+async function scalarRounds(
   { pool, stages }: Scheduler,
   job: BoosterJob,
-  rows: OpenRows,
+  given: BoostedRows,
+  { ensemble, validation }: GrowingModel,
+): Promise<Rounds> {
+  const rows = await given.open(job, ensemble, validation.summed);
+  const { table } = rows.training;
+  const booster = new Booster(pool, job, rows);
+  return {
+    ...{ bins: table.features, review: rows.review, close: rows.close },
+    notices: () => (job.rules.optimal ? checkOptimalSize(table, job.rules) : []),
+    async next(round, remaining, mayEnd): ReturnType<Rounds["next"]> {
+      let trees: Tree[] | undefined;
+      let found: Float64Array[] = [];
+      await rows.step(remaining, async (backend, onGpu) => {
+        trees = await stages.time("growth", () => booster.round(backend, round));
+        if (trees && validation.watches) {
+          const next = onGpu && !mayEnd ? booster.firstStarts(backend, round + 1) : undefined;
+          found = await stages.time(next ? "growth" : "validation", () => backend.validate(next));
+        }
+        return trees ?? [];
+      });
+      return trees && { trees, found };
+    },
+  };
+}
+
+async function boostRounds(
+  { pool, stages }: Scheduler,
+  { settings }: BoosterJob,
+  rounds: Rounds,
   model: GrowingModel,
   checkpoint: Checkpoint | undefined,
 ): Promise<void> {
-  const { nEstimators: total, checkpointEvery, onProgress } = job.settings;
+  const { nEstimators: total, checkpointEvery, onProgress } = settings;
   const { validation } = model;
-  const booster = new Booster(pool, job, rows);
   while (model.roundsDone < total && !validation.stalled) {
     await pool.pacer.breathe();
-    const round = roundCount(model.start) + model.roundsDone;
-    let added: Tree[] | undefined;
-    let scores: number[] = [];
-    await rows.step(total - model.roundsDone, async (backend, onGpu) => {
-      const mayEnd = model.roundsDone + 1 === total || validation.mayStall;
-      added = await stages.time("growth", () => booster.round(backend, round));
-      if (added && validation.watches) {
-        const next = onGpu && !mayEnd ? booster.firstStarts(backend, round + 1) : undefined;
-        const found = await stages.time(next ? "growth" : "validation", () => backend.validate(next));
-        scores = await stages.time("validation", async () => validation.score(found));
-      }
-      return added ?? [];
-    });
+    const remaining = total - model.roundsDone;
+    const added = await rounds.next(
+      roundCount(model.start) + model.roundsDone,
+      remaining,
+      remaining === 1 || validation.mayStall,
+    );
     if (!added) return;
-    model.trees.push(...added);
+    const scores = validation.watches ? await stages.time("validation", async () => validation.score(added.found)) : [];
+    model.trees.push(...added.trees);
     if (model.roundsDone % checkpointEvery === 0) await checkpoint?.save(model.soFar());
     onProgress?.({ completed: model.roundsDone, total, scores });
   }
@@ -100,12 +130,23 @@ export async function boost(
   given: BoosterJob,
   rows: BoostedRows,
   saved: Saved | undefined,
+  opener: Opener = (job, model) => scalarRounds(scheduler, job, rows, model),
 ): Promise<Model> {
   const { run, stages } = scheduler;
   const { settings, objective } = given;
   const guards = categoryGuards(settings, prepared.rows.rows, Math.max(1, rows.summary.meanWeight));
   const job = { ...given, rules: { ...given.rules, ...guards } };
   addNotices(run, ...unusedRoleNotices(prepared.rows, familyOf(objective.name)?.needs));
+
+  if (settings.initialModel?.definition.derived?.some(({ kind }) => kind !== "calendar" && kind !== "arithmetic"))
+    addNotices(
+      run,
+      notice(
+        "TARGET_LEAKAGE",
+        "The initial model has features that were fitted to its own training targets. On those same rows they leak the target, and the new trees overfit.",
+        "Train on new rows, or start afresh.",
+      ),
+    );
 
   const start = startingModel(prepared, job, () => rows.bestConstant());
   const checkpoint = await Checkpoint.open(settings, start, saved, (hash) => rows.hash(hash, start));
@@ -115,17 +156,16 @@ export async function boost(
   await stages.time("validation", () => validation.catchUp(start.trees.length, advance));
 
   const model = new GrowingModel(start, resumed, validation);
-  const open = await stages.time("binning", () => rows.open(job, model.ensemble, validation.summed));
-  const { table } = open.training;
-  model.bins = table.features;
+  const open = await stages.time("binning", () => opener(job, model, advance));
+  model.bins = open.bins;
   const finished = (): Model => Model.fromDefinition(model.soFar(), run);
   await keepingProgress(async () => {
-    if (job.rules.optimal) addNotices(run, ...checkOptimalSize(table, job.rules));
+    addNotices(run, ...(open.notices?.() ?? []));
     await boostRounds(scheduler, job, open, model, checkpoint);
     const reviewed = await open.review({ ...start, baseMargin: resumed.baseMargin }, model.roundsDone);
     const explained = reviewed.some(({ code }) => code === "RARE_CATEGORIES");
     const added = model.trees.slice(start.trees.length);
-    addNotices(run, ...reviewed, ...underfittingNotices(added, settings, rows.summary, table.features, explained));
+    addNotices(run, ...reviewed, ...underfittingNotices(added, settings, rows.summary, open.bins, explained));
   }, finished).finally(open.close);
   return finished();
 }
@@ -134,8 +174,20 @@ export async function boost(
 export async function fitBooster(prepared: PreparedTable, settings: BoosterSettings, saved?: Saved): Promise<Model> {
   const job = boosterJob(prepared, settings);
   const { objective, rules } = job;
-  const cost = trainingCost(prepared.rows.rows * rules.featureCount, settings.nEstimators * objective.outputs, rules);
-  return Scheduler.run(settings, cost, (scheduler) =>
-    boost(scheduler, prepared, job, new LocalRows(scheduler, prepared, job), saved),
+  const cost = trainingCost(
+    prepared.rows.rows * rules.featureCount,
+    settings.nEstimators * (settings.vectorLeaves ? 1 : objective.outputs),
+    rules,
+  );
+  return Scheduler.run(
+    settings,
+    cost,
+    (scheduler) => {
+      const rows = new LocalRows(scheduler, prepared, job);
+      const withVectors: Opener = (own, model, advance) =>
+        vectorRounds(scheduler, prepared, own, rows, model.ensemble(), advance);
+      return boost(scheduler, prepared, job, rows, saved, settings.vectorLeaves ? withVectors : undefined);
+    },
+    settings.vectorLeaves ? VECTOR_TRAITS : undefined,
   );
 }

@@ -10,6 +10,7 @@ import type { MetaColumns } from "../../table/roles/meta-columns.js";
 import { queryStarts } from "../../table/roles/meta-columns.js";
 import { checkOffsetCount } from "../../table/roles/offsets.js";
 import { schemaOf } from "../../table/schema/schema.js";
+import { kindsOf } from "../derive/kinds.js";
 import type { EncodedOutcomes } from "../prepare/outcomes.js";
 import { encodeOutcomes } from "../prepare/outcomes.js";
 import type { Preparation, Prepared, Preparer } from "../prepare/prepare.js";
@@ -19,6 +20,9 @@ import type { Saved } from "./checkpoint.js";
 import { earlierSchema } from "./checkpoint.js";
 import type { BoosterSettings } from "./options.js";
 import { boosterRules } from "./rules.js";
+import { checkVectorLeaves } from "./vector/options.js";
+
+const LOG_LINKS = ["poisson", "gamma", "tweedie"];
 
 export interface BoosterJob {
   readonly settings: BoosterSettings;
@@ -34,12 +38,17 @@ export async function prepareBooster<Result extends Prepared>(
 ): Promise<Result> {
   const { initialModel, objective } = settings;
   const family = familyOf(objective);
+  const kinds = kindsOf(settings.derive);
   const request: Preparation = {
     ...commonPreparation(settings),
     implied: family && [family.task, `The objective "${objective}"`],
     allowsMultilabel: true,
     initial: initialModel && { task: initialModel.task, classes: initialModel.classes },
-    fixed: initialModel && schemaOf(initialModel.definition),
+    fixed: initialModel && { ...schemaOf(initialModel.definition), derived: initialModel.definition.derived },
+    derive:
+      kinds.length > 0
+        ? { kinds, logLink: LOG_LINKS.includes(`${objective}`), monotone: settings.monotoneConstraints }
+        : undefined,
     targetNames: initialModel?.targetNames,
     addsCategories: !saved?.early,
     // A caller's own objective may know the rows by their places.
@@ -69,7 +78,8 @@ function checkMetaColumns(rows: MetaColumns, { name, link, outputs }: Objective,
 export function boosterJob({ rows, classes, multilabel }: Prepared, settings: BoosterSettings): BoosterJob {
   const objective = createObjective(settings.objective, settings, multilabel ? [0, 1] : classes, rows.targets.length);
   checkMetaColumns(rows, objective, settings);
-  return { settings, objective, rules: boosterRules(settings, rows.schema.features, objective) };
+  if (settings.vectorLeaves) checkVectorLeaves(settings, objective);
+  return { settings, objective, rules: boosterRules(settings, rows.schema, objective) };
 }
 
 /** The rows as the objective reads them. `allocate` gives the room for each target. */

@@ -30,6 +30,7 @@ import { Dataset } from "../../table/dataset.js";
 import { DistributedDataset } from "../../table/distributed-dataset.js";
 import { MAX_CLASSES } from "../../table/schema/schema.js";
 import type { Matrix } from "../../table/storage/cells.js";
+import { deriveOption } from "../derive/kinds.js";
 import { canaryFilter, jobOptions, maxBins, problemOptions, strategyOptions } from "../options.js";
 
 /**
@@ -114,7 +115,11 @@ export const boosterModelOptions = {
     "The error at which Huber's loss turns from squared to absolute.",
     when("objective", "huber"),
   ),
-  nEstimators: option(integer(1), 100, "How many rounds to train. A round has a tree for each output."),
+  nEstimators: option(
+    integer(1),
+    100,
+    "How many rounds to train. A round has a tree for each output, or one with `vectorLeaves`.",
+  ),
   learningRate: option(positive, 0.1, "What each tree's leaf values are multiplied by."),
   maxDepth: option(limit(0), 6, "The most splits on a path, for `lossguide` too. At 0 a tree is one leaf."),
   growPolicy: option(
@@ -156,6 +161,11 @@ export const boosterModelOptions = {
   interactionConstraints: optional(
     listOf(columnKeys, "a list of lists of feature names or indices"),
     "The features on a path must all be in one group. A feature in no group is used only with itself.",
+  ),
+  derive: deriveOption,
+  vectorLeaves: optional(
+    boolean,
+    "Grows one tree a round for all classes or targets, with a value for each in every leaf.",
   ),
   sampleMethod: option(
     oneOf("uniform", "goss"),

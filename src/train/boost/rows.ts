@@ -3,6 +3,7 @@
 import type { Backend } from "../../backend/contract.js";
 import type { Workload } from "../../backend/workload.js";
 import type { Notice } from "../../base/notices.js";
+import type { FeatureBins } from "../../binning/edges.js";
 import type { Definition } from "../../model/definition.js";
 import type { SummedMetric } from "../../objective/metric.js";
 import type { HostGradients } from "../../objective/objective.js";
@@ -48,4 +49,17 @@ export interface BoostedRows {
   watch(validation: Validation, model: Definition): Promise<Advance>;
   /** Bins the rows, and brings their margins up to the model that `current` gives. */
   open(job: BoosterJob, current: () => Definition, metric: SummedMetric | undefined): Promise<OpenRows>;
+}
+
+/** One way of growing a booster's rounds. */
+export interface Rounds extends Pick<OpenRows, "review" | "close"> {
+  readonly bins: readonly FeatureBins[];
+  /** What is said before the first round. */
+  readonly notices?: () => Notice[];
+  /** The round's trees and what validation found, or nothing if no tree can grow. `mayEnd` says that it may be the last. */
+  next(
+    round: number,
+    remaining: number,
+    mayEnd: boolean,
+  ): Promise<{ trees: readonly Tree[]; found: Float64Array[] } | undefined>;
 }

@@ -1,7 +1,9 @@
 // A booster's options as growth rules.
 
 import { invalidOption, refuse } from "../../base/errors.js";
+import { range } from "../../base/numeric/math.js";
 import { asOption, show, words } from "../../base/wording.js";
+import { type FeatureSchema, treeFeatureCount } from "../../features/derived.js";
 import type { Objective } from "../../objective/objective.js";
 import type { GrowthRules } from "../../split/rules.js";
 import { type Feature, findColumn } from "../../table/schema/schema.js";
@@ -25,7 +27,7 @@ export function monotoneDirections(
   for (const [key, direction] of Object.entries(given)) {
     const isIndex = Array.isArray(given) || (/^\d+$/.test(key) && !names.includes(key));
     const feature = findColumn(names, isIndex ? Number(key) : key, role);
-    if (direction !== 0 && features[feature].categories) {
+    if (direction !== 0 && (features[feature].categories || features[feature].text)) {
       throw invalidOption(words`${role}: the categories of ${show(names[feature])} have no order.`);
     }
     directions[feature] = direction;
@@ -46,11 +48,20 @@ export function categoryGuards(
 }
 
 /** The category guards are left for `categoryGuards`, which needs the weights. */
-export function boosterRules(
-  settings: BoosterSettings,
-  features: readonly Feature[],
-  objective: Objective,
-): GrowthRules {
+export function boosterRules(settings: BoosterSettings, schema: FeatureSchema, objective: Objective): GrowthRules {
+  const { features, derived = [] } = schema;
+  const count = treeFeatureCount(schema);
+  const directions = monotoneDirections(settings.monotoneConstraints, features);
+  refuse(
+    derived.length > 0 && settings.interactionConstraints,
+    words`Option ${asOption("interactionConstraints")}`,
+    "text or derived features",
+  );
+  refuse(
+    derived.some(({ sources }) => sources.some((source) => directions[source] !== 0)),
+    words`Option ${asOption("monotoneConstraints")}`,
+    "a column that the initial model derives features from",
+  );
   const { missingNodeTreatment: treatment, allowMissingSplits, forceChildrenToBoundParent: boundParent } = settings;
   const names = features.map(({ name }) => name);
   const find = (role: string, keys: readonly (string | number)[]): number[] =>
@@ -83,10 +94,10 @@ export function boosterRules(
     missingBranch: settings.createMissingBranch ? { weight, terminal } : undefined,
     boundParent,
     spreadsThresholds: settings.spreadThresholds,
-    monotone: monotoneDirections(settings.monotoneConstraints, features),
+    monotone: range(count).map((feature) => directions[feature] ?? 0),
     interactions: settings.interactionConstraints?.map((group) => find("interactionConstraints", group)),
-    featureCount: features.length,
-    featuresPerNode: shareOf(shareOf(features.length, settings.colsampleByTree), settings.colsampleByNode),
+    featureCount: count,
+    featuresPerNode: shareOf(shareOf(count, settings.colsampleByTree), settings.colsampleByNode),
     redraw: false,
   };
   return checkRules(rules, settings);

@@ -5,6 +5,7 @@ import { asOption, words } from "../../base/wording.js";
 import { type Definition, ensembleOf } from "../../model/definition.js";
 import { familyOf } from "../../objective/families.js";
 import { offsetReplacesBase } from "../../table/roles/offsets.js";
+import { kindsOf } from "../derive/kinds.js";
 import { storedOptions } from "../options.js";
 import type { Prepared } from "../prepare/prepare.js";
 import { routeNewCategories } from "../source/new-categories.js";
@@ -26,6 +27,19 @@ export function inheritSettings(settings: BoosterSettings): BoosterSettings {
     words`Option ${asOption("missing")}`,
     'an "initialModel" that has another',
   );
+  const [asked, had] = [settings, initial.options].map(({ derive }) =>
+    kindsOf(derive as BoosterSettings["derive"]).join(),
+  );
+  refuse(
+    settings.derive !== undefined && asked !== had,
+    words`Option ${asOption("derive")}`,
+    'an "initialModel" that has other derived features',
+  );
+  const vectorLeaves = settings.vectorLeaves ?? (initial.treesPerRound < initial.baseMargin.length || undefined);
+  return withObjectiveOf(initial, { ...settings, vectorLeaves });
+}
+
+function withObjectiveOf(initial: Definition, settings: BoosterSettings): BoosterSettings {
   if (settings.objective !== undefined) return settings;
   const inherited: Record<string, unknown> = {};
   for (const name of ["objective", "quantile", "huberDelta", "tweediePower", "aftDistribution", "aftScale"] as const) {
@@ -43,7 +57,18 @@ export function startingModel(
   estimate: () => number[],
 ): Definition {
   const initial = settings.initialModel?.definition;
-  if (initial && (initial.link !== link || initial.treesPerRound !== outputs)) {
+  const treesPerRound = settings.vectorLeaves ? 1 : outputs;
+  refuse(
+    initial?.baseMargin.length === outputs &&
+      initial.treesPerRound !== treesPerRound &&
+      Math.min(initial.treesPerRound, treesPerRound) === 1,
+    words`Option ${asOption("vectorLeaves")}`,
+    'an "initialModel" that was trained otherwise',
+  );
+  if (
+    initial &&
+    (initial.link !== link || initial.treesPerRound !== treesPerRound || initial.baseMargin.length !== outputs)
+  ) {
     throw invalidOption(`The objective "${name}" does not fit the initial model, whose link is "${initial.link}".`);
   }
   if (initial?.offsets && !data.offset)
@@ -72,7 +97,7 @@ export function startingModel(
     roles: needs && { [needs]: data[needs]?.name },
     combine: "sum",
     baseMargin,
-    treesPerRound: outputs,
+    treesPerRound,
     trees: initial ? ensembleOf(initial).trees.map((tree) => routeNewCategories(tree, initial, data.schema)) : [],
     options: storedOptions(boosterModelOptions, { ...settings, objective: name }),
     metadata: { ...initial?.metadata, ...settings.metadata },

@@ -11,6 +11,7 @@ import { asColumn, show, words } from "../../base/wording.js";
 import { squaredLogError } from "../../metrics/losses.js";
 import { areaOfScores, areaUnderRoc } from "../../metrics/roc.js";
 import type { Definition } from "../../model/definition.js";
+import { featureCells } from "../../model/features.js";
 import { outcomesOf } from "../../model/outcomes.js";
 import { levelsOf, scorerOf } from "../../model/scorers.js";
 import { applyLink } from "../../objective/link.js";
@@ -26,7 +27,7 @@ import type { Outcomes } from "../../objective/objective.js";
 import { type Dataset, tableOf } from "../../table/dataset.js";
 import { encodeTargets } from "../../table/roles/targets.js";
 import { hasWeight } from "../../table/roles/weights.js";
-import { alignTable, offsetsOfInput } from "../../table/schema/align.js";
+import { offsetsOfInput } from "../../table/schema/align.js";
 import type { Label } from "../../table/schema/schema.js";
 import type { Matrix } from "../../table/storage/cells.js";
 import type { Table } from "../../table/table.js";
@@ -127,7 +128,7 @@ export function setRows(
   const margins = heap.newCopy(repeatRow(model.baseMargin, data.rows));
   addInto(margins, offsetsOfInput(data, data.rows, model) ?? []);
   return {
-    cells: alignTable(data.table, model),
+    cells: featureCells(model, data),
     targets: heap.newCopy(targets),
     weights: weights && heap.newCopy(weights),
     margins,

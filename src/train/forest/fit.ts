@@ -1,17 +1,15 @@
 // Fits a random forest to a prepared table. A single tree is a forest of one that sees all the rows.
 
-import { Engine } from "../../backend/engine.js";
 import { addNotices } from "../../backend/run.js";
 import type { JobTraits } from "../../backend/scheduler.js";
 import { Scheduler } from "../../backend/scheduler.js";
 import { refuse } from "../../base/errors.js";
 import { quantileOfRows } from "../../base/numeric/quantile.js";
-import { checkRowCount, resident } from "../../binning/bin-rows.js";
+import { checkRowCount } from "../../binning/bin-rows.js";
 import { binOf } from "../../binning/edges.js";
-import { binColumn, binCount } from "../../binning/table.js";
-import { BackendGrowers } from "../../grow/grower.js";
+import { binColumn } from "../../binning/table.js";
+import { treeFeatureCount } from "../../features/derived.js";
 import { checkOptimalSize } from "../../grow/optimal-size.js";
-import { treeLimits } from "../../grow/requests.js";
 import type { Definition } from "../../model/definition.js";
 import { Model } from "../../model/model.js";
 import type { GrowthRules } from "../../split/rules.js";
@@ -34,12 +32,12 @@ import { forestModelOptions, treeModelOptions } from "./options.js";
 import { scoreOutOfBag } from "./out-of-bag.js";
 import type { SettledSettings } from "./rules.js";
 import { settle, treeRules } from "./rules.js";
+import { TreeStepper } from "./stepper.js";
 import type { ForestInputs } from "./tree-trainer.js";
-import { forestScript, TreeTrainer, trainingTableOf } from "./tree-trainer.js";
+import { forestScript } from "./tree-trainer.js";
 
 /** The host finishes a forest's many small nodes on one thread, which takes longer than the CPU backend's whole job. */
 const FOREST_TRAITS: JobTraits = { reportsRun: true, slowerOnGpu: "a forest grows faster on the CPU" };
-const LEAST_BACKEND_ROWS = 1024;
 
 /** The greatest value in each bin, for the features whose bins hold several. */
 async function findBinTops(
@@ -62,7 +60,7 @@ async function findBinTops(
   return tops;
 }
 
-async function forestInputs(
+export async function forestInputs(
   pool: Pool,
   { rows: data, classes, classWeights, binner }: PreparedTable,
   settings: SettledSettings,
@@ -107,33 +105,18 @@ async function growTrees(
   onTree: (index: number, tree: Tree) => void,
 ): Promise<void> {
   const { pool } = scheduler;
-  const { table, channels, rules } = forest;
-  // A node is worth a full histogram when searching its rows would touch several times as many cells.
-  const hostBelow = Math.max(LEAST_BACKEND_ROWS, (4 * binCount(table)) / rules.featuresPerNode);
-  const workload = { layout: table, channels, outputs: 1, mostTrees: 1, limits: treeLimits(rules) };
-  const engine = new Engine(scheduler, workload, {
-    firstRow: 0,
-    count: table.rows,
-    bins: resident(table),
-    state: undefined,
-    validation: [],
-  });
-  let shared: { trainer: TreeTrainer; growers: BackendGrowers } | undefined;
+  const stepper = new TreeStepper(scheduler, forest);
   for (let first = 0; first < count; ) {
     await pool.pacer.breathe();
     await scheduler.step(count - first, async (onGpu) => {
       const index = first;
-      if (!onGpu && (count > 1 || table.rows < 4 * hostBelow)) {
+      if (!onGpu && (count > 1 || forest.table.rows < 4 * stepper.hostBelow)) {
         const trees = Math.min(count - index, scheduler.racing ? pool.threads : count);
         await pool.map(forestScript, { forest, first: index }, trees, (task, tree) => onTree(index + task, tree));
         first += trees;
         return trees;
       }
-      shared ??= {
-        trainer: new TreeTrainer(forest, pool.heap),
-        growers: new BackendGrowers(pool, trainingTableOf(forest), rules, hostBelow),
-      };
-      onTree(index, await shared.trainer.growOnBackend(index, shared.growers, await engine.backend(onGpu)));
+      onTree(index, await stepper.growOnBackend(index, onGpu));
       first++;
       return 1;
     });
@@ -148,7 +131,7 @@ export async function fitForest(
   const { rows: data, task, classes } = prepared;
   refuse(data.offset !== undefined, "An offset", `a ${learner}. Use a booster`);
   const settings = settle(given, task, learner === "forest");
-  const rules = treeRules(settings, data.schema.features.length);
+  const rules = treeRules(settings, treeFeatureCount(data.schema));
   const total = settings.nEstimators;
   const trees: Tree[] = [];
   const soFar = (): Definition => ({

@@ -61,7 +61,10 @@ export function trainingTableOf({ table, channels, binTops, cells: values, targe
 }
 
 export class TreeTrainer {
-  private readonly weights: Float64Array;
+  /** Of the rows that the last tree drew. */
+  readonly weights: Float64Array;
+  /** Those that the next tree may use. */
+  features: readonly number[];
   private readonly records: Float32Array;
   private readonly leaves: Uint32Array;
   private readonly meter: RecordMeter;
@@ -71,6 +74,7 @@ export class TreeTrainer {
     memory: Heap,
   ) {
     const { table, channels } = forest;
+    this.features = range(forest.rules.featureCount);
     this.weights = new Float64Array(table.rows);
     this.records = memory.newSingles((table.rows * channels.recordBytes) / 4);
     this.leaves = new Uint32Array(table.rows);
@@ -103,7 +107,7 @@ export class TreeTrainer {
       scale: scaleOf(await this.meter.measure(records), forest.channels),
       records,
       key: hash(forest.seed, index),
-      features: range(forest.rules.featureCount),
+      features: this.features,
       minGain: forest.minImpurityDecrease * totalWeight * forest.targets.length,
       canaryFilter: forest.canaryFilter,
     };

@@ -18,7 +18,7 @@ export interface Sample {
 }
 
 /** Adds each node's `width` sums to its parent's, from the leaves up. */
-function addUp(tree: Tree, sums: Float64Array | Uint32Array, width: number): void {
+export function addUp(tree: Tree, sums: Float64Array | Uint32Array, width: number): void {
   for (let node = tree.kind.length - 1; node >= 0; node--) {
     const first = tree.firstChild[node];
     for (let child = first; child < first + tree.childCount[node]; child++) {

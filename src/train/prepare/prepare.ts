@@ -2,6 +2,7 @@
 //
 //   source → schema → task and classes → derived columns → outcomes → bins
 
+import { refuse } from "../../base/errors.js";
 import type { Notice } from "../../base/notices.js";
 import { notice } from "../../base/notices.js";
 import { Binner } from "../../binning/bin-rows.js";
@@ -59,14 +60,22 @@ export type Preparer<Result = PreparedTable> = (request: Preparation) => Promise
 function preparerOf(source: Source, shared: boolean): Preparer {
   return async (request) => {
     const prepared = await prepare(source, request);
-    const rows = withDerivedColumns(prepared.rows, request);
+    const rows = await withDerivedColumns(prepared.rows, prepared, request);
     return { ...prepared, rows, binner: new Binner(rows, shared) };
   };
 }
 
 /** For one fit. */
 export function singlePreparer(data: Dataset | Batches): Preparer {
-  return preparerOf(typeof data === "function" ? streamSource(data) : memorySource(tableOf(data)), false);
+  if (typeof data !== "function") return preparerOf(memorySource(tableOf(data)), false);
+  return (request) => {
+    refuse(
+      request.derive ?? request.fixed?.derived,
+      "Derived features, which are fitted to all the rows at once,",
+      "a stream of batches",
+    );
+    return preparerOf(streamSource(data), false)(request);
+  };
 }
 
 /** For many fits. Those that ask the same get the same table, and its bins. */

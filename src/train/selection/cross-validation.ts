@@ -26,6 +26,7 @@ import type { Model } from "../../model/model.js";
 import type { ScoreName, Scores } from "../../model/scores.js";
 import { applyLink } from "../../objective/link.js";
 import { type Dataset, tableOf } from "../../table/dataset.js";
+import { copiesNotices } from "../../table/diagnostics/copies.js";
 import { holdoutNotices } from "../../table/diagnostics/leakage.js";
 import {
   foldOptions,
@@ -41,6 +42,7 @@ import type { Label } from "../../table/schema/schema.js";
 import type { Cells, Matrix } from "../../table/storage/cells.js";
 import type { Progress } from "../options.js";
 import { type Fit, fitsAtOnce, SideBySide } from "../workers/side-by-side.js";
+import { naiveNotices, naiveScores } from "./naive.js";
 import type { Trainer } from "./training-set.js";
 import { isOwnTrainer, TrainingSet } from "./training-set.js";
 
@@ -67,6 +69,8 @@ export interface CrossValidation {
   readonly deviations: Scores;
   /** The same means for the best constant of each fold. */
   readonly baseline: Scores;
+  /** With `time` and one target of numbers, the same for repeating what each series did one season earlier. */
+  readonly naive?: Scores;
   /** The class that the scores are about, if it is one. */
   readonly positiveClass?: Label;
   readonly folds: readonly Evaluation[];
@@ -94,12 +98,13 @@ interface Fold {
 }
 
 /** @internal */
-interface Folding {
+export interface Folding {
   readonly rows: number;
   readonly cells: Cells;
   readonly folds: readonly Fold[];
   readonly settings: Settings;
   readonly notices: readonly Notice[];
+  readonly naive?: CrossValidation["naive"];
 }
 
 /** @internal `shared` says that each fold will be fitted many times. */
@@ -129,8 +134,12 @@ export function foldingOf(given: Dataset, settings: Settings, shared = false): F
     const grouping = { groups: narrowed(groups), time: narrowed(times) };
     return { train: new TrainingSet(train, grouping, shared), test, rows: parts.test };
   });
-  const notices = holdoutNotices(data.table, classes, isRandomSplit(settings));
-  return { rows: data.rows, cells: data.table.cells, folds, settings, notices };
+  const drawn = isRandomSplit(settings);
+  const notices = [...holdoutNotices(data.table, classes, drawn), ...(drawn ? copiesNotices(data.table) : [])];
+  const { targets, queries, events } = data.table;
+  const forecasts = settings.time !== undefined && times && targets.length === 1 && !(classes || queries || events);
+  const naive = forecasts ? overFolds(all.map((parts) => naiveScores(data.table, times, [parts])))[0] : undefined;
+  return { rows: data.rows, cells: data.table.cells, folds, settings, notices, naive };
 }
 
 /** Names the first fold that lacks a score, unless it does not apply to the task at all. */
@@ -208,12 +217,15 @@ export async function scoreTrials<Options>(
       throw error instanceof DawnwoodError && error.code === "INVALID_DATA" ? errorAt(`Fold ${fold}: `, error) : error;
     }
     settings.onProgress?.({ completed: index + 1, total, scores: [] });
-    if (fold === folds.length - 1) use(summarize(tally), trialOf(index));
+    if (fold === folds.length - 1) use(summarize(tally, folding.naive), trialOf(index));
   };
   await fits.run(total, fitAt, score).finally(() => fits.close());
 }
 
-function summarize({ folds, rounds, noticed, predictions, chances }: Tally): CrossValidation {
+function summarize(
+  { folds, rounds, noticed, predictions, chances }: Tally,
+  naive: Scores | undefined,
+): CrossValidation {
   const [scores, deviations] = overFolds(folds.map((fold) => fold.scores));
   const [baseline] = overFolds(folds.map((fold) => fold.baseline));
   for (const name of new Set(folds.flatMap((fold) => Object.keys(fold.scores) as ScoreName[]))) {
@@ -226,11 +238,12 @@ function summarize({ folds, rounds, noticed, predictions, chances }: Tally): Cro
       );
   }
   const { positiveClass } = folds[0];
-  const notices = distinctNotices(noticed);
+  const notices = distinctNotices([...noticed, ...naiveNotices(scores, naive)]);
   return {
     scores,
     deviations,
     baseline,
+    ...(naive && { naive }),
     ...(positiveClass !== undefined && { positiveClass }),
     folds,
     ...(rounds.length > 0 && { rounds: rounds.sort((a, b) => a - b)[rounds.length >> 1] }),

@@ -4,9 +4,11 @@ import type { RowSource } from "../../binning/bin-rows.js";
 import { binsFromSample } from "../../binning/dense-edges.js";
 import { binLimit } from "../../binning/edges.js";
 import { sampleOfCells } from "../../binning/sample.js";
+import { Dataset } from "../../table/dataset.js";
 import { copiesOf } from "../../table/roles/weights.js";
-import { alignTable } from "../../table/schema/align.js";
+import { alignColumns, alignTable } from "../../table/schema/align.js";
 import type { Feature } from "../../table/schema/schema.js";
+import { withoutTexts } from "../../table/schema/schema.js";
 import type { Cells } from "../../table/storage/cells.js";
 import type { Table } from "../../table/table.js";
 import { presentFeatures } from "../../table/table.js";
@@ -32,12 +34,13 @@ export function memorySource(given: Table): Source {
     if (!table) throw noWeight();
     const added = fixed && new NewCategories(fixed);
     if (addsCategories) added?.note(table);
-    const schema = added?.extended ?? { features: presentFeatures(table), missing };
+    const schema = added?.extended ?? { features: withoutTexts(presentFeatures(table)), missing };
     const cells = alignTable(table, schema);
     return {
       ...table,
       ...residentRows(cells, schema.features, binLimit(maxBins, cells.rows)),
       schema,
+      aligned: alignColumns(Dataset.fromTable(table), schema),
       zeroWeightLabels: zeroWeights.labels,
       numberOf: zeroWeights.numberOf,
     };

@@ -5,8 +5,10 @@ import { invalidData } from "../../base/errors.js";
 import type { Collective } from "../../base/numeric/collective.js";
 import { show } from "../../base/wording.js";
 import type { RowSource } from "../../binning/bin-rows.js";
+import type { FeatureSchema } from "../../features/derived.js";
 import type { MetaColumns } from "../../table/roles/meta-columns.js";
-import type { Label, Schema } from "../../table/schema/schema.js";
+import type { Aligned } from "../../table/schema/align.js";
+import type { Label } from "../../table/schema/schema.js";
 import type { Target } from "../../table/storage/columns.js";
 import type { Table } from "../../table/table.js";
 
@@ -15,7 +17,7 @@ export interface ReadPlan {
   readonly maxBins: number | "auto";
   readonly missing: number | undefined;
   /** The schema of a model that is trained on, and whether it gains the categories that it lacks. */
-  readonly fixed?: Schema;
+  readonly fixed?: FeatureSchema;
   readonly addsCategories?: boolean;
   /** The targets of that model, in its order. */
   readonly targetNames?: readonly string[];
@@ -31,7 +33,7 @@ export interface ReadPlan {
 export interface TableOutline extends MetaColumns {
   /** How many have some weight. The others are left out. */
   readonly rows: number;
-  readonly schema: Schema;
+  readonly schema: FeatureSchema;
   readonly maxBins: number;
   /** Each has every distinct value that could be a class. Only in `TrainingRows` does it have one for each row. */
   readonly targets: readonly Target[];
@@ -45,6 +47,8 @@ export interface TableOutline extends MetaColumns {
 export interface TrainingRows extends TableOutline, RowSource, Pick<Table, "weights"> {
   /** Given if these rows are a shard of the table. */
   readonly collective?: Collective;
+  /** The input columns with their texts, if the rows came as one table. */
+  readonly aligned?: Aligned;
 }
 
 export type Source<Rows extends TableOutline = TrainingRows> = (plan: ReadPlan) => Promise<Rows>;

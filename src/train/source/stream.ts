@@ -35,6 +35,11 @@ export async function readStream(
     zeroWeights.restart();
     for await (const batch of batches()) {
       const table = zeroWeights.filter(tableOf(batch));
+      refuse(
+        table?.features.some(({ text }) => text),
+        "A text column",
+        "a stream of batches, since its model is fitted to all the rows at once",
+      );
       if (table) yield inTargetOrder(table, plan.targetNames);
     }
   }
