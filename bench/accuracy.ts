@@ -7,6 +7,7 @@ import { uniform } from "../src/base/random.js";
 import { crossEntropy, meanAndDeviation, rootMeanSquaredError } from "../src/metrics/losses.js";
 import { defaultsTable } from "./support/defaults.js";
 import { CACHE, printHeader, printMachine, printRow, runPython } from "./support/harness.js";
+import { messyTable } from "./support/messy.js";
 import { objectivesTable } from "./support/objectives.js";
 import { categoricalColumns, codedRows } from "./support/real.js";
 import { syntheticRows } from "./support/synthetic.js";
@@ -194,6 +195,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   extremes: extremesTable,
   development: () => defaultsTable("development"),
   "held-out": () => defaultsTable("held-out"),
+  messy: messyTable,
   objectives: () => objectivesTable(FOREST_REPEATS),
 };
 if ((only && !Object.hasOwn(PARTS, only)) || !Number.isInteger(BOOSTER_REPEATS) || BOOSTER_REPEATS < 2)

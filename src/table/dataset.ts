@@ -129,7 +129,10 @@ export class Dataset {
   }
 
   /** From an object of equally long arrays. Typed arrays are not copied. */
-  static fromColumns(columns: Readonly<Record<string, ArrayLike<Value>>>, options?: DatasetOptions): Dataset {
+  static fromColumns(
+    columns: Readonly<Record<string, ArrayLike<Value | ArrayLike<number>>>>,
+    options?: DatasetOptions,
+  ): Dataset {
     const settings = resolveOptions(tableOptions, options);
     return new Dataset(assembleTable(columnSource(columns), settings));
   }

@@ -15,7 +15,7 @@ import type { PassthroughColumn } from "./roles/passthrough.js";
 import { passthroughColumn, pickPassthrough } from "./roles/passthrough.js";
 import { type ColumnType, givenTypes } from "./roles/types.js";
 import { numberToCode } from "./schema/categories.js";
-import { type Feature, featureOf, type Label } from "./schema/schema.js";
+import { checkNames, type Feature, featureOf, type Label } from "./schema/schema.js";
 import {
   type Cells,
   type ColumnSource,
@@ -25,6 +25,7 @@ import {
   pickRows,
 } from "./storage/cells.js";
 import { type Column, encodeColumn, encodeTarget, encodeWeights, readNumbers, type Target } from "./storage/columns.js";
+import { withListsSpread } from "./storage/lists.js";
 import { isList, type Source } from "./storage/sources.js";
 
 export interface Table extends MetaColumns {
@@ -207,7 +208,11 @@ function outcomesOf(
   };
 }
 
-export function assembleTable(source: Source, settings: TableSettings): Table {
+export function assembleTable(given: Source, settings: TableSettings): Table {
+  const { target, targets = [], ignore = [], keep = [] } = settings;
+  const left = new Set<unknown>([target, ...targets, ...ignore, ...keep]);
+  const source = withListsSpread(given, (name, column, found) => (left.has(name) || left.has(column) ? 0 : found()));
+  if (source !== given) checkNames(source.names);
   const { rows, names, named } = source;
   if (rows === 0) throw invalidData("The table has no rows.");
   checkOneTargetOption(settings);

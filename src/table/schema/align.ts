@@ -19,6 +19,7 @@ import {
   type SparseMatrix,
 } from "../storage/cells.js";
 import { encodeColumn } from "../storage/columns.js";
+import { listsAmong, withListsSpread } from "../storage/lists.js";
 import { checkedCells, columnSource, isList, recordSource, rowSource, type Source } from "../storage/sources.js";
 import type { Table } from "../table.js";
 import { matchCategory, numberToCode } from "./categories.js";
@@ -115,16 +116,19 @@ function alignMatrix(given: Cells, { features, missing, absentIsMissing }: Schem
   );
 }
 
-function sourceOf(input: Input): Source | undefined {
-  if (Array.isArray(input)) return isList(input[0]) ? rowSource(input) : recordSource(input);
-  return isNamedColumns(input) ? columnSource(input) : undefined;
+function sourceOf(input: Input, features: readonly Feature[]): Source | undefined {
+  if (Array.isArray(input) && isList(input[0])) return rowSource(input);
+  const source = Array.isArray(input) ? recordSource(input) : isNamedColumns(input) ? columnSource(input) : undefined;
+  const widthOf = (name: string): number =>
+    source?.names.includes(`${name}.0`) ? 0 : (listsAmong(features).get(name) ?? 0);
+  return source && listsAmong(features).size > 0 ? withListsSpread(source, widthOf) : source;
 }
 
 /** The cells of a text column are missing. */
 export function alignInput(input: Input, schema: Schema): Cells {
   if (input instanceof Dataset || input instanceof DistributedDataset)
     return alignTable(tableOf(input as Dataset), schema);
-  const source = sourceOf(input);
+  const source = sourceOf(input, schema.features);
   if (source) return alignSource(source, schema);
   if (isRecord(input) && "values" in input) return alignMatrix(checkedCells(input as unknown as Matrix), schema);
   throw invalidData(
@@ -147,7 +151,7 @@ function textsOf(input: Input, features: readonly Feature[]): (readonly string[]
         : undefined,
     );
   }
-  const source = sourceOf(input);
+  const source = sourceOf(input, features);
   if (!source?.rows) return [];
   const columns = matchColumns(source.names, source.named, features);
   return columns.map((column, index) =>

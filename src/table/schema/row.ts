@@ -5,6 +5,7 @@ import { isRecord } from "../../base/options.js";
 import { suggest } from "../../base/suggest.js";
 import { asColumn, show, words } from "../../base/wording.js";
 import { encodeValue, isMissing, toCategory } from "../storage/columns.js";
+import { itemOfList, listsAmong } from "../storage/lists.js";
 import { fieldOf, isList } from "../storage/sources.js";
 import type { Feature, Schema, Value } from "./schema.js";
 
@@ -73,6 +74,19 @@ function copyNumbers(row: ArrayLike<unknown>, out: Float64Array): boolean {
   return true;
 }
 
+/** A feature that a record has no field for: an item of one of its lists, or a field with spaces for the underscores. */
+function fieldElsewhere(record: object, name: string, features: readonly Feature[], place: number): unknown {
+  const dot = name.lastIndexOf(".");
+  const [stem, item] = [name.slice(0, dot), Number(name.slice(dot + 1))];
+  const width = listsAmong(features).get(stem) ?? 0;
+  if (item < width && Object.hasOwn(record, stem)) return itemOfList(fieldOf(record, stem), item, width, stem, place);
+  const other = Object.keys(record).find(
+    (key) => underscored(key) === name && !features.some((own) => own.name === key),
+  );
+  if (other === undefined) throw missingColumn(name, Object.keys(record), features);
+  return fieldOf(record, other);
+}
+
 /** Writes one row's cells to `out`: those that `used` lists, or all. `place` is its number, for errors. */
 export function alignRow(
   row: Row,
@@ -90,13 +104,7 @@ export function alignRow(
     const i = used ? used[step] : step;
     const { name } = features[i];
     let value = listed ? row[i] : fieldOf(row, name);
-    if (value === undefined && !listed && !Object.hasOwn(row, name)) {
-      const other = Object.keys(row).find(
-        (key) => underscored(key) === name && !features.some((own) => own.name === key),
-      );
-      if (other === undefined) throw missingColumn(name, Object.keys(row), features);
-      value = fieldOf(row, other);
-    }
+    if (value === undefined && !listed && !Object.hasOwn(row, name)) value = fieldElsewhere(row, name, features, place);
     out[i] = encodeCell(value, features[i], missing, place);
   }
   return out;

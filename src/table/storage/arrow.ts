@@ -10,6 +10,7 @@ interface ArrowType {
   readonly typeId: number;
   readonly scale?: number;
   readonly dictionary?: ArrowType;
+  readonly children?: readonly { readonly type: ArrowType }[] | null;
 }
 
 interface ArrowVector extends Iterable<unknown> {
@@ -26,7 +27,7 @@ export interface ArrowTable {
 }
 
 // Positions in the `Type` union of Arrow's Schema.fbs.
-const [INTEGER, FLOAT, DECIMAL] = [2, 3, 7];
+const [INTEGER, FLOAT, DECIMAL, LIST, FIXED_SIZE_LIST] = [2, 3, 7, 12, 16];
 /** Also null, text in three layouts, booleans, dates, times, timestamps and durations. */
 const SCALARS = new Set([INTEGER, FLOAT, DECIMAL, 1, 5, 20, 24, 6, 8, 9, 10, 18]);
 
@@ -39,7 +40,20 @@ export function integerOf({ buffer, byteOffset, byteLength }: ArrayBufferView, s
   return signed ? BigInt.asIntN(8 * byteLength, unsigned) : unsigned;
 }
 
+/** Whether it is lists, of any length or of one, of plain numbers. */
+function holdsLists({ type }: ArrowVector): boolean {
+  const item = type.children?.[0]?.type.typeId;
+  return (type.typeId === LIST || type.typeId === FIXED_SIZE_LIST) && (item === INTEGER || item === FLOAT);
+}
+
+function firstList(vector: ArrowVector): unknown {
+  for (const list of holdsLists(vector) ? vector : []) if (list) return Array.from(list as Iterable<unknown>);
+  return undefined;
+}
+
 function valuesOf(vector: ArrowVector, name: string): ArrayLike<unknown> {
+  if (holdsLists(vector))
+    return Array.from(vector as Iterable<Iterable<unknown> | null>, (list) => list && Array.from(list));
   const { typeId, scale = 0 } = vector.type.dictionary ?? vector.type;
   if (!SCALARS.has(typeId)) {
     throw failure(
@@ -70,6 +84,7 @@ export function arrowSource(table: ArrowTable): Source {
     rows: table.numRows,
     names,
     named: true,
+    first: (index) => firstList(table.getChildAt(index) as ArrowVector),
     column: (index) => valuesOf(table.getChildAt(index) as ArrowVector, names[index]),
   };
 }

@@ -22,6 +22,8 @@ export interface Source {
   /** False when the names are made up, so that columns match by position. */
   readonly named: boolean;
   column(index: number): ArrayLike<unknown>;
+  /** A column's first value that is not missing, where it may be a list. */
+  readonly first?: (index: number) => unknown;
   /** How many cells are given, where any may be left out. */
   readonly filled?: number;
   /** The table itself, when it is all numbers and can be used in place. */
@@ -51,21 +53,23 @@ export function fieldOf(record: object, name: string): unknown {
 
 export function recordSource(records: readonly object[]): Source {
   if (!Array.isArray(records)) throw invalidData(`Records must be an array of objects, not ${show(records)}.`);
-  const seen = new Set<string>();
+  /** Each field's first value that is not null. */
+  const seen = new Map<string, unknown>();
   let filled = 0;
   for (const [row, record] of records.entries()) {
     if (!isRecord(record)) throw invalidData(`Row ${row} is ${show(record)}, not a record.`);
     const keys = Object.keys(record);
-    for (const name of keys) seen.add(name);
+    for (const name of keys) if ((seen.get(name) ?? null) === null) seen.set(name, record[name]);
     filled += keys.length;
     checkColumnCount(seen.size);
   }
-  const names = [...seen];
+  const names = [...seen.keys()];
   return {
     rows: records.length,
     filled,
     names,
     named: true,
+    first: (index) => seen.get(names[index]),
     column: (index) => records.map((record) => fieldOf(record, names[index])),
   };
 }
@@ -94,7 +98,13 @@ export function columnSource(columns: Readonly<Record<string, ArrayLike<unknown>
       throw invalidData(`Column ${name} has ${values.length} values, but ${show(names[0])} has ${arrays[0].length}.`);
     }
   });
-  return { rows: arrays[0]?.length ?? 0, names, named: true, column: (index) => arrays[index] };
+  return {
+    rows: arrays[0]?.length ?? 0,
+    names,
+    named: true,
+    first: (index) => Array.prototype.find.call(arrays[index], (value) => (value ?? null) !== null),
+    column: (index) => arrays[index],
+  };
 }
 
 export function checkSparse({ values, rows, columns, columnIndices, rowOffsets }: SparseMatrix): void {

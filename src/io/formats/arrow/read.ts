@@ -3,10 +3,12 @@
 import { CompressionType, compressionRegistry, DataType, type Table, tableFromIPC } from "apache-arrow";
 import { decompressZstd } from "hyparquet-compressors";
 import { arrowSource, integerOf } from "../../../table/storage/arrow.js";
+import { withListsSpread } from "../../../table/storage/lists.js";
 import type { Plan } from "../../infer/frame.js";
 import { checkUnpacked } from "../../source/limits.js";
 import { type Opened, readAll } from "../../source/source.js";
 import { addTyped, decoding, type Meaning } from "../binary-columns.js";
+import { listWidths } from "../lists.js";
 import { unpackLz4Frame } from "./lz4.js";
 import { PER_SECOND, prepareSchema } from "./schema.js";
 
@@ -41,17 +43,24 @@ export async function* readArrow(file: Opened, plan: Plan): AsyncGenerator<void>
   const bytes = await readAll(file.chunks, 2 ** 31);
   const wide = await decoding("Arrow", () => prepareSchema(bytes));
   const arrow = await decoding("Arrow", () => unpackTable(bytes, maxBytes));
-  const { rows, names, column: valuesOf } = arrowSource(arrow);
+  const whole = arrowSource(arrow);
+  const {
+    rows,
+    names,
+    column: valuesOf,
+  } = await decoding("Arrow", () => withListsSpread(whole, listWidths(plan.settings)));
+  const fields = new Map(whole.names.map((name, index) => [name, index]));
   if (rows === 0) return;
   checkUnpacked(rows * names.length, bytes.length, maxBytes);
   const table = plan.table(names, true, "row", ".");
   for (const [column, builder] of table.builders.entries()) {
     if (!builder) continue;
     const index = names[column] === table.names[column] ? column : names.indexOf(table.names[column]);
+    const field = fields.get(names[index]) ?? -1;
     const values = await decoding("Arrow", () =>
-      wide.has(index) ? wideIntegers(arrow, index, wide.get(index) as boolean) : valuesOf(index),
+      wide.has(field) ? wideIntegers(arrow, field, wide.get(field) as boolean) : valuesOf(index),
     );
-    addTyped(table, column, values, 1, meaningOf(arrow.schema.fields[index].type), model);
+    addTyped(table, column, values, 1, field < 0 ? undefined : meaningOf(arrow.schema.fields[field].type), model);
   }
   table.endRows(1, rows);
   if (plan.frameRows < Infinity) yield;

@@ -6,11 +6,13 @@ import { isRecord } from "../../../base/options.js";
 import { Pacer } from "../../../base/platform.js";
 import type { Wording } from "../../../base/wording.js";
 import { asColumn, asOption, show, words } from "../../../base/wording.js";
+import { withListsSpread } from "../../../table/storage/lists.js";
 import { recordSource, type Source } from "../../../table/storage/sources.js";
 import type { FrameBuilder, Plan } from "../../infer/frame.js";
 import { MAX_CELL_BYTES, MAX_ROW_BYTES, MAX_TEXT_BYTES, overLimit } from "../../source/limits.js";
 import { HEAD_BYTES, type Opened, peek, readAll } from "../../source/source.js";
 import { decode, linesOf } from "../../source/text.js";
+import { listWidths } from "../lists.js";
 import { documentSource, parseRecords } from "./layouts.js";
 
 function addSource(table: FrameBuilder, source: Source, unit: string, lines: (row: number) => number): void {
@@ -36,11 +38,12 @@ function addSource(table: FrameBuilder, source: Source, unit: string, lines: (ro
 }
 
 export async function* readJson(file: Opened, plan: Plan): AsyncGenerator<void> {
-  const source = documentSource(
+  const given = documentSource(
     decode(await readAll(file.chunks, MAX_TEXT_BYTES), plan.settings.encoding),
     plan.warn,
     plan.settings.maxBytes,
   );
+  const source = withListsSpread(given, listWidths(plan.settings));
   if (source.rows === 0) return;
   const table = plan.table(source.names, source.named, "record", ".");
   addSource(table, source, "record", (row) => row + 1);
@@ -67,8 +70,16 @@ export async function* readJsonLines(file: Opened, plan: Plan): AsyncGenerator<v
   let lines: number[] = [];
   let line = 0;
 
+  // A list's first length holds for the whole file.
+  const [widths, widthOf] = [new Map<string, number>(), listWidths(plan.settings)];
+  const sourceOf = (some: readonly object[]): Source =>
+    withListsSpread(
+      recordSource(some),
+      (name, column, found) => widths.get(name) ?? (widths.set(name, widthOf(name, column, found)).get(name) as number),
+    );
+
   function* addGroup(): Generator<void> {
-    const { names } = recordSource(records);
+    const { names } = sourceOf(records);
     // Spark leaves out a null, so a part may lack a field.
     table ??= plan.table(names, true, "line", ".", true);
     const known = new Set(table.names);
@@ -82,7 +93,7 @@ export async function* readJsonLines(file: Opened, plan: Plan): AsyncGenerator<v
         );
     for (let at = 0; at < records.length; ) {
       const [start, end] = [at, at + Math.max(1, plan.frameRows - table.rows)];
-      addSource(table, recordSource(records.slice(start, end)), "line", (row) => lines[start + row]);
+      addSource(table, sourceOf(records.slice(start, end)), "line", (row) => lines[start + row]);
       if (table.rows >= plan.frameRows) yield;
       at = end;
     }

@@ -20,11 +20,13 @@ import { Pacer } from "../../../base/platform.js";
 import { asColumn, asOption, words } from "../../../base/wording.js";
 import { checkColumnCount } from "../../../table/schema/schema.js";
 import { isNumericArray } from "../../../table/storage/cells.js";
+import { firstPresent, itemsOf, listWidth, originsOf } from "../../../table/storage/lists.js";
 import type { Plan } from "../../infer/frame.js";
 import { checkUnpacked } from "../../source/limits.js";
 import { type Opened, randomAccess } from "../../source/source.js";
 import { durationUnits } from "../arrow/schema.js";
 import { addTyped, decoding, type Meaning } from "../binary-columns.js";
+import { listWidths } from "../lists.js";
 
 /** Times as milliseconds, with no Date for each. */
 const parsers = {
@@ -82,8 +84,6 @@ export async function* readParquet(opened: Opened, plan: Plan): AsyncGenerator<v
   const sizes = metadata.row_groups.map((group) => Number(group.num_rows)).filter((rows) => rows > 0);
   const total = sizes.reduce((a, b) => a + b, 0);
   if (total === 0) return;
-  const names = fields.map(({ name }) => name);
-  const table = plan.table(names, true, "row", ".");
   const durations = durationsOf(metadata);
   checkUnpacked(total * fields.length, file.byteLength, maxBytes);
   const limited =
@@ -120,12 +120,33 @@ export async function* readParquet(opened: Opened, plan: Plan): AsyncGenerator<v
     return join(parts, rowEnd - rowStart);
   }
 
+  const widthOf = listWidths(plan.settings);
+  const widths: number[] = [];
+  for (const [index, { name, converted_type, logical_type }] of fields.entries()) {
+    const holdsLists = (logical_type?.type ?? converted_type) === "LIST";
+    const isWanted = holdsLists && widthOf(name, index, () => 1) > 0;
+    const lists = isWanted ? await decoding("Parquet", () => readColumn(index, 0, sizes.slice(0, 1))) : [];
+    widths.push(isWanted ? widthOf(name, index, () => listWidth(firstPresent(lists))) : 0);
+  }
+  const origins = originsOf(
+    fields.map(({ name }) => name),
+    widths,
+  );
+  checkUnpacked(total * origins.length, file.byteLength, maxBytes);
+  const names = origins.map(({ name }) => name);
+  const table = plan.table(names, true, "row", ".");
+
   let done = 0;
   for (const groups of plan.frameRows === Infinity ? [sizes] : sizes.map((rows) => [rows])) {
+    let last: { index: number; values: ArrayLike<unknown> } | undefined;
     for (const [column, builder] of table.builders.entries()) {
       if (!builder) continue;
-      const index = names[column] === table.names[column] ? column : names.indexOf(table.names[column]);
-      const values = await decoding("Parquet", () => readColumn(index, done, groups));
+      const { column: index, item } =
+        origins[names[column] === table.names[column] ? column : names.indexOf(table.names[column])];
+      if (last?.index !== index)
+        last = { index, values: await decoding("Parquet", () => readColumn(index, done, groups)) };
+      const values =
+        item === undefined ? last.values : itemsOf(last.values, item, widths[index], fields[index].name, done + 1);
       if (holdsBytes(fields[index], values))
         throw invalidData(
           words`Column ${asColumn(builder.name)} holds binary values. List it under ${asOption("ignore")}.`,
