@@ -29,9 +29,9 @@ export function warn(warning: Notice): void {
 /** A bar that redraws in a terminal, and elsewhere prints a line for each quarter. `verbose` prints every step. */
 export function progressBar(verbose: unknown): (progress: Progress) => void {
   let last = { time: 0, quarter: 0 };
-  return ({ completed, total, scores }) => {
+  return ({ completed, total, scores, candidate }) => {
     const filled = Math.round((BAR_WIDTH * completed) / total);
-    const text = `[${"#".repeat(filled).padEnd(BAR_WIDTH)}] ${completed}/${total}${scores.map((score) => `  ${format(score)}`).join("")}`;
+    const text = `[${"#".repeat(filled).padEnd(BAR_WIDTH)}] ${Math.floor(completed)}/${total}${candidate ? `  ${candidate}` : ""}${scores.map((score) => `  ${format(score)}`).join("")}`;
     const now = { time: performance.now(), quarter: Math.floor((4 * completed) / total) };
     if (verbose || completed === total || (!process.stderr.isTTY && now.quarter > last.quarter)) note(text);
     else if (process.stderr.isTTY && now.time - last.time > 80) {

@@ -24,7 +24,7 @@ import { metadataDomain } from "../model/model.js";
 
 /** Where training stands. */
 export interface Progress {
-  /** Rounds, or a forest's trees, that are done, out of `total`. */
+  /** Rounds, or a forest's trees, that are done, out of `total`. In `trainAuto` they are fits, and a long one shows as a fraction. */
   readonly completed: number;
   readonly total: number;
   /** A booster's latest score on each validation set. In `trainAuto`, the candidate's score, once it has one. */

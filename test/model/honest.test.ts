@@ -129,10 +129,13 @@ test("random folds of daily sales flatter and are warned of, and folds in time o
     true,
     series,
     true,
-    [],
+    [expect.stringMatching(/seasonal naive forecast/)],
   ]);
   expect([sales.split().train.warnings, sales.split({ time: "date" }).train.warnings]).toEqual([series, []]);
-  expect((await trainAuto(sales, { effort: "quick" })).run.warnings).toEqual(series);
+  expect((await trainAuto(sales, { effort: "quick" })).run.warnings).toEqual([
+    ...series,
+    expect.stringMatching(/calendar pattern/),
+  ]);
   expect(Dataset.fromRecords(salesRecords(500), { target: "promotion" }).split().train.warnings).toEqual([]);
 });
 

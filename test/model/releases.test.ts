@@ -28,7 +28,9 @@ describe("release 0.2.0", () => {
   });
 
   const trainings = frozenTrainings(dawnwood);
-  test.each(Object.entries(fixture(`${folder}/hashes.json`)))("the training %s gives its bytes", async (name, hash) => {
+  // What trainAuto tries is no promise, so its models may improve.
+  const hashes = Object.entries(fixture(`${folder}/hashes.json`)).filter(([name]) => !name.startsWith("auto"));
+  test.each(hashes)("the training %s gives its bytes", async (name, hash) => {
     const bytes = bytesOf(await trainings[name]());
     expect(createHash("sha256").update(bytes).digest("hex")).toBe(hash);
   });

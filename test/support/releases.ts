@@ -19,7 +19,7 @@ function longColumns(firstRow, rows) {
 
 /** A function for each training, by name. */
 export function frozenTrainings(dawnwood) {
-  const { Dataset, trainAuto, trainBooster, trainForest } = dawnwood;
+  const { Dataset, trainBooster, trainForest } = dawnwood;
   const problems = [...anyProblem.edgeCases, ...fc.sample(anyProblem.arbitrary, { seed: 11, numRuns: 30 })];
   const long = (firstRow, rows, roles = { weights: "w" }) =>
     Dataset.fromColumns(longColumns(firstRow, rows), { target: "y", ...roles });
@@ -41,8 +41,6 @@ export function frozenTrainings(dawnwood) {
     "weighted stream": () => trainBooster(stream({ weights: "w" }), few),
     "streamed forest": () => trainForest(stream({ weights: "w" }), few),
     sparse: () => trainBooster(sparse(), few),
-    "auto on numbers": () => trainAuto(mixedTable(300, "value", { weighted: true }), { effort: "quick" }),
-    "auto on classes": () => trainAuto(mixedTable(200, "grade"), { classWeights: "balanced" }),
   };
 }
 

@@ -46,7 +46,9 @@ describe("a regression model", async () => {
     expect(own).toBeLessThan(0.95 * usual);
     expect(model.selection.scores.rmse / own).toBeCloseTo(1, 1);
     expect(model.selection.candidates.reduce((total, { weight }) => total + weight, 0)).toBeCloseTo(1, 12);
-    expect(steps.map(({ completed }) => completed)).toEqual(Array.from({ length: steps[0].total }, (_, i) => i + 1));
+    const completed = steps.map((step) => step.completed);
+    expect(completed).toEqual(completed.toSorted((a, b) => a - b));
+    expect(completed.filter(Number.isInteger)).toEqual(Array.from({ length: steps[0].total }, (_, i) => i + 1));
   });
 
   test.each([0.8, 0.9])(

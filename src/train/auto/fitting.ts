@@ -15,6 +15,7 @@ import { textFeatures } from "../derive/text.js";
 import { type Preparer, sharedPreparer, withOffset } from "../prepare/prepare.js";
 import { type Additive, fitAdditive } from "./additive.js";
 import { type BoosterRows, copied, type Problem, rowsOf } from "./problem.js";
+import { screenColumns, searchedColumns } from "./screen.js";
 import { type DerivedColumn, termsOf } from "./terms.js";
 
 /** What a candidate's booster sees. */
@@ -53,7 +54,11 @@ export class Fitting {
     readonly key: number,
     readonly kinds: readonly DerivedKind[],
     /** For fittings that differ only in `kinds`. */
-    private readonly shared: { lesson?: Lesson; readonly fitted: Map<string, Promise<Fitted[]>> },
+    private readonly shared: {
+      lesson?: Lesson;
+      columns?: Promise<number[]>;
+      readonly fitted: Map<string, Promise<Fitted[]>>;
+    },
   ) {}
 
   static of(problem: Problem, parts: Parts, key: number): Fitting {
@@ -97,6 +102,13 @@ export class Fitting {
     return fitted;
   }
 
+  /** The input columns that are searched. */
+  private columns(): Promise<number[]> {
+    const [count, all] = [searchedColumns(this.problem), this.problem.features.length];
+    this.shared.columns ??= count < all ? screenColumns(this.lesson, count) : Promise.resolve(range(all));
+    return this.shared.columns;
+  }
+
   private async allFitted(): Promise<Fitted[]> {
     const all: Fitted[] = [];
     for (const kind of ["text", ...(this.problem.encodes ? (["statistics"] as const) : []), ...this.kinds] as const)
@@ -117,15 +129,11 @@ export class Fitting {
 
   additive(): Promise<Additive> {
     const { problem, parts } = this;
-    this.additiveModel ??= this.derivedColumns()
-      .then((columns) =>
-        termsOf(
-          problem,
-          parts.train,
-          columns.filter((column) => !isStatistic(column)),
-        ),
-      )
-      .then((terms) => fitAdditive(problem, terms, parts.train));
+    const fit = async (): Promise<Additive> => {
+      const derived = (await this.derivedColumns()).filter((column) => !isStatistic(column));
+      return fitAdditive(problem, await termsOf(problem, parts.train, await this.columns(), derived), parts.train);
+    };
+    this.additiveModel ??= fit();
     return this.additiveModel;
   }
 
@@ -133,10 +141,12 @@ export class Fitting {
     const { table, settings } = this.problem;
     const { cells } = table;
     const derived = (await this.derivedColumns()).filter((column) => encoded || !isStatistic(column));
-    if (derived.length === 0) return { table, features: range(cells.columns) };
+    const searched = await this.columns();
+    if (derived.length === 0 && searched.length === cells.columns) return { table, features: searched };
     // A column's first statistic takes its place and name, which is how a constraint knows it.
     const leads = derived.filter((column) => isStatistic(column) && column.place === 0);
-    const inputs = table.features.flatMap((described, feature) => {
+    const inputs = searched.flatMap((feature) => {
+      const described = table.features[feature];
       const lead = leads.find((column) => column.derived.sources[0] === feature);
       if (lead) return { ...lead, described: { name: described.name } };
       if (described.text) return [];

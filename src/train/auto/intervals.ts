@@ -16,7 +16,7 @@ import { chooseFolds } from "./folds.js";
 import { autoOptions } from "./options.js";
 import type { Problem } from "./problem.js";
 import { fitAll, pickOptions, rowsOf } from "./problem.js";
-import { variancePower } from "./slopes.js";
+import { variancePower } from "./smooth.js";
 
 const LEAST_ROWS = 20;
 const MOST_ROWS = 20_000;

@@ -2,7 +2,7 @@ import { VECTOR_OBJECTIVES } from "../boost/vector/options.js";
 import type { Candidate } from "./candidate.js";
 import type { AutoSettings } from "./options.js";
 import type { Problem } from "./problem.js";
-import { hasSlopes } from "./slopes.js";
+import { hasSlopes } from "./smooth.js";
 import { hasTerms } from "./terms.js";
 // What each effort tries on a table of some size.
 
@@ -20,8 +20,9 @@ export interface Plan {
 const LEAST_VECTOR_OUTPUTS = 8;
 /** A fit's vector leaves hold at most about so many values. */
 const MOST_VECTOR_VALUES = 1.2e6;
-/** Of more columns, each tree draws about so many. */
-const MOST_TREE_COLUMNS = 250;
+
+/** Of many classes, each has a small hessian. So the penalty is small too, and this limits a step instead. */
+const LONGEST_VECTOR_STEP = 4;
 
 const SAMPLED = { subsample: 0.8, colsampleByNode: 0.5, maxBins: 64, learningRate: 0.2, nEstimators: 300 };
 
@@ -90,19 +91,25 @@ const EFFORTS: Readonly<Record<AutoSettings["effort"], Omit<Plan, "probe"> & { r
 type Options = NonNullable<Candidate["options"]>;
 
 /** The same booster with vector leaves, which must be fewer since each holds so much. */
-function withVectorLeaves(options: Options, outputs: number): Options {
+function withVectorLeaves(options: Options, { name: objective, outputs }: Problem["objective"]): Options {
   const { subsample, colsampleByNode, maxBins, learningRate, nEstimators, maxDepth = 6, treeType } = options;
   const affordable = Math.ceil(MOST_VECTOR_VALUES / (outputs * 2 ** (maxDepth + 1)));
   return {
     ...{ subsample, colsampleByNode, maxBins, maxDepth, treeType, learningRate: 2 * learningRate },
-    ...{ vectorLeaves: true, l2: (options.l2 ?? 1) / 3, minSamplesLeaf: 3, minCategoryRows: 10 },
+    ...{
+      vectorLeaves: true,
+      maxDeltaStep: objective === "squared" ? undefined : LONGEST_VECTOR_STEP,
+      l2: (options.l2 ?? 1) * Math.min(1 / 3, 4 / outputs),
+      minSamplesLeaf: 3,
+      minCategoryRows: 10,
+    },
     nEstimators: Math.min(nEstimators, Math.max(40, affordable)),
   };
 }
 
 export function planFor(problem: Problem): Plan {
   const { table, settings, objective, monotone, encodes } = problem;
-  const { rows, columns, stored } = table.cells;
+  const { rows, stored } = table.cells;
   const { candidates, heldRows, finer, patience } = EFFORTS[settings.effort];
   const smooth = hasSlopes(problem) && hasTerms(problem) && monotone.includes(0);
   const vector =
@@ -121,18 +128,13 @@ export function planFor(problem: Problem): Plan {
       maxDepth: (options.maxDepth as number) + Math.min(size, 2),
       nEstimators: options.nEstimators * patience,
       ...(size > 0 && { minCategoryRows: 10, minCategorySideRows: 30 }),
-      ...(!stored &&
-        columns > Math.max(rows, 2 * MOST_TREE_COLUMNS) && {
-          colsampleByTree: MOST_TREE_COLUMNS / columns,
-          maxBins: 32,
-        }),
     };
     return [
       {
         name: smooth || !additive ? name : "penalized trees",
         additive: smooth && additive,
         encoded: encodes && encoded,
-        options: vector ? withVectorLeaves(sized, objective.outputs) : sized,
+        options: vector ? withVectorLeaves(sized, objective) : sized,
       },
     ];
   };

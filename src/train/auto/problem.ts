@@ -38,7 +38,7 @@ import type { TrainingRows } from "../source/source.js";
 import { type Fit, fitsAtOnce, SideBySide } from "../workers/side-by-side.js";
 import type { AutoSettings } from "./options.js";
 import { lossOptions } from "./options.js";
-import { hasSlopes } from "./slopes.js";
+import { hasSlopes } from "./smooth.js";
 import { unitsOf, withRarePooled } from "./tidy.js";
 import type { Watch } from "./watch.js";
 

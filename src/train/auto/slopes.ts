@@ -2,6 +2,7 @@ import { addInto, clamp, exp, sigmoid } from "../../base/numeric/math.js";
 import { offsetsByOutput } from "../../model/outcomes.js";
 import { applyLink } from "../../objective/link.js";
 import type { Problem } from "./problem.js";
+import { variancePower } from "./smooth.js";
 // Gradients in doubles on the host, for the losses that are smooth enough for Newton's steps.
 
 /** Writes each row's weighted pull, which is minus its gradient, and its hessian. `margins` has an array for each output. */
@@ -10,15 +11,6 @@ export type Slopes = (
   pulls: readonly Float64Array[],
   hessians: readonly Float64Array[],
 ) => void;
-
-/** The power of the mean that the variance goes with, under a log link. */
-export function variancePower({ objective, settings }: Pick<Problem, "objective" | "settings">): number | undefined {
-  return { poisson: 1, tweedie: settings.tweediePower, gamma: 2 }[objective.name];
-}
-
-export function hasSlopes(problem: Pick<Problem, "objective" | "settings">): boolean {
-  return ["squared", "logloss", "softmax"].includes(problem.objective.name) || variancePower(problem) !== undefined;
-}
 
 export function slopesOf(problem: Problem, weights: Float64Array): Slopes {
   const { objective, targets } = problem;

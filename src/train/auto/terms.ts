@@ -9,6 +9,7 @@ import { thinned } from "../derive/lesson.js";
 import type { CalendarPart } from "./calendar.js";
 import { calendarParts } from "./calendar.js";
 import type { Problem } from "./problem.js";
+import { searchedColumns } from "./screen.js";
 // The terms of the additive model. A term puts each row at a level, and has a value for each level.
 
 /** The kinds of coefficient. Those of one kind share a prior about their size. */
@@ -41,7 +42,7 @@ const MOST_BINS = 256;
 /** The steps of all the staircases together, where that leaves each enough. */
 const MOST_STEPS = 2 ** 16;
 /** The additive model has a tree for each term and output, and its work does not follow the stored cells. */
-const MOST_TREES = 3000;
+const MOST_TREES = 4000;
 /** A text's log-probabilities are passed on in steps of this size, down to the least. */
 const SCORE_STEP = 0.125;
 const LEAST_SCORE = -12;
@@ -122,25 +123,32 @@ function isClassScore({ derived, place }: DerivedColumn): boolean {
   return derived.kind === "text" && derived.softmax && place < derived.scales.length;
 }
 
-export function hasTerms({ table, features, objective }: Problem): boolean {
+export function hasTerms(problem: Problem): boolean {
+  const { table, features, objective } = problem;
   const outputs = objective.outputs;
   return (
     !table.cells.stored &&
-    (features.length * outputs <= MOST_TREES || (outputs > 2 && features.some(({ text }) => text)))
+    (searchedColumns(problem) * outputs <= MOST_TREES || (outputs > 2 && features.some(({ text }) => text)))
   );
 }
 
 /** Their bins are those of `rows`. A feature that is held to one direction has no term, and is left to the trees. */
-export async function termsOf(problem: Problem, rows: Uint32Array, derived: readonly DerivedColumn[]): Promise<Term[]> {
+export async function termsOf(
+  problem: Problem,
+  rows: Uint32Array,
+  columns: readonly number[],
+  derived: readonly DerivedColumn[],
+): Promise<Term[]> {
   const { table, features, constant, monotone, pacer } = problem;
   const scores = derived.filter(isClassScore);
   const terms = scores.map((own) =>
     scoreTerm(own, constant.baseMargin[own.place], constant.baseMargin.length / scores.length),
   );
-  const trees = (features.length + derived.length - scores.length) * constant.baseMargin.length;
+  const trees = (columns.length + derived.length - scores.length) * constant.baseMargin.length;
   if (scores.length > 0 && trees > MOST_TREES) return terms;
   const maxBins = clamp(Math.floor(MOST_STEPS / trees), 16, MOST_BINS);
-  for (const [feature, { categories, text, reading }] of features.entries()) {
+  for (const feature of columns) {
+    const { categories, text, reading } = features[feature];
     if (monotone[feature] !== 0 || text) continue;
     const values = columnOf(table.cells, feature);
     terms.push(

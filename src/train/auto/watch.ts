@@ -45,9 +45,9 @@ export class Watch {
 
   private beat(): void {
     const spent = performance.now() - this.stepStart;
-    if (spent < HEARTBEAT_MILLISECONDS / 2 || this.signal.aborted) return;
+    if (spent < HEARTBEAT_MILLISECONDS / 2 || this.signal.aborted || this.completed >= this.total) return;
     try {
-      this.report(Math.min(this.total, this.completed + spent / (spent + USUAL_STEP_MILLISECONDS)));
+      this.report(this.completed + spent / (spent + USUAL_STEP_MILLISECONDS));
     } catch (error) {
       this.thrown = { error };
       this.controller.abort();

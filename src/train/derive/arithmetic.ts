@@ -1,9 +1,9 @@
 // Chooses sums, differences, products and ratios of two columns, by how much each explains of what single columns leave.
 
-import { firstAtLeast, range, sum } from "../../base/numeric/math.js";
 import { columnsOf } from "../../features/cells.js";
 import type { Arithmetic } from "../../features/derived.js";
 import { OPERATORS } from "../../features/row.js";
+import { binned, fitBins, gainOf, signalsOn, variancesOf } from "./gains.js";
 import { type Fitted, type Lesson, numberColumns, type Signal, thinned } from "./lesson.js";
 
 const MOST_ROWS = 5000;
@@ -13,37 +13,6 @@ const BINS = 12;
 const SWEEPS = 3;
 /** Chance alone explains about a row's variance for each bin. A feature must explain this many times as much. */
 const LEAST_GAIN = 2.5;
-
-/** Each value's quantile, from 1. Those that are not finite get 0. */
-function binned(values: Float64Array): Uint8Array {
-  const sample = values.filter((value, i) => Number.isFinite(value) && i % Math.ceil(values.length / 256) === 0).sort();
-  const edges = range(BINS - 1).map((i) => sample[Math.floor(((i + 1) * sample.length) / BINS)]);
-  return new Uint8Array(values.length).map((_, i) =>
-    Number.isFinite(values[i]) ? 1 + firstAtLeast(edges, values[i]) : 0,
-  );
-}
-
-/** Each bin's mean, and how much they explain together. */
-function fitBins(bins: Uint8Array, { pulls, weights }: Signal): { means: Float64Array; gain: number } {
-  const [totals, covers] = [new Float64Array(BINS + 1), new Float64Array(BINS + 1)];
-  for (let i = 0; i < bins.length; i++) {
-    totals[bins[i]] += pulls[i];
-    covers[bins[i]] += weights[i];
-  }
-  const means = totals.map((total, bin) => total / (covers[bin] + 1));
-  return { means, gain: sum(means.map((mean, bin) => mean * totals[bin])) };
-}
-
-/** The share of each signal's variance that is explained, in rows, for the signal of which it is most. */
-function gainOf(bins: Uint8Array, signals: readonly Signal[], variances: readonly number[]): number {
-  return Math.max(...signals.map((signal, k) => fitBins(bins, signal).gain / variances[k] || 0));
-}
-
-function variancesOf(signals: readonly Signal[]): number[] {
-  return signals.map(
-    ({ pulls, weights }) => sum(pulls.map((pull, i) => (pull * pull) / weights[i] || 0)) / pulls.length,
-  );
-}
 
 function explainAway(bins: Uint8Array, signals: readonly Signal[]): void {
   for (const signal of signals) {
@@ -55,17 +24,12 @@ function explainAway(bins: Uint8Array, signals: readonly Signal[]): void {
 export async function arithmeticFeatures(lesson: Lesson): Promise<Fitted[]> {
   const { table, pacer } = lesson;
   const rows = thinned(lesson.rows, MOST_ROWS);
-  const picked = (values: Float64Array): Float64Array => Float64Array.from(rows, (row) => values[row]);
-  const left = lesson.signals.map(({ name, pulls, weights }) => ({
-    name,
-    pulls: picked(pulls),
-    weights: picked(weights),
-  }));
+  const left = signalsOn(lesson, rows);
   let variances = variancesOf(left);
   const sources = numberColumns(lesson)
     .map((column) => {
       const values = Float64Array.from(rows, (row) => table.cells.get(row, column));
-      const bins = binned(values);
+      const bins = binned(values, BINS);
       return { column, values, bins, gain: new Set(bins).size > 3 ? gainOf(bins, left, variances) : -1 };
     })
     .filter(({ gain }) => gain >= 0)
@@ -80,7 +44,10 @@ export async function arithmeticFeatures(lesson: Lesson): Promise<Fitted[]> {
         const name = [first, second].map(({ column }) => table.features[column].name).join(` ${operator} `);
         candidates.push({
           derived: { kind: "arithmetic", sources: [first.column, second.column], names: [name], operator },
-          bins: binned(first.values.map((value, row) => OPERATORS[operator](value, second.values[row]))),
+          bins: binned(
+            first.values.map((value, row) => OPERATORS[operator](value, second.values[row])),
+            BINS,
+          ),
         });
       }
     }

@@ -5,14 +5,15 @@
 import { evaluateOnCpu } from "../../../backend/evaluate.js";
 import type { Scheduler } from "../../../backend/scheduler.js";
 import { invalidData, refuse } from "../../../base/errors.js";
-import { clamp, range } from "../../../base/numeric/math.js";
+import { clamp, firstAtLeast, range } from "../../../base/numeric/math.js";
 import { resolveOptions } from "../../../base/options.js";
 import { hash, Purpose, shuffle, shuffledRange, uniform } from "../../../base/random.js";
 import { asOption, words } from "../../../base/wording.js";
+import type { FeatureBins } from "../../../binning/edges.js";
 import type { Definition } from "../../../model/definition.js";
 import { applyLink } from "../../../objective/link.js";
 import { type Cells, matrixCells } from "../../../table/storage/cells.js";
-import type { Tree } from "../../../tree/tree.js";
+import { NodeKind, type Tree } from "../../../tree/tree.js";
 import { forestInputs } from "../../forest/fit.js";
 import { forestOptions } from "../../forest/options.js";
 import { settle, treeRules } from "../../forest/rules.js";
@@ -69,6 +70,15 @@ function inOneMatrix(cells: Cells): Cells {
   const values = new (cells.single ? Float32Array : Float64Array)(rows * columns);
   cells.copyRows(0, rows, values);
   return matrixCells({ values, rows, columns });
+}
+
+/** A forest's threshold lies between two bins. A booster's is a training value, which exports rely on. */
+function moveToEdges({ kind, feature, threshold }: Tree, bins: readonly FeatureBins[]): void {
+  for (let node = 0; node < kind.length; node++) {
+    if (kind[node] !== NodeKind.Threshold || !Number.isFinite(threshold[node])) continue;
+    const { edges } = bins[feature[node]];
+    threshold[node] = edges[firstAtLeast(edges, threshold[node])] ?? threshold[node];
+  }
 }
 
 class VectorBooster {
@@ -154,6 +164,7 @@ class VectorBooster {
       .slice(0, count)
       .sort((a, b) => a - b);
     const { impurity: _, samples: __, ...shape } = await this.stepper.grow(round, remaining, features);
+    moveToEdges(shape, this.sketch.table.features);
     const numbered = { ...shape, width: 1, value: Float64Array.from(shape.kind.keys()) };
     await evaluateOnCpu(this.scheduler.pool, { trees: [numbered], cells, outputs: 1, sums: leaves.fill(0) });
     const value = this.stepsOf(shape, this.stepper.drawnWeights);
@@ -175,7 +186,7 @@ export async function vectorRounds(
 ): Promise<Rounds> {
   const { cells } = prepared.rows;
   refuse(!cells, words`Option ${asOption("vectorLeaves")}`, "a stream of batches");
-  const sketch = { ...(await sketchInputs(scheduler, prepared, job, outcomes.weights)), binTops: undefined };
+  const sketch = await sketchInputs(scheduler, prepared, job, outcomes.weights);
   const booster = new VectorBooster(scheduler, job, outcomes, inOneMatrix(cells as Cells), sketch);
   await booster.catchUp(resumed);
   const { outputs } = job.objective;
