@@ -8,11 +8,14 @@ import { contributionOptions } from "../src/explain/contributions.js";
 import { dependenceOptions } from "../src/explain/dependence.js";
 import { formatOptions } from "../src/explain/format.js";
 import { importanceOptions, permutationOptions } from "../src/explain/importance.js";
+import { reasonOptions } from "../src/explain/reasons.js";
 import { batchOptions, readOptions } from "../src/io/options.js";
 import { evaluateOptions, thresholdOptions } from "../src/model/evaluate.js";
 import { intervalOptions, labelOptions, predictOptions } from "../src/model/model.js";
 import { compileOptions } from "../src/runtime/compiled.js";
 import { handlerOptions } from "../src/serve/handler.js";
+import { historyOption } from "../src/table/dataset.js";
+import { lagOptions } from "../src/table/lags.js";
 import { foldOptions, splitOptions } from "../src/table/resample/resampling.js";
 import { unnamedTableOptions } from "../src/table/table.js";
 import { autoOptions } from "../src/train/auto/options.js";
@@ -42,9 +45,11 @@ const SECTIONS: [title: string, table: OptionTable, inherits?: [string, OptionTa
   ["readOnCluster", clusterOptions, ["readDataset", readOptions]],
   ["Dataset.split", splitOptions],
   ["Dataset.folds", foldOptions],
+  ["Dataset.withLags", { ...lagOptions, ...historyOption }],
   ["crossValidate", validationOptions, ["Dataset.folds", foldOptions]],
   ["tune", tuningOptions, ["crossValidate", validationOptions]],
   ["contributions", contributionOptions],
+  ["reasons", reasonOptions, ["contributions", contributionOptions]],
   ["featureImportance", importanceOptions],
   ["permutationImportance", permutationOptions, ["Every learner", everyLearner]],
   ["partialDependence", dependenceOptions],

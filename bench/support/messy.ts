@@ -58,9 +58,10 @@ export async function ownResult({ train, test }: Holdout): Promise<Result & { re
   };
 }
 
-/** The last 28 days of each state's births, from the three years before, beside the last known week repeated. */
+/** The last 28 days of each state's births, from the twenty years before, beside the last known week repeated. */
 export async function forecastTable(): Promise<void> {
-  const rows = realRows("mosaicData/Birthdays", ({ year }) => Number(year) >= 1986);
+  // Some rows have days such as February 30, whose dates run on into the next month.
+  const rows = realRows("mosaicData/Birthdays", ({ date, day }) => new Date(date as string).getUTCDate() === day);
   const records = rows.map(({ state, date, births }) => ({ state, date: new Date(date as string), births }));
   const lags = [7, 14, 21, HORIZON];
   const all = Dataset.fromRecords(records, { target: "births" });
@@ -69,7 +70,6 @@ export async function forecastTable(): Promise<void> {
       .withLags({ time: "date", series: "state", lags: own, windows: [7, 28] })
       .split({ time: "date", horizon: HORIZON }),
   );
-  const model = await trainAuto(lagged.train, { ...where, time: "date", horizon: HORIZON, derive: true });
   const dates = past.test.column("date") as number[];
   const weeks = lags.map((lag) => past.test.column(`births lag ${lag}`) as number[]);
   const first = Math.min(...dates);
@@ -78,9 +78,12 @@ export async function forecastTable(): Promise<void> {
     actual,
     dates.map((date, row) => weeks[Math.floor((date - first) / (7 * 864e5))][row]),
   );
-  const own = metrics.rmse(actual, await model.predict<number>(lagged.test));
-  printHeader("Forecast, RMSE", "Dawnwood", "Seasonal naive", "Ratio");
-  printRow(`Births by state, ${HORIZON} days`, own.toFixed(2), naive.toFixed(2), (own / naive).toFixed(3));
+  printHeader(`Births by state, RMSE over ${HORIZON} days`, "Dawnwood", "Seasonal naive", "Ratio");
+  for (const objective of ["squared", "poisson"] as const) {
+    const model = await trainAuto(lagged.train, { ...where, objective, time: "date", horizon: HORIZON, derive: true });
+    const own = metrics.rmse(actual, await model.predict<number>(lagged.test));
+    printRow(objective, own.toFixed(2), naive.toFixed(2), (own / naive).toFixed(3));
+  }
 }
 
 export async function messyTable(): Promise<void> {

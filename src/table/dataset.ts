@@ -356,7 +356,8 @@ export class Dataset {
   /** With earlier values of each series' target as features, such as `units lag 7` and `units mean 28`. */
   withLags(options: Given<typeof lagOptions> & { readonly history?: Dataset | undefined }): Dataset {
     const { history = this, ...settings } = resolveOptions({ ...lagOptions, ...historyOption }, options);
-    return this.addFeatures(lagColumns(this.table, history.table, settings));
+    const { columns, notices } = lagColumns(this.table, history.table, settings);
+    return new Dataset({ ...this.addFeatures(columns).table, notices: once(() => [...this.notices, ...notices]) });
   }
 
   /** With other feature names: the names, or a function of each present one. */

@@ -1,6 +1,7 @@
 // Features from a series' own past. A row sees only targets that lie at least the shortest lag before it.
 
 import { invalidData, invalidOption } from "../base/errors.js";
+import { type Notice, notice } from "../base/notices.js";
 import { firstAtLeast } from "../base/numeric/math.js";
 import { domain, either, integer, listOf, optional, type Resolved, text } from "../base/options.js";
 import { asColumn, asOption, words } from "../base/wording.js";
@@ -28,11 +29,14 @@ export const lagOptions = {
 
 type LagSettings = Resolved<typeof lagOptions>;
 
-/** One series' known targets, by rising step. */
+/** One series' known targets, by rising step. Rows of one step count as their mean. */
 interface Past {
   readonly steps: number[];
-  readonly values: number[];
+  readonly totals: number[];
+  readonly counts: number[];
 }
+
+const emptyPast = (): Past => ({ steps: [], totals: [], counts: [] });
 
 function keysOf(table: Table, series: LagSettings["series"]): string[] {
   const columns = [series ?? []]
@@ -50,14 +54,11 @@ function pastsOf(
 ): Map<string, Past> {
   const pasts = new Map<string, Past>();
   for (const row of [...keys.keys()].sort((a, b) => stepsOfRows[a] - stepsOfRows[b] || a - b)) {
-    const past = pasts.get(keys[row]) ?? { steps: [], values: [] };
-    if (past.steps.at(-1) === stepsOfRows[row])
-      throw invalidData(
-        `Row ${row} has the time of an earlier row of its series.`,
-        words`Give ${asOption("series")} every column that tells the series apart.`,
-      );
-    past.steps.push(stepsOfRows[row]);
-    past.values.push(values[row]);
+    const past = pasts.get(keys[row]) ?? emptyPast();
+    if (past.steps.at(-1) !== stepsOfRows[row]) past.steps.push(stepsOfRows[row]);
+    const last = past.steps.length - 1;
+    past.totals[last] = (past.totals[last] ?? 0) + values[row];
+    past.counts[last] = (past.counts[last] ?? 0) + 1;
     pasts.set(keys[row], past);
   }
   return pasts;
@@ -77,7 +78,7 @@ export function lagColumns(
   table: Table,
   history: Table,
   { time, series, lags, windows = [] }: LagSettings,
-): Record<string, Float64Array> {
+): { columns: Record<string, Float64Array>; notices: Notice[] } {
   if (time === undefined || !lags) throw invalidOption(words`Lags need ${asOption("time")} and ${asOption("lags")}.`);
   if (history.targets.length === 0)
     throw invalidData(
@@ -95,13 +96,13 @@ export function lagColumns(
     const pasts = pastsOf(values, pastKeys, then);
     const meansOver = (lag: number, length: number): Float64Array =>
       Float64Array.from(now, (step, row) => {
-        const past = pasts.get(keys[row]) ?? { steps: [], values: [] };
+        const past = pasts.get(keys[row]) ?? emptyPast();
         const [first, end] = [
           firstAtLeast(past.steps, step - lag - length + 1),
           firstAtLeast(past.steps, step - lag + 1),
         ];
         let total = 0;
-        for (let i = first; i < end; i++) total += past.values[i];
+        for (let i = first; i < end; i++) total += past.totals[i] / past.counts[i];
         return total / (end - first);
       });
     return [
@@ -109,5 +110,11 @@ export function lagColumns(
       ...windows.map((length) => [`${name} mean ${length}`, meansOver(shortest, length)]),
     ];
   });
-  return Object.fromEntries(columns);
+  const repeats = then.length - new Set(then.map((step, row) => `${step} ${pastKeys[row]}`)).size;
+  const repeated = notice(
+    "DUPLICATE_ROWS",
+    `${repeats} rows have the time of another row of their series, so lags take their mean.`,
+    words`Give ${asOption("series")} every column that tells the series apart.`,
+  );
+  return { columns: Object.fromEntries(columns), notices: repeats > 0 ? [repeated] : [] };
 }

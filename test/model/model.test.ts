@@ -10,16 +10,24 @@ import { PROBES, trainKind } from "../support/models.js";
 
 const fitsSchema = new Ajv().compile(JSON.parse(readFileSync("docs/model.schema.json", "utf8")));
 
-test.each(readdirSync("test/fixtures/v2").filter((file) => file.endsWith(".dwc")))(
-  "%s of format version 2, and its model, open and predict as they did",
-  async (file) => {
-    const name = `v2/${file.slice(0, -4)}`;
-    const { rows, predictions } = fixture(`${name}.expected.json`);
+const compiledFiles = (version) =>
+  readdirSync(`test/fixtures/v${version}`).flatMap((file) => (file.endsWith(".dwc") ? [[file, version]] : []));
+
+test.each([2, 3].flatMap(compiledFiles))(
+  "%s of format version %i, and its model, open and predict as they did",
+  async (file, version) => {
+    const name = `v${version}/${file.slice(0, -4)}`;
+    const { rows, predictions, margins } = fixture(`${name}.expected.json`);
     const model = await loadModel(`test/fixtures/${name}.model.json`);
     expect(bytesOf(model)).toBe(readFileSync(`test/fixtures/${name}.model.json`, "utf8"));
-    expect([model.toJSON().version, fitsSchema(model.toJSON())], JSON.stringify(fitsSchema.errors)).toEqual([2, true]);
-    for (const own of [model, CompiledModel.fromBytes(readFileSync(`test/fixtures/${name}.dwc`))])
+    expect([model.toJSON().version, fitsSchema(model.toJSON())], JSON.stringify(fitsSchema.errors)).toEqual([
+      version,
+      true,
+    ]);
+    for (const own of [model, CompiledModel.fromBytes(readFileSync(`test/fixtures/${name}.dwc`))]) {
       expect(await own.predict(rows)).toEqual(predictions);
+      if (margins) expect([...(await own.predictMargin(rows)).values]).toEqual(margins);
+    }
   },
 );
 

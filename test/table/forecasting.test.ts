@@ -60,7 +60,8 @@ test("future rows get the lags that they would have had", () => {
     ).toEqual(whole.column(name).slice(180));
   expect(() => future(63).withLags({ ...options, history: data })).toThrow(/skip some times/);
   expect(() => future(60).withLags(options)).toThrow(/history/);
-  expect(() => data.withLags({ time: "day", lags: [1] })).toThrow(/tells the series apart/);
+  const pooled = Dataset.fromRecords(sales(2), { target: "units" }).withLags({ time: "day", lags: [1] });
+  expect([pooled.column("units lag 1")[3], pooled.notices[0].option]).toEqual([100, "series"]);
 });
 
 test("scores stand beside the seasonal naive forecast, and say when they lose to it", async () => {

@@ -136,22 +136,23 @@ export function diagnoseColumns(
 
 /** What to say of a column to predict from, given how often each category that the model lacks occurs. */
 export function unseenCategoryNotice(
-  { name, categories = [] }: Feature,
+  { name, categories = [], unseen: standIn }: Feature,
   unseen: ReadonlyMap<string, number>,
   present: number,
 ): Notice | undefined {
   if (unseen.size === 0) return undefined;
+  const taken = standIn === undefined ? "missing" : show(categories[standIn]);
   const known = new Map(categories.map((category) => [folded(category), category]));
   const twin = [...unseen.keys()].find((text) => known.has(folded(text)));
   if (twin !== undefined)
     return notice(
       "UNSEEN_CATEGORIES",
-      words`Column ${asColumn(name)}: the model has no category ${show(twin)}, and takes it as missing. It has ${show(known.get(folded(twin)))}, which differs only by ${differenceOf(twin, known.get(folded(twin)) as string, "letter case")}.`,
+      words`Column ${asColumn(name)}: the model has no category ${show(twin)}, and takes it as ${taken}. It has ${show(known.get(folded(twin)))}, which differs only by ${differenceOf(twin, known.get(folded(twin)) as string, "letter case")}.`,
     );
   const count = [...unseen.values()].reduce((a, b) => a + b);
   if (2 * count <= present) return undefined;
   return notice(
     "UNSEEN_CATEGORIES",
-    words`Column ${asColumn(name)}: ${count} of ${present} cells hold unseen categories, such as ${show(unseen.keys().next().value)}, which the model takes as missing.`,
+    words`Column ${asColumn(name)}: ${count} of ${present} cells hold unseen categories, such as ${show(unseen.keys().next().value)}, which the model takes as ${taken}.`,
   );
 }
