@@ -18,7 +18,7 @@ for name in table:
     table[name] = table[name].fillna("").astype(object) if words else table[name].astype(float)
 for name in problem["dates"]:
     dates = pd.to_datetime(table[name], unit="ms").dt
-    for part in ["hour", "dayofweek", "day", "month", "dayofyear"]:
+    for part in ["hour", "day_of_week", "day", "month", "day_of_year"]:
         table[f"{name} {part}"] = getattr(dates, part)
 
 count, answers, classes = len(problem["y"]), problem["answers"], problem["classes"]

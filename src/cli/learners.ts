@@ -12,14 +12,14 @@ import { trainAuto } from "../train/auto/train.js";
 import { boosterOptions } from "../train/boost/options.js";
 import { forestOptions, treeOptions } from "../train/forest/options.js";
 import { addFlags, type Flags } from "./flags.js";
+import { withoutGrouping } from "./holdout.js";
 
 export type Train = (data: Dataset | Batches, options?: Record<string, unknown>) => Promise<Model>;
 
 export type Algorithm = LearnerName | "auto";
 
-const { groups: _, time: __, ...autoFlags } = autoOptions;
 const TABLES: Readonly<Record<Algorithm, OptionTable>> = {
-  auto: autoFlags,
+  auto: withoutGrouping(autoOptions),
   booster: boosterOptions,
   forest: forestOptions,
   tree: treeOptions,
@@ -60,7 +60,7 @@ export function addLearnerFlags(
     (name) => name !== "higherIsBetter" && !leftOut.includes(name),
   );
   const groupOf = (name: string): string =>
-    name === "effort"
+    name === "effort" || name === "timeLimit"
       ? "Training:"
       : !(name in forestOptions)
         ? "Boosters:"

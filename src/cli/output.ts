@@ -136,3 +136,7 @@ export async function writeRows(
   }
   for await (const piece of pieces()) if (!process.stdout.write(piece)) await once(process.stdout, "drain");
 }
+
+export function naiveLines(naive: { readonly rmse?: number } | undefined): string[] {
+  return naive?.rmse === undefined ? [] : [`A seasonal naive forecast has an rmse of ${format(naive.rmse)}.`];
+}

@@ -16,10 +16,20 @@ import { validationOptions } from "../train/selection/cross-validation.js";
 import { TrainingSet } from "../train/selection/training-set.js";
 import { tuningOptions } from "../train/selection/tune.js";
 import { addFlags, type Flags, parseJson } from "./flags.js";
-import { addGroupingFlags, groupingOf, readingWithGrouping } from "./holdout.js";
+import { addGroupingFlags, groupingOf, readingWithGrouping, withoutGrouping } from "./holdout.js";
 import { addCommand, addDataFlags, addRowOutputFlags, needTarget, read } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
-import { classLines, print, progressBar, scoreSubject, table, warn, warningLines, writeRows } from "./output.js";
+import {
+  classLines,
+  naiveLines,
+  print,
+  progressBar,
+  scoreSubject,
+  table,
+  warn,
+  warningLines,
+  writeRows,
+} from "./output.js";
 
 const OF_ONE_RUN = ["checkpoint", "checkpointEvery"];
 const GRIDS = {
@@ -36,16 +46,16 @@ interface Setup extends ReturnType<ReturnType<typeof addLearnerFlags>> {
 
 function addSharedFlags(
   command: Command,
-  { seed: _, groups: __, time: ___, ...folding }: OptionTable,
+  { seed: _, ...folding }: OptionTable,
   signal: AbortSignal,
 ): (flags: Flags) => Promise<Setup> {
   addGroupingFlags(command.option("-v, --verbose", "Print every step."));
-  const foldingOf = addFlags(command, folding, "Folds:", {
+  const foldingOf = addFlags(command, withoutGrouping(folding), "Folds:", {
     method: "--fold-method",
     testFraction: "--test-split",
   });
   const readingOf = addDataFlags(command, ALL_ROLES);
-  const learnerOf = addLearnerFlags(command, OF_ONE_RUN);
+  const learnerOf = addLearnerFlags(command, "timeLimit" in folding ? [...OF_ONE_RUN, "timeLimit"] : OF_ONE_RUN);
   return async (flags) => {
     const learner = learnerOf(flags);
     const grouping = groupingOf(flags);
@@ -63,7 +73,7 @@ function addSharedFlags(
   };
 }
 
-function foldLines({ scores, deviations, baseline, positiveClass, classes, folds }: CrossValidation): string[] {
+function foldLines({ scores, deviations, baseline, naive, positiveClass, classes, folds }: CrossValidation): string[] {
   const rows = (Object.keys(scores) as (keyof Scores)[]).map((name) => [
     ...[name, scores[name], deviations[name], baseline[name]],
     ...folds.map((fold) => fold.scores[name]),
@@ -84,6 +94,7 @@ function foldLines({ scores, deviations, baseline, positiveClass, classes, folds
   const warnings = scoreNotices({ scores, perClass }, baseline, false);
   return [
     ...table([["score", "mean", "deviation", "constant", ...folds.map((_, fold) => `fold ${fold}`)], ...rows]),
+    ...naiveLines(naive),
     ...(perClass ? ["", ...classLines(perClass)] : []),
     ...(warnings.length > 0 ? ["", ...warningLines(warnings)] : []),
   ];
@@ -146,7 +157,7 @@ export function addTune(program: Command, signal: AbortSignal): void {
   )
     .option(
       "--grid <json>",
-      "A list of values for each option. By default a small grid that suits the algorithm.",
+      "A list of values, or a range, for each option. By default a small grid that suits the algorithm.",
       parseJson,
     )
     .option("-o, --output <file>", "Train with the best options on all rows, and save the model here.");

@@ -22,14 +22,14 @@ import { addFlags, type Flags, parseNumber } from "./flags.js";
 import { addGroupingFlags, groupingOf, readingWithGrouping } from "./holdout.js";
 import { addCommand, addDataFlags, needTarget, read, withModel } from "./inputs.js";
 import { ALL_ROLES, addLearnerFlags } from "./learners.js";
-import { evaluationLines, note, print, progressBar, table, timed, warn } from "./output.js";
+import { evaluationLines, naiveLines, note, print, progressBar, table, timed, warn } from "./output.js";
 
 const DEFAULT_SPLIT = 0.2;
 
 function columnTypes({ features, table }: Dataset): { name: string; type: string }[] {
-  return features.map(({ name, categories }) => ({
+  return features.map(({ name, categories, text }) => ({
     name,
-    type: categories ? "category" : (table.kinds?.get(name) ?? "number"),
+    type: text ? "text" : categories ? "category" : (table.kinds?.get(name) ?? "number"),
   }));
 }
 
@@ -122,7 +122,12 @@ async function loadRows(flags: Flags, reading: ReadOptions, options: Record<stri
   const leakage = holdoutNotices(sample.table, classes, drawn && testFraction > 0);
   if (testFraction === 0) return { train: batches ?? sample, sample, held, notices: sample.notices, leakage };
   const seed = grouping.time === undefined ? (options.seed as number) : undefined;
-  const { train, test } = sample.split({ testFraction, stratify: classes && drawn, seed, ...grouping });
+  const { train, test } = sample.split({
+    testFraction: grouping.horizon ? (flags.testSplit as number | undefined) : testFraction,
+    stratify: classes && drawn,
+    seed,
+    ...grouping,
+  });
   note(
     `Holding out ${test.rows} of ${sample.rows} rows${drawn ? "" : grouping.time === undefined ? ", in whole groups" : ", the latest"}.`,
   );
@@ -149,10 +154,17 @@ function watchable(held: Rows["held"][0], train: Rows["train"], options: Record<
   return [...held.labelFrequencies().keys()].some((label) => known.has(label)) ? held : train;
 }
 
-function selectionLines({ rows, folds, metric, candidates, scores }: Selection): string[] {
+function selectionLines({ rows, folds, metric, candidates, scores, naive, derived = [] }: Selection): string[] {
   const tried = candidates.map(({ name, weight, score }) => [name, weight, score]);
+  const kinds = derived.map(({ name, kept }) => `Derived ${name} features were ${kept ? "kept" : "left out"}.`);
   const heading = `Chosen on ${rows} training rows, held out in ${folds} ${folds === 1 ? "fold" : "folds"}:`;
-  return [heading, ...table([["candidate", "weight", metric], ...tried, ["their blend", 1, scores[metric]]]), ""];
+  return [
+    heading,
+    ...table([["candidate", "weight", metric], ...tried, ["their blend", 1, scores[metric]]]),
+    ...kinds,
+    ...naiveLines(naive),
+    "",
+  ];
 }
 
 export function addTrain(program: Command, signal: AbortSignal): void {

@@ -106,13 +106,7 @@ function lookupColumns(graph: Graph, { sources, names, keys, values }: Lookup, f
   const key = graph.cast(second ? graph.sum(0, [65536, first], [1, second]) : first, Element.Int64);
   return names.map((_, column) => {
     const own = keys.map((__, place) => values[place * names.length + column]);
-    const [from, to] = second
-      ? [keys, own]
-      : [
-          [0, ...keys.map((code) => code + 1)],
-          [NaN, ...own],
-        ];
-    return graph.cast(graph.encode(key, integers("keys_int64s", from), floats("values_floats", to)), Element.Double);
+    return graph.cast(graph.encode(key, integers("keys_int64s", keys), floats("values_floats", own)), Element.Double);
   });
 }
 

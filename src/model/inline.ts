@@ -10,8 +10,9 @@ import { withoutUnused } from "./unused.js";
 
 interface Statistic {
   readonly feature: number;
-  /** For each category. */
+  /** For each category, and for a missing one. */
   readonly values: readonly number[];
+  readonly ofMissing: number;
 }
 
 /** For each derived column, the statistic that it is, if it is one. */
@@ -20,11 +21,15 @@ const statisticsOf = remembered(({ features, derived = [] }: FeatureSchema): (St
     own.names.map((_, column) => {
       if (own.kind !== "lookup" || own.sources.length > 1) return undefined;
       const [[feature], out] = [own.sources, new Float64Array(own.names.length)];
-      const values = range(features[feature].categories?.length ?? 0).map((code) => {
+      const valueAt = (code: number): number => {
         computeOf(own)(code, code, out, 0);
         return out[column];
-      });
-      return { feature, values };
+      };
+      return {
+        feature,
+        values: range(features[feature].categories?.length ?? 0).map(valueAt),
+        ofMissing: valueAt(NaN),
+      };
     }),
   ),
 );
@@ -33,16 +38,17 @@ export function withCategorySets(model: FeatureSchema, tree: Tree): Tree {
   if (!model.derived) return tree;
   const statistics = statisticsOf(model);
   const [kind, feature, threshold] = [tree.kind.slice(), tree.feature.slice(), tree.threshold.slice()];
-  const routes = new Map(tree.routes);
+  const [missingChild, routes] = [tree.missingChild.slice(), new Map(tree.routes)];
   for (let node = 0; node < kind.length; node++) {
     const statistic = kind[node] === NodeKind.Threshold ? statistics[feature[node] - model.features.length] : undefined;
     if (!statistic) continue;
     const groups: number[][] = range(tree.childCount[node]).map(() => []);
     for (const [code, value] of statistic.values.entries()) groups[Number(value >= threshold[node])].push(code);
-    routes.set(node, packRoutes(groups, tree.missingChild[node]));
+    missingChild[node] = Number(statistic.ofMissing >= threshold[node]);
+    routes.set(node, packRoutes(groups, missingChild[node]));
     [kind[node], feature[node], threshold[node]] = [NodeKind.Categories, statistic.feature, 0];
   }
-  return { ...tree, kind, feature, threshold, routes };
+  return { ...tree, kind, feature, threshold, missingChild, routes };
 }
 
 /** A model that predicts the same, with only the derived features that no set can stand for. */

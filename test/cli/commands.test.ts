@@ -8,6 +8,8 @@ import { CompiledModel } from "dawnwood/runtime";
 import { afterAll, expect, test } from "vitest";
 import { runNode } from "../support/child.js";
 import { expectClose } from "../support/data.js";
+import { csvOf } from "../support/leakage.js";
+import { ticketRecords } from "../support/messy.js";
 import { mixedRecords } from "../support/models.js";
 
 const cwd = mkdtempSync(`${tmpdir()}/dawnwood-`);
@@ -216,4 +218,26 @@ test.each([
   const { status, stdout, stderr } = await run(line);
   expect([status, stdout, stderr.split("\n").length]).toEqual([1, "", 2]);
   expect(stderr).toMatch(message);
+});
+
+test("train takes text, derived features and a horizon, and predict needs only the columns", async () => {
+  const rows = ticketRecords(200).map(({ body, team }, i) => ({
+    body,
+    day: new Date(864e5 * (i >> 1)),
+    cost: team.length + (i % 14 < 4 ? 5 : 0),
+  }));
+  writeFileSync(`${cwd}/tickets.csv`, csvOf(rows));
+  const flags =
+    "--text-columns body --time-column day --horizon 7 --gap 1 --algorithm auto --effort quick -o text.json --derive";
+  const { columns, heldOutRows, selection } = await result(`train -d tickets.csv -t cost ${flags}`);
+  expect([columns[0], heldOutRows, selection.rows, selection.derived[0].kept]).toEqual([
+    { name: "body", type: "text" },
+    14,
+    70,
+    true,
+  ]);
+  const { stdout } = await run("predict --model text.json -d tickets.csv");
+  expect(stdout.trim().split("\n").slice(1).map(Number)).toEqual(
+    await (await loadModel(`${cwd}/text.json`)).predict(rows),
+  );
 });

@@ -214,6 +214,18 @@ describe("derive", () => {
     expectClose((await importXGBoost(exportXGBoost(model)).predictMargin(newTrips)).values, expected, 1e-4);
   });
 
+  test("a column of rare and missing categories exports with all of them", async () => {
+    const rows = Array.from({ length: 600 }, (_, i) => ({
+      id: i % 7 ? `c${i % 3 ? i : i % 30}` : null,
+      y: (i % 7 ? 0 : 3) + ((i % 30) % 4),
+    }));
+    const model = await trainAuto(Dataset.fromRecords(rows, { target: "y" }), { effort: "quick" });
+    const [given, expected] = [[...rows, { id: "other" }], await model.predict([...rows, { id: "new" }])];
+    expect(model.predictRow({ id: null }) - expected.at(-1)).toBeGreaterThan(2);
+    expectClose(await importXGBoost(exportXGBoost(model)).predict(given), expected, 1e-4);
+    expectClose(await onnxMargins(exportONNX(model), model, given), expected, 1e-4);
+  });
+
   test("partial dependence moves the features that come from a column", async () => {
     const model = await trainBooster(trips, { ...few, derive: true });
     const { values, margins } = await partialDependence(model, newTrips, "speed", { samples: 2 });

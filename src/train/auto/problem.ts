@@ -39,7 +39,7 @@ import { type Fit, fitsAtOnce, SideBySide } from "../workers/side-by-side.js";
 import type { AutoSettings } from "./options.js";
 import { lossOptions } from "./options.js";
 import { hasSlopes } from "./smooth.js";
-import { unitsOf, withRarePooled } from "./tidy.js";
+import { unitsOf, withUnseen } from "./tidy.js";
 import type { Watch } from "./watch.js";
 
 /** A table of up to so many cells is copied into one matrix, whose rows are then quick to pick. */
@@ -184,7 +184,7 @@ function tidied(rows: Table, settled: Definition): { constant: Definition } & Al
   const cells = alignTable(rows, settled);
   const constant = {
     ...settled,
-    features: settled.features.map((feature, column) => withRarePooled(feature, cells, column)),
+    features: settled.features.map((feature, column) => withUnseen(feature, cells, column)),
   };
   const aligned = alignColumns(Dataset.fromTable(rows), constant);
   return { constant, features: aligned.features, cells: copied(aligned.cells) };

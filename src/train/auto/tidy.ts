@@ -1,26 +1,23 @@
 // Puts a table in the form in which its folds tell the truth, and no target drowns another.
 
 import { exponentOf, powerOfTwo, sum } from "../../base/numeric/math.js";
-import type { Feature } from "../../table/schema/schema.js";
+import { type Feature, MAX_CATEGORIES } from "../../table/schema/schema.js";
 import { type Cells, columnOf } from "../../table/storage/cells.js";
 
-const LEAST_POOLED = 5;
-
 /**
- * Where a column has missing values, a new category must not pass for one. Its categories of one row become one, which
- * then stands for every category that is not listed.
+ * A column that has a category of one row will meet new ones. If it has missing values too, new categories must not pass
+ * for those, so they get a category of no rows. That is what a fold makes of a category that it did not train on.
  */
-export function withRarePooled(feature: Feature, cells: Cells, column: number): Feature {
+export function withUnseen(feature: Feature, cells: Cells, column: number): Feature {
   const { categories, text } = feature;
-  if (!categories || text) return feature;
+  if (!categories || text || categories.length === MAX_CATEGORIES) return feature;
   const codes = columnOf(cells, column);
   const counts = new Uint32Array(categories.length);
   for (const code of codes) counts[code]++;
-  const common = categories.filter((_, code) => counts[code] > 1);
-  if (!codes.includes(NaN) || categories.length - common.length < LEAST_POOLED) return feature;
+  if (!codes.includes(NaN) || !counts.includes(1)) return feature;
   let other = "other";
-  while (common.includes(other)) other = `(${other})`;
-  return { ...feature, categories: [...common, other], unseen: common.length };
+  while (categories.includes(other)) other = `(${other})`;
+  return { ...feature, categories: [...categories, other], unseen: categories.length };
 }
 
 /** For each target, a power of two near its deviation. Dividing by it is exact. */

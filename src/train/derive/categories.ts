@@ -21,8 +21,8 @@ const LEAST_EVIDENCE = 12;
 interface Listing {
   readonly keys: readonly number[];
   readonly counts: readonly number[];
-  /** Each row's place among the keys: -1 if it is not listed, and NaN if its one category is missing. */
-  readonly places: Float32Array;
+  /** Each row's place among the keys, or -1. */
+  readonly places: Int32Array;
 }
 
 /** `shown` are the rows that get a place. */
@@ -31,7 +31,6 @@ function listKeys({ table: { cells }, rows }: Lesson, sources: readonly number[]
   const keyOf = (row: number): number => lookupKey(sources.length, cells.get(row, first), cells.get(row, second));
   const totals = new Map<number, number>();
   for (const row of rows) totals.set(keyOf(row), (totals.get(keyOf(row)) ?? 0) + 1);
-  totals.delete(NaN);
   const common =
     sources.length === 1
       ? [...totals]
@@ -40,8 +39,8 @@ function listKeys({ table: { cells }, rows }: Lesson, sources: readonly number[]
           .sort((a, b) => b[1] - a[1] || a[0] - b[0])
           .slice(0, MOST_PAIR_KEYS);
   const keys = common.map(([key]) => key).sort((a, b) => a - b);
-  const placeOf = new Map(keys.map((key, place) => [key, place])).set(NaN, NaN);
-  const places = new Float32Array(cells.rows);
+  const placeOf = new Map(keys.map((key, place) => [key, place]));
+  const places = new Int32Array(cells.rows);
   for (const row of shown ?? places.keys()) places[row] = placeOf.get(keyOf(row)) ?? -1;
   return { keys, counts: keys.map((key) => totals.get(key) as number), places };
 }
@@ -56,7 +55,7 @@ function meansOf(
   const [byFold, totals] = [new Float64Array(keys.length * width), new Float64Array(2 * keys.length)];
   for (const row of rows) {
     const place = places[row];
-    if (!(place >= 0)) continue;
+    if (place < 0) continue;
     byFold[place * width + 2 * folds[row]] += pulls[row];
     byFold[place * width + 2 * folds[row] + 1] += weights[row];
     totals[2 * place] += pulls[row];
@@ -66,7 +65,7 @@ function meansOf(
     place >= 0
       ? (totals[2 * place] - byFold[place * width + 2 * fold]) /
         (totals[2 * place + 1] - byFold[place * width + 2 * fold + 1] + PRIOR_ROWS)
-      : 0 * place;
+      : 0;
 }
 
 function fitLookup(lesson: Lesson, sources: readonly number[]): Fitted {
@@ -86,7 +85,7 @@ function fitLookup(lesson: Lesson, sources: readonly number[]): Fitted {
       const place = places[row];
       if (k < means.length && folds[row] < INNER_FOLDS) column[row] = means[k](place, folds[row]);
       // A row does not count itself, since a new row could not.
-      else column[row] = place >= 0 ? values[place * names.length + k] - Number(folds[row] < INNER_FOLDS) : 0 * place;
+      else column[row] = place >= 0 ? values[place * names.length + k] - Number(folds[row] < INNER_FOLDS) : 0;
     }
   }
   return { derived: { kind: "lookup", sources, names, keys, values }, columns };
@@ -96,10 +95,21 @@ export function hasManyCategories({ categories = [], text }: Feature): boolean {
   return !text && categories.length > FEWEST_ENCODED;
 }
 
-export function categoryFeatures(lesson: Lesson): Fitted[] {
-  return lesson.free
-    .filter((column) => hasManyCategories(lesson.table.features[column]))
-    .map((column) => fitLookup(lesson, [column]));
+async function fitLookups(lesson: Lesson, lists: readonly (readonly number[])[]): Promise<Fitted[]> {
+  const fitted: Fitted[] = [];
+  for (const sources of lists) {
+    fitted.push(fitLookup(lesson, sources));
+    await lesson.pacer.breathe();
+  }
+  return fitted;
+}
+
+export function categoryFeatures(lesson: Lesson): Promise<Fitted[]> {
+  const columns = lesson.free.filter((column) => hasManyCategories(lesson.table.features[column]));
+  return fitLookups(
+    lesson,
+    columns.map((column) => [column]),
+  );
 }
 
 /** How surely a pair's means of what its two columns leave, out of fold, follow that remainder. */
@@ -111,7 +121,7 @@ function evidenceFor(lesson: Lesson, pair: readonly number[], singles: ReadonlyM
     for (const column of [...pair, ...pair]) {
       const own = singles.get(column) as Listing;
       const meanOf = meansOf(lesson, own, left);
-      for (const row of rows) left.pulls[row] -= weights[row] * (meanOf(own.places[row], INNER_FOLDS) || 0);
+      for (const row of rows) left.pulls[row] -= weights[row] * meanOf(own.places[row], INNER_FOLDS);
     }
     const meanOf = meansOf(lesson, listing, left);
     const products = Float64Array.from(rows, (row) => left.pulls[row] * meanOf(listing.places[row], folds[row]));
@@ -139,5 +149,8 @@ export async function pairFeatures(lesson: Lesson): Promise<Fitted[]> {
     }
   }
   const best = found.filter(([, evidence]) => evidence > LEAST_EVIDENCE).sort((a, b) => b[1] - a[1]);
-  return best.slice(0, MOST_PAIRS).map(([pair]) => fitLookup(lesson, pair));
+  return fitLookups(
+    lesson,
+    best.slice(0, MOST_PAIRS).map(([pair]) => pair),
+  );
 }

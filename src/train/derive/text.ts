@@ -1,6 +1,7 @@
 // Turns a text column into a few scores for the trees: a linear model of TF-IDF, fitted on inner folds and then averaged.
 
 import { clamp, log, range, sum } from "../../base/numeric/math.js";
+import type { Pacer } from "../../base/platform.js";
 import { emptyColumns, writeColumns } from "../../features/cells.js";
 import type { TextScores } from "../../features/derived.js";
 import { logSoftmax, type Vocabulary, vectorOf } from "../../features/text.js";
@@ -23,16 +24,22 @@ const COSTS = [1, 0.25, 0.06];
 const MOST_CALIBRATED = 4000;
 
 /** `uses` has how many training rows hold each text. */
-function chooseVocabulary(texts: readonly string[], uses: Uint32Array, outputs: number): Vocabulary {
+async function chooseVocabulary(
+  texts: readonly string[],
+  uses: Uint32Array,
+  outputs: number,
+  pacer: Pacer,
+): Promise<Vocabulary> {
   const counted = thinned(
     new Uint32Array(uses.length).map((_, code) => code).filter((code) => uses[code] > 0),
     MOST_COUNTED,
   );
-  const words = Array.from(counted, (code) => wordsOf(texts[code]));
-  const characters = sum(words.map(({ length }) => length)) <= SHORT_WORDS * words.length;
+  const lengths = Array.from(thinned(counted, 1000), (code) => wordsOf(texts[code]).length);
+  const characters = sum(lengths) <= SHORT_WORDS * lengths.length;
   const counts = new Map<string, { texts: number; rows: number; last: number }>();
-  for (const [index, code] of counted.entries()) {
-    forEachToken(words[index], characters, (token) => {
+  for (const code of counted) {
+    if (pacer.due) await pacer.breathe();
+    forEachToken(wordsOf(texts[code]), characters, (token) => {
       const count = counts.get(token);
       // The first texts hold every common token, and a Map has a limit.
       if (!count && counts.size < 2 ** 22) counts.set(token, { texts: 1, rows: uses[code], last: code });
@@ -147,7 +154,7 @@ async function fitText(lesson: Lesson, column: number): Promise<Fitted> {
   for (const row of rows) uses[codes[row]]++;
   const { names, ...targets } = targetsOf(lesson);
   const { outputs, hinge } = targets;
-  const vocabulary = chooseVocabulary(texts, uses, outputs);
+  const vocabulary = await chooseVocabulary(texts, uses, outputs, pacer);
   const [byText, lengths] = [[] as LinearProblem["vectors"][number][], new Uint32Array(texts.length)];
   for (const [code, text] of texts.entries()) {
     const words = uses[code] > 0 ? wordsOf(text) : [];

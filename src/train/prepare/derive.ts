@@ -53,7 +53,7 @@ async function fitDerived(rows: TrainingRows, { classes }: LearningTask, request
   });
   const fitted = [
     ...(await textFeatures(lesson)),
-    ...(derive?.kinds.includes("categories") ? categoryFeatures(lesson) : []),
+    ...(derive?.kinds.includes("categories") ? await categoryFeatures(lesson) : []),
   ];
   for (const kind of derive?.kinds ?? []) fitted.push(...(await DERIVERS[kind](lesson)));
   return fitted;

@@ -131,7 +131,7 @@ export function foldingOf(given: Dataset, settings: Settings, shared = false): F
     const narrowed = <T>(values: ArrayLike<T> | undefined): T[] | undefined =>
       values && Array.from(parts.train, (row) => values[row]);
     const { train, test } = data.holdout(parts);
-    const grouping = { groups: narrowed(groups), time: narrowed(times) };
+    const grouping = { groups: narrowed(groups), time: narrowed(times), horizon: settings.horizon, gap: settings.gap };
     return { train: new TrainingSet(train, grouping, shared), test, rows: parts.test };
   });
   const drawn = isRandomSplit(settings);

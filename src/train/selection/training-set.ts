@@ -73,7 +73,9 @@ export class TrainingSet {
   private holdOut(): { train: TrainingSet; validation: Dataset } {
     const { data, grouping } = this;
     const stratify = hasStrata(data.table) && isRandomSplit({ shuffle: true, ...grouping });
-    const { train, test } = data.settled().split({ ...grouping, stratify, testFraction: WATCHED_SHARE });
+    const { train, test } = data
+      .settled()
+      .split({ ...grouping, stratify, testFraction: grouping.horizon ? undefined : WATCHED_SHARE });
     return { train: new TrainingSet(train, {}, this.shared), validation: test };
   }
 }
