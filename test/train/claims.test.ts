@@ -62,6 +62,7 @@ test("copies are warned of, and rows that are alike by chance are not", async ()
       .split()
       .train.notices.map(({ code }) => code);
   expect(codes(list(400, (i) => ({ x: uniform(1, i % 200), y: uniform(2, i % 200) })))).toEqual(["DUPLICATE_ROWS"]);
+  expect(codes(list(400, (i) => ({ x: uniform(1, i % 200), y: Number(uniform(2, i) < 0.1) })))).toEqual([]);
   expect(codes(list(400, (i) => ({ x: i % 7, z: i % 5, y: Number(uniform(2, i) < 0.5) })))).toEqual([]);
 });
 

@@ -6,6 +6,7 @@ import { forEachRow } from "../storage/cells.js";
 import type { Table } from "../table.js";
 
 const LEAST_SHARE = 0.02;
+const MOST_DISAGREEING = 0.03;
 const MOST_CELLS = 2 ** 25;
 /** Rows of few values are alike by chance. Copies must be this many times as common as with each column shuffled. */
 const LEAST_EXCESS = 10;
@@ -44,11 +45,14 @@ export function findCopies({ cells, targets }: Pick<Table, "cells" | "targets">)
   const hashes = new RowHashes(rows);
   forEachRow(cells, (values, row) => {
     for (let column = 0; column < columns; column++) hashes.add(row, values[column]);
-    for (const target of targets) hashes.add(row, target.values[row]);
   });
+  const differentInputs = distinctCount(hashes.keys);
+  for (const { values } of targets) for (let row = 0; row < rows; row++) hashes.add(row, values[row]);
   const { keys } = hashes;
   const different = distinctCount(keys);
   if (rows - different < Math.max(5, LEAST_SHARE * rows)) return undefined;
+  // Rows that recur by nature, as a customer's visits do, sometimes end otherwise. Copies never do.
+  if (different - differentInputs > MOST_DISAGREEING * (rows - different)) return undefined;
   const shuffled = new RowHashes(rows);
   let richest = 0;
   for (let column = 0; column < columns + targets.length; column++) {

@@ -33,7 +33,8 @@ import { chooseFolds } from "./folds.js";
 import { fitIntervals, hasIntervals } from "./intervals.js";
 import { type AutoSettings, autoModelOptions } from "./options.js";
 import { type Plan, planFor } from "./plan.js";
-import { type Problem, prepareProblem, rowsOf, runFits } from "./problem.js";
+import { type Problem, rowsOf, runFits } from "./problem.js";
+import { prepareProblem } from "./set-up.js";
 import { constantMargins } from "./slopes.js";
 import { Watch } from "./watch.js";
 

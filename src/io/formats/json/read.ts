@@ -27,7 +27,7 @@ function addSource(table: FrameBuilder, source: Source, unit: string, lines: (ro
       const where = (): Wording => words`Column ${asColumn(builder.name)}, ${unit} ${lines(row)}`;
       if (typeof value === "object")
         throw invalidData(
-          words`${where()}: the value is ${show(value)}. Flatten it, or list the column under ${asOption("ignore")}.`,
+          words`${where()}: the value is ${show(value)}. Only lists of numbers are read. Flatten it, or list the column under ${asOption("ignore")}.`,
         );
       if (typeof value === "string" && value.length > MAX_CELL_BYTES)
         throw overLimit(words`${where()}: the text is longer than the limit of ${MAX_CELL_BYTES}.`);
