@@ -133,7 +133,7 @@ async function findSparse(
 ): Promise<{ lists: ColumnLists; bins: FeatureBins[] } | undefined> {
   if (!cells || plan.sparseShare === 0) return undefined;
   const room = Math.min(plan.memoryLimit ?? memoryAllowance() / 2, HEAP_ROOM - rows * plan.rowBytes);
-  const lists = await listColumns(cells, plan.sparseShare, room / (STORED_CELL_BYTES + 2), pool.pacer);
+  const lists = await listColumns(cells, plan.sparseShare, room / (STORED_CELL_BYTES + 2), pool);
   return (
     lists && { lists, bins: await binsFromLists(pool.pacer, lists, rows, columns, maxBins, copiesOf(plan.weights)) }
   );

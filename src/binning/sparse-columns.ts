@@ -1,8 +1,8 @@
 // A table whose columns are mostly one value each, as lists of the other cells.
 
-import type { Pacer } from "../base/platform.js";
 import { uniform } from "../base/random.js";
 import { type Cells, type FloatArray, type SparseMatrix, type Stored, sparseCells } from "../table/storage/cells.js";
+import type { Pool } from "../wasm/pool.js";
 
 export interface ColumnLists {
   /** Each column's common value. */
@@ -35,79 +35,54 @@ function commonValues(cells: Cells, share: number): Float64Array | undefined {
   return others <= share * probe.length ? common : undefined;
 }
 
-/** Lists the columns in which a row's bits differ from `usual`. It has no branch, since they are not to be foreseen. */
-function listDifferent(
-  row: Int32Array,
-  from: number,
-  usual: Int32Array,
-  shift: number,
-  places: Int32Array,
-  start: number,
-): number {
-  let count = start;
-  for (let word = 0; word < usual.length; word += 1 + shift) {
-    const bits = (row[from + word] ^ usual[word]) | (row[from + word + shift] ^ usual[word + shift]);
-    places[count] = word >> shift;
-    count += (bits | -bits | 0) >>> 31;
-  }
-  return count;
-}
-
-/** Of the listed cells of a row, keeps those that are not the common ones: -0 and 0 are alike, as is every NaN. */
-function keepOthers(
-  tile: FloatArray,
-  from: number,
-  absent: Float64Array,
-  { columnIndices, values }: Others,
-  start: number,
-  end: number,
-): number {
-  let count = start;
-  for (let i = start; i < end; i++) {
-    const column = columnIndices[i];
-    const value = tile[from + column];
-    if (value === absent[column] || (Number.isNaN(value) && Number.isNaN(absent[column]))) continue;
-    columnIndices[count] = column;
-    values[count++] = value;
-  }
-  return count;
-}
-
-interface Others {
-  readonly columnIndices: Int32Array;
-  readonly values: FloatArray;
-}
-
 /** The cells of a dense table that are not the common ones, unless they are over `most`. */
 async function storeOthers(
   cells: Cells,
   absent: Float64Array,
   most: number,
-  pacer: Pacer,
+  { heap, pacer }: Pool,
 ): Promise<Stored | undefined> {
-  const { rows, columns } = cells;
-  const Floats = cells.single ? Float32Array : Float64Array;
+  const { rows, columns, single } = cells;
   const step = Math.ceil(TILE_CELLS / columns);
-  const tile = new Floats(step * columns);
   // Memory that is never touched costs nothing.
-  const others = { columnIndices: new Int32Array(most + columns + 1), values: new Floats(most + columns) };
-  const [words, usual] = [tile, Floats.from(absent)].map(({ buffer }) => new Int32Array(buffer));
-  const shift = Number(!cells.single);
+  const [columnIndices, values] = [
+    new Int32Array(most + columns),
+    new (single ? Float32Array : Float64Array)(most + columns),
+  ];
   const rowOffsets = new Uint32Array(rows + 1);
+  const mark = heap.mark();
+  const addresses = [0, 1, 2].map(() => heap.allocate(8 * step * columns + 64));
+  const [tile, usual] = [0, 1].map((i) => heap.floats(single, addresses[i], step * columns));
+  const places = heap.words(addresses[2], step * columns + 16);
+  for (let row = 0; row < step; row++) usual.set(absent, row * columns);
   const storeTile = (first: number, end: number): boolean => {
     cells.copyRows(first, end - first, tile);
-    for (let row = first, from = 0; row < end; row++, from += columns) {
-      const listed = listDifferent(words, from << shift, usual, shift, others.columnIndices, rowOffsets[row]);
-      rowOffsets[row + 1] = keepOthers(tile, from, absent, others, rowOffsets[row], listed);
-      if (rowOffsets[row + 1] > most) return false;
+    const bytes = (end - first) * columns * tile.BYTES_PER_ELEMENT;
+    const listed = heap.kernels.listDifferent(addresses[0], addresses[1], bytes, Number(!single), addresses[2]);
+    for (let row = first, from = 0, i = 0; row < end; row++, from += columns) {
+      let count = rowOffsets[row];
+      for (; i < listed && places[i] < from + columns; i++) {
+        const column = places[i] - from;
+        const value = tile[places[i]];
+        // Their bits differ, but -0 and 0 are alike, as is every NaN.
+        if (value === absent[column] || (Number.isNaN(value) && Number.isNaN(absent[column]))) continue;
+        columnIndices[count] = column;
+        values[count++] = value;
+      }
+      rowOffsets[row + 1] = count;
+      if (count > most) return false;
     }
     return true;
   };
-  for (let first = 0; first < rows; first += step) {
-    if (!storeTile(first, Math.min(first + step, rows))) return undefined;
+  let fits = true;
+  for (let first = 0; fits && first < rows; first += step) {
+    fits = storeTile(first, Math.min(first + step, rows));
     if (pacer.due) await pacer.breathe();
   }
-  return { ...(sparseCells({ ...others, rows, columns, rowOffsets }).stored as Stored), absent };
+  heap.release(mark);
+  return fits
+    ? { ...(sparseCells({ columnIndices, values, rows, columns, rowOffsets }).stored as Stored), absent }
+    : undefined;
 }
 
 /** The stored cells of a view, unless they are over `most`. */
@@ -162,15 +137,15 @@ export async function listColumns(
   cells: Cells,
   share: number,
   limit: number,
-  pacer: Pacer,
+  pool: Pool,
 ): Promise<ColumnLists | undefined> {
   const { columns } = cells;
   const most = Math.floor(Math.min(limit, share * cells.rows * columns));
   const common = cells.stored ? undefined : commonValues(cells, 0.9 * Math.min(share, most / (cells.rows * columns)));
-  const stored = common ? await storeOthers(cells, common, most, pacer) : cells.stored;
+  const stored = common ? await storeOthers(cells, common, most, pool) : cells.stored;
   if (!stored) return undefined;
   const matrix = stored.matrix ?? matrixOf(cells, stored, most);
   if (!matrix || matrix.rowOffsets[matrix.rows] > most) return undefined;
-  await pacer.breathe();
+  await pool.pacer.breathe();
   return { absent: stored.absent, ...transpose(matrix, cells.single) };
 }

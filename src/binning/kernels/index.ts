@@ -1,2 +1,3 @@
 export { binRows, sortColumn } from "./bin";
+export { listDifferent } from "./different";
 export { fillGrid } from "./grid";

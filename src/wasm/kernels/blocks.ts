@@ -6,7 +6,7 @@
 
 import { childOf, partition, Route } from "./partition";
 import { addPair, Bins, isSparse } from "./shared";
-import { expandColumn } from "./sparse";
+import { expandColumn, unbundleColumn } from "./sparse";
 
 @unmanaged
 export class BlockNode {
@@ -51,6 +51,8 @@ function columnOf(job: BlockJob, route: Route, block: i32, list: usize, count: u
   if (!isSparse(bins)) return bins.columns + route.feature * bins.columnBytes + (firstRow << bins.cellShift);
   const column = scratch + (job.blockRows << 2);
   if (bins.cellShift) expandColumn<u16, u16>(bins.sparse, route.feature, firstRow, job.blockRows, list, count, column);
+  else if (bins.panelCount > 0 && count * 8 < (job.blockRows as u32))
+    unbundleColumn(bins, route.feature, firstRow, list, count, column);
   else expandColumn<u16, u8>(bins.sparse, route.feature, firstRow, job.blockRows, list, count, column);
   return column;
 }

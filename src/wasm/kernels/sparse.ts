@@ -1,6 +1,6 @@
 // Restores what a sparse table leaves out: the common bin's rows in a column, and its sums in a histogram.
 
-import { Bins, firstBin, Sparse, wordAt } from "./shared";
+import { Bins, binCountOf, bundleAt, firstBin, Sparse, wordAt } from "./shared";
 
 /** The first of the column entries from `first` to `end` whose row is at least `row`. */
 // @inline
@@ -53,6 +53,24 @@ export function expandColumn<Row, Cell>(
   }
   for (let at = first; at < end; at++)
     store<Cell>(column + (wordAt(rows, at) - firstRow) * sizeof<Cell>(), load<u16>(bins + (at << 1)));
+}
+
+/** The same from the rows' bundles, for a table that has them and only cells of one byte. */
+export function unbundleColumn(bins: Bins, feature: i32, firstRow: u32, list: usize, count: u32, column: usize): void {
+  let index = 0;
+  for (let left = wordAt(bins.firstBundles, bins.panelCount) as i32; left > 1; left -= left >> 1)
+    if (bundleAt(bins, index + (left >> 1)).firstFeature <= feature) index += left >> 1;
+  const bundle = bundleAt(bins, index);
+  const width = bins.panelWidth;
+  const cells = bundle.panel + bundle.offset + firstRow * width;
+  const before = firstBin(bins, feature) - bundle.firstBin;
+  const binCount = binCountOf(bins, feature);
+  const common = wordAt(bins.sparse.common, feature);
+  for (let i: u32 = 0; i < count; i++) {
+    const row = load<u16>(list + (i << 1)) as u32;
+    const bin = (load<u8>(cells + row * width) as u32) - before;
+    store<u8>(column + row, select<u32>(bin, common, bin < binCount));
+  }
 }
 
 // @inline
