@@ -80,8 +80,8 @@ test("LibSVM is sparse rows, and a model sets its width", async () => {
   await expect(read("1 1:2\n1 2:x\n")).rejects.toEqual(failure("INVALID_DATA", /Line 2: "2:x"/));
 });
 
-test("nested values are refused unless they are ignored, and so is an option of another format", async () => {
-  await expect(readDataset(`${FOLDER}/nested.parquet`)).rejects.toEqual(failure("INVALID_DATA", /"list" holds nested/));
+test("lists of several lengths and nested values are refused unless they are ignored, and so is an option of another format", async () => {
+  await expect(readDataset(`${FOLDER}/nested.parquet`)).rejects.toEqual(failure("INVALID_DATA", /"list", row \d+: .* is not a list of \d+ numbers.*"ignore"/));
   expect((await readDataset(`${FOLDER}/nested.parquet`, { ignore: ["list"] })).featureNames).toEqual(["x", "y"]);
   await expect(read('{"a":1}\n{"a":{"b":2}}\n')).rejects.toEqual(
     failure("INVALID_DATA", /Column "a", line 2: the value is an object/),

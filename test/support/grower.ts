@@ -21,7 +21,7 @@ export function withTreeInputs({ columns, gradients, options = {} }, use) {
       rowBytes: 0,
       sparseShare: 0,
     });
-    const rules = boosterRules(resolveOptions(boosterOptions, options), features, { maxDeltaStep: 0 });
+    const rules = boosterRules(resolveOptions(boosterOptions, options), { features }, { maxDeltaStep: 0 });
     const records = pool.heap.newSingles(2 * gradients.length).fill(1);
     for (const [row, gradient] of gradients.entries()) records[2 * row] = gradient;
     const inputs = {
