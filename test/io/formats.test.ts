@@ -81,7 +81,9 @@ test("LibSVM is sparse rows, and a model sets its width", async () => {
 });
 
 test("lists of several lengths and nested values are refused unless they are ignored, and so is an option of another format", async () => {
-  await expect(readDataset(`${FOLDER}/nested.parquet`)).rejects.toEqual(failure("INVALID_DATA", /"list", row \d+: .* is not a list of \d+ numbers.*"ignore"/));
+  await expect(readDataset(`${FOLDER}/nested.parquet`)).rejects.toEqual(
+    failure("INVALID_DATA", /"list", row \d+: .* is not a list of \d+ numbers.*"ignore"/),
+  );
   expect((await readDataset(`${FOLDER}/nested.parquet`, { ignore: ["list"] })).featureNames).toEqual(["x", "y"]);
   await expect(read('{"a":1}\n{"a":{"b":2}}\n')).rejects.toEqual(
     failure("INVALID_DATA", /Column "a", line 2: the value is an object/),

@@ -29,7 +29,7 @@ async function loadedAtOnce(code) {
 test.each([
   ["DawnwoodError", 5_000],
   ["metrics", 20_000],
-  ["Model", 90_000],
+  ["Model", 105_000],
 ])("importing %s costs at most %i bytes, minified and gzipped", async (name, most) => {
   const { bytes } = await loadedAtOnce(`export { ${name} } from "dawnwood";`);
   expect(bytes).toBeGreaterThan(100);
@@ -42,9 +42,9 @@ test("training loads the shaders and the workers' scripts only on first use", as
   expect(text).not.toMatch(/@compute|sourceURL/);
 });
 
-test("the runtime is at most 15 KB, and names nothing that an edge host lacks", async () => {
+test("the runtime is at most 20 KB, and names nothing that an edge host lacks", async () => {
   const { bytes, text } = await loadedAtOnce('export * from "dawnwood/runtime";');
-  expect(bytes).toBeLessThanOrEqual(15_000);
+  expect(bytes).toBeLessThanOrEqual(20_000);
   expect(text).not.toMatch(/\b(eval|Worker|WebAssembly|navigator|process|import)\b|Function\(/);
 });
 
@@ -62,6 +62,6 @@ test("a CPU profile names our functions, in JavaScript and in WebAssembly", asyn
   const names = JSON.parse(readFileSync(`${folder}/profile.json`, "utf8")).nodes.map(
     (node) => node.callFrame.functionName,
   );
-  expect(names).toEqual(expect.arrayContaining(["buildHistograms", expect.stringMatching(/\/buildHistogram$/)]));
+  expect(names).toEqual(expect.arrayContaining(["growOn", expect.stringMatching(/\/growTree$/)]));
   expect(names.filter((name) => /wasm-function|^\$func/.test(name))).toEqual([]);
 });

@@ -48,7 +48,7 @@ const SPY_ON_WORKERS = 'const workers = []; process.on("worker", (worker) => wor
 
 test("a small job starts no workers, and a large one does", async () => {
   const code = `for (const rows of [1000, 100000]) {
-    await dawnwood.trainBooster(table(rows, 10), { nEstimators: 20, ...(rows > 1000 && { threads: 3 }) });
+    await dawnwood.trainBooster(table(rows, 10), { nEstimators: 200, ...(rows > 1000 && { threads: 3 }) });
     console.log(workers.length);
   }`;
   expect((await runScript(SPY_ON_WORKERS + code)).stdout).toBe("0\n2\n");

@@ -24,7 +24,10 @@ export function firstPresent(values: ArrayLike<unknown>): unknown {
 export function itemOfList(list: unknown, item: number, width: number, name: string, row: number): number {
   if (isMissing(list)) return NaN;
   if (isList(list) && list.length === width && isItem(list[item])) return Number(list[item] ?? NaN);
-  throw invalidData(words`Column ${asColumn(name, `row ${row}`)}: ${show(list)} is not a list of ${width} numbers.`, words`A column of other lists must be under ${asOption("ignore")}.`);
+  throw invalidData(
+    words`Column ${asColumn(name, `row ${row}`)}: ${show(list)} is not a list of ${width} numbers.`,
+    words`A column of other lists must be under ${asOption("ignore")}.`,
+  );
 }
 
 /** Where a column comes from: one of the source's, or one item of its lists. */
