@@ -11,11 +11,11 @@ import type { Problem } from "./problem.js";
 const LEAST_TREND = 0.5;
 
 /** For a search without `derive`. */
-export function deriveNotices({ table: { cells }, features }: Problem): Notice[] {
+export function deriveNotices({ table: { cells }, features, objective }: Problem): Notice[] {
   if (cells.stored) return [];
   const advice = words`Set ${asOption("derive")} to true.`;
   const dates = features.flatMap(({ name, reading }, column) => {
-    const parts = reading?.kind === "date" ? calendarParts(columnOf(cells, column)) : [];
+    const parts = reading?.kind === "date" ? calendarParts(columnOf(cells, column), objective.outputs) : [];
     if (parts.length === 0) return [];
     const end = Math.min(...parts.map(({ span: { start, step, steps } }) => start + step * steps));
     const day = new Date(end).toJSON().slice(0, 10);

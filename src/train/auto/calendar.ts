@@ -5,6 +5,8 @@ import { CALENDAR_PARTS, calendarValue, type CalendarPart as PartName } from "..
 import { DAY, HOUR, YEAR } from "../derive/calendar.js";
 
 const MOST_STEPS = 2 ** 15;
+/** The same over all the outputs, each of which has a staircase of its own. */
+const MOST_TOTAL_STEPS = 100_000;
 
 export interface Span {
   readonly start: number;
@@ -29,7 +31,7 @@ const PARTS: readonly (readonly [PartName, step: number, least: number])[] = [
   ["day of year", DAY, 1.9 * YEAR],
 ];
 
-export function calendarParts(times: Float64Array): CalendarPart[] {
+export function calendarParts(times: Float64Array, outputs: number): CalendarPart[] {
   const present = times.filter((time) => Math.abs(time) < 1e15);
   const [first, last] = [
     present.reduce((a, b) => Math.min(a, b), Infinity),
@@ -48,7 +50,11 @@ export function calendarParts(times: Float64Array): CalendarPart[] {
   );
   return PARTS.flatMap(([part, step, least]) => {
     const span = spans.get(step) as Span;
-    const fits = last - first >= least && span.start <= first && !(step === HOUR && spans.get(DAY)?.onSteps);
+    const fits =
+      last - first >= least &&
+      span.start <= first &&
+      span.steps * outputs <= MOST_TOTAL_STEPS &&
+      !(step === HOUR && spans.get(DAY)?.onSteps);
     return fits
       ? { count: CALENDAR_PARTS[part].count, levelOf: (time: number): number => calendarValue(part, time), span }
       : [];

@@ -5,6 +5,7 @@ import { CALENDAR_PARTS } from "../../features/calendar.js";
 import type { Derived } from "../../features/derived.js";
 import { weightedMean } from "../../metrics/losses.js";
 import { columnOf } from "../../table/storage/cells.js";
+import { kindsOf } from "../derive/kinds.js";
 import { thinned } from "../derive/lesson.js";
 import type { CalendarPart } from "./calendar.js";
 import { calendarParts } from "./calendar.js";
@@ -156,8 +157,13 @@ export async function termsOf(
         ? levelTerm(feature, values, categories.length, (code) => code)
         : numberTerm(feature, values, rows, maxBins),
     );
-    const spelledOut = reading?.kind === "date" && !derived.some((own) => own.derived.kind === "calendar");
-    for (const part of spelledOut ? calendarParts(Float64Array.from(rows, (row) => values[row])) : [])
+    const spelledOut = reading?.kind === "date" && !kindsOf(problem.settings.derive).includes("calendar");
+    for (const part of spelledOut
+      ? calendarParts(
+          Float64Array.from(rows, (row) => values[row]),
+          constant.baseMargin.length,
+        )
+      : [])
       terms.push(levelTerm(feature, values, part.count, part.levelOf, part));
     await pacer.breathe();
   }
