@@ -78,12 +78,10 @@ export async function forecastTable(): Promise<void> {
     actual,
     dates.map((date, row) => weeks[Math.floor((date - first) / (7 * 864e5))][row]),
   );
-  printHeader(`Births by state, RMSE over ${HORIZON} days`, "Dawnwood", "Seasonal naive", "Ratio");
-  for (const objective of ["squared", "poisson"] as const) {
-    const model = await trainAuto(lagged.train, { ...where, objective, time: "date", horizon: HORIZON, derive: true });
-    const own = metrics.rmse(actual, await model.predict<number>(lagged.test));
-    printRow(objective, own.toFixed(2), naive.toFixed(2), (own / naive).toFixed(3));
-  }
+  const model = await trainAuto(lagged.train, { ...where, time: "date", horizon: HORIZON, derive: true });
+  const own = metrics.rmse(actual, await model.predict<number>(lagged.test));
+  printHeader("Forecast, RMSE", "Dawnwood", "Seasonal naive", "Ratio");
+  printRow(`Births by state, ${HORIZON} days`, own.toFixed(2), naive.toFixed(2), (own / naive).toFixed(3));
 }
 
 export async function messyTable(): Promise<void> {
