@@ -29,7 +29,7 @@ import { lossOf, scoreName, scoreOutputs, usualScore } from "../model/scores.js"
 import { Dataset, tableOf } from "../table/dataset.js";
 import { alignColumns } from "../table/schema/align.js";
 import { findColumn } from "../table/schema/schema.js";
-import { type Cells, matrixCells } from "../table/storage/cells.js";
+import { type Cells, copyToMatrix, matrixCells } from "../table/storage/cells.js";
 import type { Tree } from "../tree/tree.js";
 import { splitFeatures } from "../tree/walk.js";
 import { byInputColumn } from "./sources.js";
@@ -138,9 +138,7 @@ export async function permutationImportance(
   } = resolveOptions(permutationOptions, options);
   const table = tableOf(data);
   const { cells: source, ...aligned } = alignColumns(data, { features, missing });
-  const { rows, columns } = source;
-  const values = new (source.single ? Float32Array : Float64Array)(rows * columns);
-  source.copyRows(0, rows, values);
+  const { values, rows, columns } = copyToMatrix(source);
   const cells: Cells = matrixCells({ values, rows, columns });
   const shuffled = Dataset.fromTable({ ...table, ...aligned, cells, named: true });
   const loss = async (): Promise<number> => {

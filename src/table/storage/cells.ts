@@ -302,6 +302,14 @@ export function sideBySide(left: Cells, right: Cells): Cells {
   };
 }
 
+/** A dense copy, in float32 if that holds every cell. */
+export function copyToMatrix(cells: Cells): Matrix<FloatArray> {
+  const { rows, columns } = cells;
+  const values = new (cells.single ? Float32Array : Float64Array)(rows * columns);
+  cells.copyRows(0, rows, values);
+  return { values, rows, columns };
+}
+
 export function columnOf(cells: Cells, column: number): Float64Array {
   const values = new Float64Array(cells.rows);
   for (let row = 0; row < values.length; row++) values[row] = cells.get(row, column);

@@ -11,7 +11,7 @@ import type { Model } from "../../model/model.js";
 import type { Objective } from "../../objective/objective.js";
 import type { Dataset } from "../../table/dataset.js";
 import type { Cells } from "../../table/storage/cells.js";
-import { matrixCells } from "../../table/storage/cells.js";
+import { copyToMatrix, matrixCells } from "../../table/storage/cells.js";
 import type { Table } from "../../table/table.js";
 import { selectRows } from "../../table/table.js";
 import { fitBooster } from "../boost/fit.js";
@@ -139,9 +139,7 @@ export function rowsOf(table: Table, rows: Uint32Array): Table {
 }
 
 export function copied(cells: Cells): Cells {
-  const { rows, columns, single, stored } = cells;
+  const { rows, columns, stored } = cells;
   if (rows * columns > (stored ? MOST_FILLED_CELLS : MOST_COPIED_CELLS)) return cells;
-  const values = new (single ? Float32Array : Float64Array)(rows * columns);
-  cells.copyRows(0, rows, values);
-  return matrixCells({ values, rows, columns });
+  return matrixCells(copyToMatrix(cells));
 }

@@ -3,7 +3,7 @@
 import type { Backend, RootAnswer, TreeStart } from "../../backend/contract.js";
 import { invalidData } from "../../base/errors.js";
 import { clamp, range } from "../../base/numeric/math.js";
-import { drawFeatures, hash, Purpose, shuffle } from "../../base/random.js";
+import { drawFeatures, hash, Purpose } from "../../base/random.js";
 import { toTree } from "../../grow/assemble.js";
 import { BackendGrowers, type StartedTree } from "../../grow/grower.js";
 import { Requests, searchesRows } from "../../grow/requests.js";
@@ -17,7 +17,7 @@ import type { Scale } from "../../wasm/records.js";
 import type { BoosterJob } from "./job.js";
 import { averageLeafWeights, type GrownTree, refitLeaves } from "./leaves.js";
 import type { OpenRows } from "./rows.js";
-import { shareOf } from "./rules.js";
+import { drawTreeFeatures } from "./rules.js";
 
 /** XGBoost's least gain. It is scaled down for a tree that could not gain 1 in all, so that tiny targets train. */
 const LEAST_GAIN = 1e-6;
@@ -102,7 +102,7 @@ export class Booster {
     const roundKey = hash(settings.seed, round);
     const plans = range(count).map((tree) => {
       const key = hash(roundKey, firstOutput + tree);
-      const features = this.drawTreeFeatures(key);
+      const features = drawTreeFeatures(this.allFeatures, settings.colsampleByTree, key);
       const columns = settings.canaries ? features.concat(features.map((f) => f + rules.featureCount)) : features;
       return { key, features, requests: new Requests(this.training, this.bounding, columns) };
     });
@@ -117,15 +117,6 @@ export class Booster {
     });
     this.lastGroup = { starts, plans };
     return this.lastGroup;
-  }
-
-  private drawTreeFeatures(key: number): readonly number[] {
-    const { allFeatures } = this;
-    const count = shareOf(allFeatures.length, this.job.settings.colsampleByTree);
-    if (count === allFeatures.length) return allFeatures;
-    return shuffle(allFeatures.slice(), hash(key, Purpose.TreeFeatures), 0, count)
-      .slice(0, count)
-      .sort((a, b) => a - b);
   }
 
   private inputsOf({ tree, round }: TreeStart, { plans }: TreeGroup, scale: Scale, records?: Float32Array): TreeInputs {

@@ -2,6 +2,7 @@
 
 import { invalidOption, refuse } from "../../base/errors.js";
 import { range } from "../../base/numeric/math.js";
+import { hash, Purpose, shuffle } from "../../base/random.js";
 import { asOption, show, words } from "../../base/wording.js";
 import { type FeatureSchema, treeFeatureCount } from "../../features/derived.js";
 import type { Objective } from "../../objective/objective.js";
@@ -12,6 +13,15 @@ import type { BoosterSettings } from "./options.js";
 
 export function shareOf(count: number, share: number): number {
   return Math.max(1, Math.floor(count * share + 1e-9));
+}
+
+/** The features that one tree may use, ascending. */
+export function drawTreeFeatures(all: readonly number[], share: number, key: number): readonly number[] {
+  const count = shareOf(all.length, share);
+  if (count === all.length) return all;
+  return shuffle(all.slice(), hash(key, Purpose.TreeFeatures), 0, count)
+    .slice(0, count)
+    .sort((a, b) => a - b);
 }
 
 export function monotoneDirections(

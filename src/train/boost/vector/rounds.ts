@@ -7,12 +7,12 @@ import type { Scheduler } from "../../../backend/scheduler.js";
 import { invalidData, refuse } from "../../../base/errors.js";
 import { clamp, firstAtLeast, range } from "../../../base/numeric/math.js";
 import { resolveOptions } from "../../../base/options.js";
-import { hash, Purpose, shuffle, shuffledRange, uniform } from "../../../base/random.js";
+import { hash, Purpose, shuffledRange, uniform } from "../../../base/random.js";
 import { asOption, words } from "../../../base/wording.js";
 import type { FeatureBins } from "../../../binning/edges.js";
 import type { Definition } from "../../../model/definition.js";
 import { applyLink } from "../../../objective/link.js";
-import { type Cells, matrixCells } from "../../../table/storage/cells.js";
+import { type Cells, copyToMatrix, matrixCells } from "../../../table/storage/cells.js";
 import { NodeKind, type Tree } from "../../../tree/tree.js";
 import { forestInputs } from "../../forest/fit.js";
 import { forestOptions } from "../../forest/options.js";
@@ -25,7 +25,7 @@ import { divergenceNotices } from "../divergence.js";
 import type { BoosterJob } from "../job.js";
 import type { LocalRows } from "../local-rows.js";
 import type { Advance, Rounds } from "../rows.js";
-import { shareOf } from "../rules.js";
+import { drawTreeFeatures } from "../rules.js";
 
 const SKETCH_SIZE = 5;
 /** Rows of up to so many cells are copied into one matrix, since every round walks them. */
@@ -67,9 +67,7 @@ function sketchInputs(
 function inOneMatrix(cells: Cells): Cells {
   const { rows, columns } = cells;
   if (cells.stored || cells.rowMajor || rows * columns > MOST_COPIED_CELLS) return cells;
-  const values = new (cells.single ? Float32Array : Float64Array)(rows * columns);
-  cells.copyRows(0, rows, values);
-  return matrixCells({ values, rows, columns });
+  return matrixCells(copyToMatrix(cells));
 }
 
 /** A forest's threshold lies between two bins. A booster's is a training value, which exports rely on. */
@@ -159,10 +157,7 @@ class VectorBooster {
     const { outputs } = job.objective;
     const key = hash(hash(job.settings.seed, round), Purpose.Sketch);
     this.writeSketch(key);
-    const count = shareOf(cells.columns, job.settings.colsampleByTree);
-    const features = shuffle(range(cells.columns), hash(key, Purpose.TreeFeatures), 0, count)
-      .slice(0, count)
-      .sort((a, b) => a - b);
+    const features = drawTreeFeatures(range(cells.columns), job.settings.colsampleByTree, key);
     const { impurity: _, samples: __, ...shape } = await this.stepper.grow(round, remaining, features);
     moveToEdges(shape, this.sketch.table.features);
     const numbered = { ...shape, width: 1, value: Float64Array.from(shape.kind.keys()) };
